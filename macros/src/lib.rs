@@ -1,0 +1,1 @@
+//! The derive macro of `bevy_toor`, which re-exports it under its `derive` feature.

@@ -1,0 +1,90 @@
+//! Takers that are told of a service's new instance, where others would be rebuilt.
+
+use std::{
+    any::Any,
+    mem,
+    sync::{Arc, Weak},
+};
+
+use bevy_platform::collections::{HashMap, HashSet};
+
+use super::{Container, Instance, Notice, Resolver, ScopeKey, build::Reader};
+use crate::error::{ServiceId, ToorError};
+
+pub(crate) trait Follow: Send + Sync {
+    /// May be given the instance that it already has. Returns what went wrong.
+    fn update(&self, instance: &Instance) -> Vec<ToorError>;
+}
+
+#[derive(Default)]
+pub(super) struct Followers {
+    by_service: HashMap<ServiceId, Vec<(ScopeKey, Weak<dyn Follow>)>>,
+    stirred: HashSet<ServiceId>,
+}
+
+impl Followers {
+    pub(super) fn stir(&mut self, id: &ServiceId) {
+        if !self.by_service.is_empty() && self.by_service.contains_key(id) {
+            self.stirred.insert(id.clone());
+        }
+    }
+}
+
+impl Resolver<'_> {
+    /// Reads a service without becoming its user, unless it fails: a taker that fails with it has
+    /// to be reset with it.
+    pub(crate) fn peek(self, id: &ServiceId) -> Result<Instance, ToorError> {
+        match self.obtain(id, Reader::Following) {
+            Ok(Some(instance)) => Ok(instance),
+            _ => self.require(id),
+        }
+    }
+
+    /// Tells `follower` of each new instance. If a constructor asks, `guard` lives as long as its
+    /// service. Otherwise it is handed back.
+    pub(crate) fn follow<G: Any + Send>(self, id: &ServiceId, follower: Weak<dyn Follow>, guard: G) -> Option<G> {
+        let mut graph = self.container.lock();
+        let list = graph.followers.by_service.entry(id.clone()).or_default();
+        if list.len() == list.capacity() {
+            list.retain(|(_, follower)| follower.strong_count() > 0);
+        }
+        list.push((self.scope, follower));
+        // The service may have changed since it was read.
+        graph.followers.stir(id);
+        graph.stirred = true;
+        let Some(asker) = self.asker(&graph) else {
+            return Some(guard);
+        };
+        graph.nodes[asker].guards.push(Box::new(guard));
+        None
+    }
+}
+
+impl Container {
+    /// Returns whether there were any to tell.
+    pub(crate) fn update_followers(self: &Arc<Self>) -> bool {
+        let stirred = mem::take(&mut self.lock().followers.stirred);
+        let any = !stirred.is_empty();
+        for id in stirred {
+            let followers = self.lock().followers.by_service[&id].clone();
+            for (scope, follower) in followers {
+                let Some(follower) = follower.upgrade() else {
+                    continue;
+                };
+                let resolver = Resolver { container: self, scope, asker: None };
+                if let Ok(Some(instance)) = resolver.obtain(&id, Reader::Following) {
+                    for error in follower.update(&instance) {
+                        self.lock().notify(Notice::Error(error));
+                    }
+                    continue;
+                }
+                // The follower keeps what it has, and nobody else may be there to take the error.
+                let mut graph = self.lock();
+                if let Some(node) = graph.find(scope, &id).and_then(|slot| graph.slots[slot].node) {
+                    graph.report(node);
+                }
+            }
+        }
+        any
+    }
+}

@@ -1,0 +1,97 @@
+//! What this thread is doing for a container.
+//!
+//! A constructor can reach the locator through anything that it captured. Knowing the innermost
+//! constructor on the thread is what turns those look-ups into dependencies.
+
+use std::{cell::Cell, ptr};
+
+#[cfg(test)]
+use shuttle::thread_local;
+
+use super::{Container, NodeKey};
+
+thread_local! {
+    static CURRENT: Cell<Frame> = const { Cell::new(Frame::IDLE) };
+}
+
+/// Tells threads apart without the allocation of a `ThreadId`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Thread(usize);
+
+impl Thread {
+    /// Stands for whichever thread polls a task.
+    pub(super) const POOL: Self = Self(0);
+
+    pub(super) fn current() -> Self {
+        Self(CURRENT.with(|frame| ptr::from_ref(frame).addr()))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    /// The innermost constructor, and the address of its container.
+    builder: Option<(usize, NodeKey)>,
+    /// Constructors on this thread's stack.
+    pub(super) depth: u32,
+    /// Whether a teardown is on this thread's stack, in which case waiting for one would hang.
+    pub(super) in_teardown: bool,
+}
+
+impl Frame {
+    const IDLE: Self = Self {
+        builder: None,
+        depth: 0,
+        in_teardown: false,
+    };
+
+    #[inline]
+    pub(super) fn current() -> Self {
+        CURRENT.with(Cell::get)
+    }
+
+    #[inline]
+    pub(super) fn is_building(self) -> bool {
+        self.builder.is_some()
+    }
+
+    pub(super) fn builder(self, container: &Container) -> Option<NodeKey> {
+        let (address, node) = self.builder?;
+        (address == ptr::from_ref(container).addr()).then_some(node)
+    }
+
+    pub(super) fn enter_constructor(container: &Container, node: NodeKey) -> Entered {
+        Self::enter(|frame| {
+            frame.builder = Some((ptr::from_ref(container).addr(), node));
+            frame.depth += 1;
+        })
+    }
+
+    /// What a factory looks up counts for whoever is building with its product.
+    pub(super) fn enter_factory() -> Entered {
+        Self::enter(|frame| frame.depth += 1)
+    }
+
+    pub(super) fn enter_teardown() -> Entered {
+        Self::enter(|frame| {
+            frame.builder = None;
+            frame.in_teardown = true;
+        })
+    }
+
+    fn enter(change: impl FnOnce(&mut Self)) -> Entered {
+        CURRENT.with(|current| {
+            let mut frame = current.get();
+            change(&mut frame);
+            Entered(current.replace(frame))
+        })
+    }
+}
+
+/// Puts the outer frame back when dropped.
+pub(super) struct Entered(Frame);
+
+impl Drop for Entered {
+    fn drop(&mut self) {
+        CURRENT.with(|current| current.set(self.0));
+    }
+}

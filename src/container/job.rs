@@ -1,0 +1,192 @@
+//! Async constructors: their tasks, and awaiting their results.
+
+use std::{
+    future::poll_fn,
+    mem,
+    sync::{
+        Arc, Mutex, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
+    task::{Context, Poll, Waker},
+    time::Duration,
+};
+
+use bevy_ecs::error::BevyError;
+use bevy_platform::time::Instant;
+
+use super::{
+    BoxFuture, Container, Graph, Instance, Make, Resolver,
+    build::{Reader, Ticket},
+    graph::State,
+    teardown::Request,
+};
+use crate::error::{Cause, Chain, ServiceId, ToorError};
+
+/// A task without a time-out is logged once when it has run this long.
+const SLOW: Duration = Duration::from_secs(10);
+
+type Made = Result<Instance, BevyError>;
+
+/// The future lives here and not in the task, so that a reset can drop it, and all that it holds,
+/// without the help of an executor.
+pub(super) struct Job {
+    /// Locked while it is polled. Whoever takes the ticket out has to land it.
+    work: Mutex<Option<(Ticket, Option<BoxFuture<'static, Made>>)>>,
+    task: Mutex<Option<Waker>>,
+    cancelled: AtomicBool,
+    started: Instant,
+    logged: AtomicBool,
+}
+
+impl Job {
+    /// Returns the task to spawn.
+    pub(super) fn start(container: &Arc<Container>, graph: &mut Graph, ticket: Ticket) -> BoxFuture<'static, ()> {
+        let node = ticket.node;
+        let job = Arc::new(Self {
+            work: Mutex::new(Some((ticket, None))),
+            task: Mutex::new(None),
+            cancelled: AtomicBool::new(false),
+            started: Instant::now(),
+            logged: AtomicBool::new(false),
+        });
+        graph.agenda.jobs.insert(node, job.clone());
+        let container = container.clone();
+        Box::pin(poll_fn(move |context| job.poll(&container, context)))
+    }
+
+    fn poll(&self, container: &Arc<Container>, context: &mut Context) -> Poll<()> {
+        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = Some(context.waker().clone());
+        let mut work = self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some((ticket, future)) = &mut *work else {
+            return Poll::Ready(());
+        };
+        let Make::Async(constructor) = &ticket.registration.make else {
+            unreachable!("only an async constructor should have a job");
+        };
+        let polled = ticket.run(container, || {
+            if future.is_none() {
+                ticket.require_prerequisites(container)?;
+            }
+            let future = future.get_or_insert_with(|| constructor(ticket.resolver(container)));
+            future.as_mut().poll(context)
+        });
+        let made = match polled {
+            Ok(Poll::Ready(made)) => Ok(made),
+            Err(panic) => Err(panic),
+            Ok(Poll::Pending) => {
+                drop(work);
+                if self.cancelled.load(Ordering::SeqCst) {
+                    self.cancel(container);
+                }
+                return Poll::Pending;
+            }
+        };
+        let taken = work.take();
+        drop(work);
+        if let Some((ticket, future)) = taken {
+            container.land(ticket, future, made);
+        }
+        Poll::Ready(())
+    }
+
+    /// Drops the future now, or as soon as the poll that is under way returns.
+    pub(super) fn cancel(&self, container: &Container) {
+        self.cancelled.store(true, Ordering::SeqCst);
+        let Some((ticket, future)) = self.work.try_lock().ok().and_then(|mut work| work.take()) else {
+            return;
+        };
+        let cancelled = ToorError::disposing(&ticket.id);
+        container.land(ticket, future, Ok(Err(cancelled.into())));
+        let task = self.task.lock().unwrap_or_else(PoisonError::into_inner).take();
+        task.into_iter().for_each(Waker::wake);
+    }
+}
+
+impl Container {
+    fn land(&self, ticket: Ticket, future: Option<BoxFuture<'static, Made>>, made: Result<Made, Cause>) {
+        // The panic hook has shown a panic in a destructor, and the ticket has to land regardless.
+        let _ = Cause::catch(|| drop(future));
+        let result = ticket.conclude(made);
+        let mut graph = self.lock();
+        graph.end_building(&ticket);
+        graph.agenda.jobs.remove(&ticket.node);
+        graph.nodes[ticket.node].state = State::Landed(result.map_err(Box::new));
+        if graph.is_attached(ticket.node) {
+            graph.agenda.landed.push(ticket.node);
+        } else {
+            self.tear_down(graph, Request::nodes([ticket.node]), None);
+        }
+    }
+
+    /// Publishes the results of finished tasks. The host does this, so that a service and its
+    /// resource become ready together.
+    pub(crate) fn collect(&self) {
+        let mut graph = self.lock();
+        for key in mem::take(&mut graph.agenda.landed) {
+            if graph.is_attached(key)
+                && !graph.nodes[key].doomed
+                && let State::Landed(result) = mem::replace(&mut graph.nodes[key].state, State::Building)
+            {
+                graph.accept(key, result.map_err(|error| *error));
+            }
+        }
+    }
+
+    /// Fails and cancels the tasks that have run past their time-out.
+    pub(crate) fn expire(&self) {
+        let mut graph = self.lock();
+        let now = Instant::now();
+        let mut late = Vec::new();
+        for (&key, job) in graph.agenda.jobs.iter().filter(|(key, _)| graph.is_attached(**key)) {
+            let (node, running) = (&graph.nodes[key], now - job.started);
+            match node.registration.timeout {
+                Some(limit) if running >= limit => late.push((key, job.clone(), limit)),
+                None if running >= SLOW && !job.logged.swap(true, Ordering::Relaxed) => {
+                    log::warn!("the async constructor of `{}` is still running after {SLOW:?}", node.id);
+                }
+                _ => {}
+            }
+        }
+        for &(key, _, limit) in &late {
+            graph.detach(key);
+            let node = &mut graph.nodes[key];
+            node.doomed = true;
+            let (slot, registration, needs) = (node.slot, node.registration.clone(), node.needs.clone());
+            let error = ToorError::TimedOut {
+                service: node.id.clone(),
+                chain: Chain::at(registration.site),
+                limit,
+            };
+            let failed = graph.fail(slot, registration, error, None);
+            for need in needs {
+                if graph.nodes.get(need).is_some_and(|need| !need.is_unfinished()) {
+                    graph.link(failed, need);
+                }
+            }
+        }
+        drop(graph);
+        late.iter().for_each(|(_, job, _)| job.cancel(self));
+    }
+}
+
+impl Resolver<'_> {
+    /// Reads a service, or has the task woken when it may have stopped waiting.
+    pub(crate) fn poll(self, id: &ServiceId, context: &mut Context) -> Poll<Result<Instance, ToorError>> {
+        let version = self.container.lock().version;
+        match self.obtain(id, Reader::Awaiting) {
+            Ok(Some(instance)) => return Poll::Ready(Ok(instance)),
+            Ok(None) => return Poll::Ready(Err(self.missing(id))),
+            Err(ToorError::NotReady { .. }) => {}
+            Err(error) => return Poll::Ready(Err(error)),
+        }
+        let mut graph = self.container.lock();
+        let waker = context.waker();
+        if graph.version != version {
+            drop(graph);
+            waker.wake_by_ref();
+        } else if !graph.wakers.last().is_some_and(|last| last.will_wake(waker)) {
+            graph.wakers.push(waker.clone());
+        }
+        Poll::Pending
+    }
+}

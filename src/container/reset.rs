@@ -1,0 +1,157 @@
+//! Resetting, removing and replacing services by name.
+
+use super::{
+    Container, Graph, Instance, Layer, NodeKey, ScopeKey, Sight, SlotKey,
+    graph::State,
+    teardown::{Fate, Request},
+};
+use crate::error::{Cause, ServiceId, ToorError};
+
+/// When a teardown is carried out.
+#[derive(Clone, Copy)]
+pub(crate) enum When {
+    /// Before the call returns, unless a hook needs the host.
+    Now,
+    WithHost,
+}
+
+impl Container {
+    pub(crate) fn has_requests(&self) -> bool {
+        !self.lock().requests.is_empty()
+    }
+
+    /// Has the host reset the service that a world means by `id`.
+    pub(crate) fn reset(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
+        let mut graph = self.lock();
+        for scope in graph.meant_by(sight, id)? {
+            let nodes = graph.instances(scope, id);
+            graph.request_reset(nodes);
+        }
+        Ok(())
+    }
+
+    /// Resets a slot, unless that has happened since `epoch`.
+    pub(crate) fn reset_slot(&self, key: SlotKey, epoch: u64, when: When) {
+        let mut graph = self.lock();
+        let Some(slot) = graph.slots.get(key) else {
+            return;
+        };
+        let (scope, id) = (slot.scope, slot.id.clone());
+        let nodes = if slot.epoch == epoch { graph.instances(scope, &id) } else { Vec::new() };
+        graph.touch(&id);
+        match when {
+            When::Now => self.tear_down(graph, Request::nodes(nodes), None),
+            When::WithHost => graph.request_reset(nodes),
+        }
+    }
+
+    /// Has the host reset what was built from a slot's instance, but not the instance itself.
+    pub(crate) fn reset_users(&self, slot: SlotKey) {
+        let mut graph = self.lock();
+        let users = graph.node_in(slot).map(|node| node.users.clone());
+        graph.request_reset(users.into_iter().flatten());
+    }
+
+    /// Has the host reset a scope and its descendants.
+    pub(crate) fn reset_scope(&self, scope: ScopeKey) {
+        let mut graph = self.lock();
+        let request = Request::scopes(graph.subtree(scope), Fate::Reset);
+        graph.requests.push_back(request);
+        graph.stirred = true;
+    }
+
+    /// Unregisters the service that a world means by `id`, and has the host dispose it.
+    pub(crate) fn remove(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
+        let mut graph = self.lock();
+        let scopes = graph.meant_by(sight, id)?;
+        let changed = graph.withdraw(id, |old| {
+            old.layer == Layer::Real && (scopes.is_empty() || scopes.contains(&old.scope))
+        });
+        if changed.is_empty() {
+            return Err(ToorError::NotRegistered {
+                service: id.clone(),
+                chain: Default::default(),
+                hint: "only an override provides it, so use `remove_override`".into(),
+            });
+        }
+        graph.elect(changed);
+        Ok(())
+    }
+
+    /// Gives a service a new instance, and has the host dispose the old one and its users.
+    ///
+    /// Returns the slot's new epoch.
+    pub(crate) fn put(&self, sight: Sight, id: &ServiceId, instance: Instance) -> Result<u64, ToorError> {
+        let registration = {
+            let mut graph = self.lock();
+            let slot = graph.slot_in_sight(sight, id)?;
+            graph.recipe(slot).cloned().ok_or_else(|| graph.not_registered(id))?
+        };
+        let checked = Cause::catch(|| registration.check(instance));
+        let instance = checked.and_then(|checked| checked.map_err(Cause::new));
+        let instance = instance.map_err(|cause| ToorError::InvalidOptions { service: id.clone(), cause })?;
+
+        let mut graph = self.lock();
+        let slot = graph.slot_in_sight(sight, id)?;
+        if let Some(old) = graph.slots[slot].node {
+            graph.detach(old);
+            graph.request_reset([old]);
+        }
+        graph.uncache(id);
+        let owned = registration.owns_instances();
+        let node = graph.new_node(slot, registration, State::Ready(instance));
+        graph.nodes[node].owned = owned;
+        graph.slots[slot].node = Some(node);
+        if graph.slots[slot].active.is_none() {
+            graph.watch(node, id);
+        }
+        graph.agenda.retry();
+        graph.renew(slot);
+        Ok(graph.slots[slot].epoch)
+    }
+
+    pub(crate) fn is_built(&self, key: SlotKey) -> bool {
+        let graph = self.lock();
+        let is_ready = |slot| graph.node_in(slot).is_some_and(|node| matches!(node.state, State::Ready(_)));
+        // A view or a value is as built as what it stands for.
+        let owner = graph.recipe(key).map(|recipe| recipe.owner());
+        is_ready(key)
+            || owner.is_some_and(|owner| {
+                let provider = graph.provider(graph.slots[key].scope, &owner.id);
+                provider.is_some_and(|(_, active)| active.registration.kind == super::ServiceKind::Value)
+                    || graph.slot_of(graph.slots[key].scope, &owner.id).is_some_and(is_ready)
+            })
+    }
+}
+
+impl Graph {
+    /// The scope whose service the world sees, or if it sees none, all that have one.
+    fn meant_by(&self, sight: Sight, id: &ServiceId) -> Result<Vec<ScopeKey>, ToorError> {
+        if self.registry.of(id).is_empty() || self.registry.dormant.contains(id) && self.offering(id).next().is_none() {
+            return Err(self.not_registered(id));
+        }
+        let seen = self.vantage(sight, id).ok().and_then(|from| self.provider(from, id));
+        Ok(seen.map_or_else(|| self.offering(id).collect(), |(scope, _)| vec![scope]))
+    }
+
+    /// Returns the nodes that were made from `scope`'s recipe for `id`, in whichever scope, and
+    /// renews the slots that have none.
+    fn instances(&mut self, scope: ScopeKey, id: &ServiceId) -> Vec<NodeKey> {
+        let mut nodes = Vec::new();
+        for id in self.kin(scope, id) {
+            if let Some(slot) = self.find(scope, &id) {
+                match self.slots[slot].node {
+                    Some(node) => nodes.push(node),
+                    None => self.renew(slot),
+                }
+            }
+            let watchers = self.watchers.get(&id).into_iter().flatten();
+            nodes.extend(watchers.filter(|&&key| {
+                let node = &self.nodes[key];
+                let is_ours = self.provider(node.scope, &id).is_some_and(|(from, _)| from == scope);
+                is_ours && (node.id == id || matches!(node.state, State::Failed(_)))
+            }));
+        }
+        nodes
+    }
+}

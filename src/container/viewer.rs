@@ -1,0 +1,264 @@
+//! Which services each of the host's worlds sees, and telling it when that may have changed.
+
+use std::{
+    mem,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use bevy_platform::collections::HashSet;
+use slotmap::new_key_type;
+
+use super::{Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame, graph::Slot};
+use crate::error::{ServiceId, ToorError};
+
+new_key_type! {
+    pub(crate) struct ViewerKey;
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sight {
+    /// The root, and whatever the open scopes add to it.
+    Main,
+    /// A scope and its ancestors.
+    Scope(ScopeKey),
+}
+
+pub(super) struct Viewer {
+    sight: Sight,
+    /// `None` stands for everything.
+    touched: Option<Vec<ServiceId>>,
+    signal: Arc<Signal>,
+}
+
+/// What an idle viewer needs to know, readable without the lock.
+#[derive(Debug)]
+pub(crate) struct Signal {
+    is_behind: AtomicBool,
+    is_open: AtomicBool,
+}
+
+impl Signal {
+    pub(crate) fn is_behind(&self) -> bool {
+        self.is_behind.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.is_open.load(Ordering::Acquire)
+    }
+}
+
+/// Whether a world's systems name a service.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Naming {
+    No,
+    /// Enough to make it wanted, but not to call anything an error.
+    Maybe,
+    Yes,
+}
+
+/// A service that can be read without waiting.
+pub(crate) struct Seen {
+    pub(crate) slot: SlotKey,
+    pub(crate) scope: ScopeKey,
+    pub(crate) epoch: u64,
+    pub(crate) registration: Arc<Registration>,
+    /// Only of a managed resource, whose value moves into the world.
+    pub(crate) instance: Option<Instance>,
+}
+
+impl Container {
+    pub(crate) fn add_viewer(&self, sight: Sight) -> (ViewerKey, Arc<Signal>) {
+        let mut graph = self.lock();
+        let signal = Arc::new(Signal {
+            is_behind: AtomicBool::new(true),
+            is_open: AtomicBool::new(graph.is_open(graph.base_of(sight))),
+        });
+        let viewer = Viewer { sight, touched: None, signal: signal.clone() };
+        (graph.viewers.insert(viewer), signal)
+    }
+
+    /// Returns the services to look at again, and whether that goes for all others too.
+    pub(crate) fn take_touched(&self, viewer: ViewerKey) -> (Vec<ServiceId>, bool) {
+        let mut graph = self.lock();
+        let viewer = &mut graph.viewers[viewer];
+        viewer.signal.is_behind.store(false, Ordering::Release);
+        if let Some(touched) = viewer.touched.replace(Vec::new()) {
+            return (touched, false);
+        }
+        let ids = graph.registry.candidates.keys().filter(|id| id.text().is_none());
+        (ids.cloned().collect(), true)
+    }
+
+    /// Has every viewer look at a service again.
+    pub(crate) fn touch(&self, id: &ServiceId) {
+        self.lock().touch(id);
+    }
+
+    /// Returns what a world should show for `id`. If it is named, the service becomes wanted.
+    ///
+    /// # Errors
+    ///
+    /// `Ambiguous`, if it is named.
+    pub(crate) fn look(
+        &self,
+        sight: Sight,
+        id: &ServiceId,
+        naming: impl FnOnce(&Registration) -> Naming,
+    ) -> Result<Option<Seen>, ToorError> {
+        let mut graph = self.lock();
+        let from = match graph.vantage(sight, id) {
+            Ok(from) => from,
+            Err(ambiguous) => {
+                let offer = graph.offering(id).find_map(|scope| graph.active_in(scope, id));
+                let is_named = offer.is_some_and(|offer| naming(&offer.registration) == Naming::Yes);
+                return if is_named { Err(ambiguous) } else { Ok(None) };
+            }
+        };
+        Ok(graph.look(from, id, naming))
+    }
+
+    /// Returns whether a read would neither wait nor fail for a known reason, and wants the service.
+    pub(crate) fn is_ready(&self, sight: Sight, id: &ServiceId) -> bool {
+        let mut graph = self.lock();
+        graph.slot_in_sight(sight, id).is_ok_and(|slot| {
+            let has_failed = graph.node_in(slot).is_some_and(|node| !node.is_unfinished() && node.instance().is_none());
+            graph.is_readable(slot, true) && !has_failed
+        })
+    }
+
+    /// Returns the scope from which a world looks `id` up.
+    pub(crate) fn vantage(&self, sight: Sight, id: &ServiceId) -> Result<ScopeKey, ToorError> {
+        self.lock().vantage(sight, id)
+    }
+
+    /// Returns the slot's instance if it is built, and builds nothing.
+    pub(crate) fn built(&self, slot: SlotKey) -> Option<Instance> {
+        let graph = self.lock();
+        graph.node_in(slot).filter(|node| !node.is_unfinished())?.instance().cloned()
+    }
+
+    /// Returns the recipes that provide `id` in any named scope or the root, or why there are none.
+    pub(crate) fn recipes_for(&self, id: &ServiceId) -> Result<Vec<Arc<Registration>>, ToorError> {
+        let graph = self.lock();
+        let offers = graph.offering(id).filter_map(|scope| graph.active_in(scope, id));
+        let recipes: Vec<_> = offers.map(|offer| offer.registration.clone()).collect();
+        if recipes.is_empty() { Err(graph.not_registered(id)) } else { Ok(recipes) }
+    }
+}
+
+impl Graph {
+    fn look(&mut self, from: ScopeKey, id: &ServiceId, naming: impl FnOnce(&Registration) -> Naming) -> Option<Seen> {
+        // A dispose system sees what is still alive in a scope that is closing.
+        let scope = self.scopes.get(from)?;
+        let is_open = scope.open;
+        if !is_open && scope.fences == 0 {
+            return None;
+        }
+        let slot = self.find_alive(from, id)?;
+        let alive = self.node_in(slot).filter(|node| node.doomed);
+        let registration = alive.map(|node| &node.registration).or(self.recipe(slot))?.clone();
+        let Slot { node, fences, scope, .. } = self.slots[slot];
+        if node.is_none() && fences + self.scopes[scope].fences > 0 && Frame::current().in_teardown {
+            return None;
+        }
+        let want = naming(&registration) != Naming::No && is_open;
+        // The future of an async factory does its own waiting.
+        if !self.is_readable(slot, want) && registration.kind != ServiceKind::AsyncFactory {
+            return None;
+        }
+        let instance = self.node_in(slot).and_then(|node| node.instance());
+        Some(Seen {
+            slot,
+            scope: self.slots[slot].scope,
+            epoch: self.slots[slot].epoch,
+            instance: instance.filter(|_| registration.kind == ServiceKind::Managed).cloned(),
+            registration,
+        })
+    }
+
+    fn base_of(&self, sight: Sight) -> ScopeKey {
+        match sight {
+            Sight::Main => self.root,
+            Sight::Scope(scope) => scope,
+        }
+    }
+
+    /// Returns the scope from which a world looks `id` up.
+    pub(super) fn vantage(&self, sight: Sight, id: &ServiceId) -> Result<ScopeKey, ToorError> {
+        if let Sight::Scope(scope) = sight {
+            return Ok(scope);
+        }
+        let offers = || self.offering(id).filter(|&scope| scope != self.root && self.scopes[scope].open);
+        let in_root = self.active_in(self.root, id).is_some();
+        let shadows_root = |scope| offers().any(|outer| self.scopes[outer].shadows && self.is_within(scope, outer));
+        let visible = || offers().filter(|&scope| !in_root || shadows_root(scope));
+        let innermost = || visible().filter(|&scope| !visible().any(|inner| inner != scope && self.is_within(inner, scope)));
+        let mut found = innermost();
+        match (found.next(), found.next()) {
+            (None, _) => Ok(self.root),
+            (Some(scope), None) => Ok(scope),
+            _ => Err(ToorError::Ambiguous {
+                service: id.clone(),
+                scopes: innermost().map(|scope| self.name_of(scope)).collect(),
+            }),
+        }
+    }
+
+    pub(super) fn slot_in_sight(&mut self, sight: Sight, id: &ServiceId) -> Result<SlotKey, ToorError> {
+        let from = self.vantage(sight, id)?;
+        if !self.is_open(from) {
+            return Err(self.closed(from));
+        }
+        self.find(from, id).ok_or_else(|| self.not_registered(id))
+    }
+
+    /// Notes a change to `id`, which may also decide whether those that need it have to wait.
+    pub(super) fn touch(&mut self, id: &ServiceId) {
+        self.stirred = true;
+        self.touch_one(id);
+        if !self.agenda.has_waiting_recipes() || !self.registry.declarers.contains_key(id) {
+            return;
+        }
+        let mut touched = HashSet::from([id.clone()]);
+        let mut stack = vec![id.clone()];
+        while let Some(id) = stack.pop() {
+            let declarers = self.registry.declarers.get(&id).into_iter().flatten();
+            let start = stack.len();
+            stack.extend(declarers.filter(|&declarer| touched.insert(declarer.clone())).cloned());
+            stack[start..].iter().for_each(|declarer| self.touch_one(declarer));
+        }
+    }
+
+    fn touch_one(&mut self, id: &ServiceId) {
+        self.followers.stir(id);
+        // Only a type can be a resource.
+        if id.text().is_some() {
+            return;
+        }
+        // A world that is not being updated must not make the list grow without end.
+        let limit = 4 * self.registry.candidates.len() + 64;
+        for viewer in self.viewers.values_mut() {
+            viewer.signal.is_behind.store(true, Ordering::Release);
+            match &mut viewer.touched {
+                Some(touched) if touched.last() == Some(id) => {}
+                Some(touched) if touched.len() < limit => touched.push(id.clone()),
+                touched => drop(mem::take(touched)),
+            }
+        }
+    }
+
+    pub(super) fn refresh_viewers_of(&mut self, scope: ScopeKey) {
+        let is_open = self.is_open(scope);
+        let sight = if scope == self.root { Sight::Main } else { Sight::Scope(scope) };
+        for viewer in self.viewers.values_mut() {
+            if viewer.sight == sight {
+                viewer.touched = None;
+                viewer.signal.is_open.store(is_open, Ordering::Release);
+                viewer.signal.is_behind.store(true, Ordering::Release);
+            }
+        }
+    }
+}

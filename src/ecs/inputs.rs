@@ -1,0 +1,88 @@
+//! What a constructor or dispose system reads, and which of that is missing.
+
+use bevy_ecs::{
+    component::ComponentId,
+    prelude::*,
+    resource::IS_RESOURCE,
+    system::{SystemAccess, SystemParamValidationError},
+};
+use disqualified::ShortName;
+
+use super::Mirror;
+use crate::error::{Joined, ServiceId};
+
+#[derive(Clone)]
+pub(super) struct Inputs {
+    /// In the order of the parameters. `None` if the system can read anything.
+    resources: Option<Vec<ComponentId>>,
+    /// The name of the tuple of its parameter types.
+    signature: &'static str,
+}
+
+/// Returns the resources that a system names, in the order of its parameters.
+pub(super) fn resources(access: &SystemAccess) -> impl Iterator<Item = ComponentId> {
+    let accesses = match access {
+        SystemAccess::Shared(set) => set.filtered_accesses(),
+        _ => &[],
+    };
+    let of_resources = accesses.iter().filter(|one| one.with_filters().any(|filter| filter == IS_RESOURCE));
+    of_resources.filter_map(|one| one.access().reads().as_finite_set()).flatten()
+}
+
+impl Inputs {
+    pub(super) fn new(access: &SystemAccess, signature: &'static str) -> Self {
+        let reads_anything = access.to_filtered_access_set().combined_access().reads().is_unbounded();
+        Self {
+            resources: (!reads_anything).then(|| resources(access).collect()),
+            signature,
+        }
+    }
+
+    pub(super) fn is_unknown(&self) -> bool {
+        self.resources.is_none()
+    }
+
+    /// Returns the resources that are services. One may have become so since the last call.
+    pub(super) fn services(&self, world: &mut World) -> Vec<ServiceId> {
+        let types = self.resources.iter().flatten().filter_map(|&id| world.components().get_info(id)?.type_id());
+        let types: Vec<_> = types.collect();
+        let names = &mut world.resource_mut::<Mirror>().names;
+        types.into_iter().filter_map(|resource| names.service_of(resource)).collect()
+    }
+
+    /// Names the parameter that failed. Bevy can only do that with its `debug` feature, so this
+    /// lines the system's signature up with the resources that it reads.
+    pub(super) fn lacking(&self, world: &World, invalid: &SystemParamValidationError) -> String {
+        let parameters = parameters(self.signature);
+        let is_resource = |parameter: &&String| {
+            let inner = parameter.trim_start_matches("Option<").trim_start_matches("If<");
+            ["Res<", "ResMut<", "Factory<", "AsyncFactory<"].iter().any(|start| inner.starts_with(start))
+        };
+        let named: Vec<_> = parameters.iter().filter(is_resource).collect();
+        let resources = self.resources.as_deref().unwrap_or_default();
+        let absent = named.iter().zip(resources).filter(|(parameter, id)| {
+            !parameter.starts_with("Option<") && !world.contains_resource_by_id(**id)
+        });
+        let absent: Vec<_> = absent.map(|(parameter, _)| format!("`{parameter}`")).collect();
+        if named.len() == resources.len() && !absent.is_empty() {
+            return Joined(&absent, " and ").to_string();
+        }
+        format!("one of its parameters `{}` ({})", Joined(&parameters, "`, `"), invalid.message)
+    }
+}
+
+/// Splits the name of a tuple type into the short names of its elements.
+fn parameters(signature: &str) -> Vec<String> {
+    let signature = ShortName(signature).to_string().replace("'_, ", "").replace("<'_>", "");
+    let inside = signature.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let mut depth = 0;
+    let elements = inside.unwrap_or(&signature).split(|character| {
+        match character {
+            '<' | '(' | '[' => depth += 1,
+            '>' | ')' | ']' => depth -= 1,
+            _ => {}
+        }
+        character == ',' && depth == 0
+    });
+    elements.map(str::trim).filter(|element| !element.is_empty()).map(String::from).collect()
+}

@@ -1,0 +1,209 @@
+//! What ties a resource in a world to its slot in the container.
+
+use std::{
+    mem,
+    sync::{
+        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
+        atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering},
+    },
+};
+
+use crate::{
+    container::{Container, Instance, Seen, Sight, SlotKey, When},
+    error::{ServiceId, ToorError},
+    recipe::Services,
+};
+
+/// The inside of a resource: the service, once it has been read, and the way to get it.
+pub(crate) struct Cell<T: ?Sized> {
+    // Dropped before the lease, so that the instance is let go by the time the lease disposes it.
+    pub(crate) value: OnceLock<Arc<T>>,
+    /// `None` in a constructor argument, whose value is always set.
+    lease: Option<Lease>,
+}
+
+type Extract<T> = fn(&Instance, &ServiceId) -> Result<Arc<T>, ToorError>;
+
+impl<T: ?Sized> Cell<T> {
+    pub(crate) fn leased(lease: Lease) -> Self {
+        Self { value: OnceLock::new(), lease: Some(lease) }
+    }
+
+    pub(crate) fn filled(value: Arc<T>) -> Self {
+        Self { value: value.into(), lease: None }
+    }
+
+    pub(crate) fn terms(&self) -> &Terms {
+        terms(&self.lease)
+    }
+
+    #[inline]
+    pub(crate) fn try_get(&self, extract: Extract<T>) -> Result<&Arc<T>, ToorError> {
+        match self.value.get() {
+            Some(value) => Ok(value),
+            None => self.fill(extract).map_err(|error| *error),
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    pub(crate) fn get(&self, extract: Extract<T>) -> &Arc<T> {
+        match self.value.get() {
+            Some(value) => value,
+            None => match self.fill(extract) {
+                Ok(value) => value,
+                Err(error) => unreadable(&error),
+            },
+        }
+    }
+
+    /// Builds outside the `OnceLock`, which would hang on a cycle that the container can name.
+    #[cold]
+    fn fill(&self, extract: Extract<T>) -> Result<&Arc<T>, Box<ToorError>> {
+        let terms = self.terms();
+        let value = extract(&terms.pin()?, &terms.id)?;
+        Ok(self.value.get_or_init(|| value))
+    }
+}
+
+fn terms(lease: &Option<Lease>) -> &Terms {
+    &lease.as_ref().expect("an empty cell should belong to a resource").0
+}
+
+#[cold]
+#[track_caller]
+pub(crate) fn unreadable(error: &ToorError) -> ! {
+    panic!("{error}")
+}
+
+/// Where a resource's value is.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Whereabouts {
+    InWorld,
+    /// Removed by someone else. `resource_scope` will bring it back, and `remove_resource` will not.
+    Out,
+    /// Dropped, or removed by the locator.
+    Gone,
+}
+
+/// Shared by a resource and its world's [`Mirror`](super::Mirror).
+pub(crate) struct Terms {
+    pub(crate) services: Services,
+    pub(crate) id: ServiceId,
+    pub(super) slot: SlotKey,
+    epoch: AtomicU64,
+    whereabouts: AtomicU8,
+    is_pinned: AtomicBool,
+    /// The instance that a sub-app started its frame with.
+    held: Mutex<Option<Instance>>,
+    /// In a scope's world, which lets go of everything after each frame.
+    pins: Option<Arc<Pins>>,
+}
+
+/// The services that have been read since their world last let go of them.
+#[derive(Default)]
+pub(super) struct Pins(Mutex<Vec<ServiceId>>);
+
+impl Pins {
+    pub(super) fn lock(&self) -> MutexGuard<'_, Vec<ServiceId>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Terms {
+    pub(super) fn new(container: Arc<Container>, id: ServiceId, seen: &Seen, pins: Option<Arc<Pins>>) -> Self {
+        Self {
+            services: Services::new(container, seen.scope),
+            id,
+            slot: seen.slot,
+            epoch: AtomicU64::new(seen.epoch),
+            whereabouts: AtomicU8::new(Whereabouts::InWorld as u8),
+            is_pinned: AtomicBool::new(false),
+            held: Mutex::new(None),
+            pins,
+        }
+    }
+
+    pub(super) fn epoch(&self) -> u64 {
+        self.epoch.load(Ordering::Acquire)
+    }
+
+    pub(super) fn is(&self, whereabouts: Whereabouts) -> bool {
+        self.whereabouts.load(Ordering::Acquire) == whereabouts as u8
+    }
+
+    /// Returns whether it was at `from`.
+    pub(super) fn moves(&self, from: Whereabouts, to: Whereabouts) -> bool {
+        let moved = self.whereabouts.compare_exchange(from as u8, to as u8, Ordering::AcqRel, Ordering::Acquire);
+        moved.is_ok()
+    }
+
+    /// Completes a removal that was no `resource_scope`.
+    pub(super) fn complete_removal(&self, when: When) {
+        if self.moves(Whereabouts::Out, Whereabouts::Gone) {
+            self.services.container.reset_slot(self.slot, self.epoch(), when);
+        }
+    }
+
+    pub(super) fn is_built(&self) -> bool {
+        self.services.container.is_built(self.slot)
+    }
+
+    pub(super) fn put(&self, instance: Instance) -> Result<(), ToorError> {
+        let sight = Sight::Scope(self.services.scope);
+        let epoch = self.services.container.put(sight, &self.id, instance)?;
+        // The resource has the new value already, so the mirror need not replace it.
+        self.epoch.store(epoch, Ordering::Release);
+        self.note_pin();
+        self.replace_held(None);
+        Ok(())
+    }
+
+    fn pin(&self) -> Result<Instance, ToorError> {
+        let instance = match self.replace_held(None) {
+            Some(held) => held,
+            None => self.services.resolver().require(&self.id)?,
+        };
+        self.note_pin();
+        Ok(instance)
+    }
+
+    /// Keeps a built instance readable whatever another thread does to it, until [`Self::unpin`].
+    pub(super) fn hold(&self) {
+        self.replace_held(self.services.container.built(self.slot));
+        self.note_pin();
+    }
+
+    /// Returns whether the resource may have a value to let go of.
+    pub(super) fn unpin(&self) -> bool {
+        let was_pinned = self.is_pinned.swap(false, Ordering::AcqRel);
+        if was_pinned {
+            self.replace_held(None);
+        }
+        was_pinned
+    }
+
+    fn note_pin(&self) {
+        if let (false, Some(pins)) = (self.is_pinned.swap(true, Ordering::AcqRel), &self.pins) {
+            pins.lock().push(self.id.clone());
+        }
+    }
+
+    fn replace_held(&self, new: Option<Instance>) -> Option<Instance> {
+        mem::replace(&mut self.held.lock().unwrap_or_else(PoisonError::into_inner), new)
+    }
+}
+
+/// Notices when a resource's value is dropped.
+pub(crate) struct Lease(pub(super) Arc<Terms>);
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let terms = &self.0;
+        // Without a removal, it was overwritten or its whole world is going.
+        if terms.moves(Whereabouts::InWorld, Whereabouts::Gone) {
+            terms.services.container.touch(&terms.id);
+        }
+        terms.complete_removal(When::Now);
+    }
+}

@@ -1,0 +1,61 @@
+use std::marker::PhantomData;
+
+use bevy_ecs::prelude::*;
+
+use super::{Projection, SystemConstructor, hosted};
+use crate::{
+    container::{Registration, ServiceKind},
+    error::{CallSite, ServiceId},
+    recipe::{Outcome, Recipe, Stash, kind},
+};
+
+/// The start of a recipe for an ordinary [`Resource`], which systems read as `Res<R>` and `ResMut<R>`.
+///
+/// It is built once wanted, in dependency order, and takes part in scopes, resets and overrides.
+/// The value lives in the main world, so it is not in a scope's world, and only a
+/// [system](crate::Singleton::from_system) can take it as a dependency.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_ecs::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// #[derive(Resource)]
+/// struct Rules {
+///     lives: u32,
+/// }
+///
+/// #[derive(Resource)]
+/// struct Lives(u32);
+///
+/// let mut app = App::new();
+/// app.add_plugins(ToorPlugin)
+///     .add_services((
+///         ManagedResource::<Lives>::from_system(|rules: Res<Rules>| Lives(rules.lives)),
+///         ManagedResource::<Rules>::from_system(|| Rules { lives: 3 }),
+///     ))
+///     .add_systems(Update, |mut lives: ResMut<Lives>| lives.0 -= 1);
+///
+/// app.update();
+/// assert_eq!(app.world().resource::<Lives>().0, 2);
+/// app.reset_service::<Rules>();
+/// assert_eq!(app.world().resource::<Lives>().0, 3);
+/// ```
+///
+/// # Limits
+///
+/// Its hooks need the value, which only the world has. They cannot run if the app is dropped
+/// without `AppExit`, or if other code removes or overwrites the resource. A removal still counts
+/// as a reset, an overwrite resets its dependents, and a hook that is skipped is logged.
+#[derive(Debug)]
+pub struct ManagedResource<R>(PhantomData<R>);
+
+impl<R: Resource> ManagedResource<R> {
+    /// Builds the resource by running `system` in the main world, once it is
+    /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
+    #[track_caller]
+    pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
+        let make = hosted::constructor(system, |output: S::Output| output.into_owned().map(Stash::instance));
+        let registration = Registration::new(ServiceId::of::<R>(), ServiceKind::Managed, make, CallSite::here());
+        Recipe::new(registration.shown_as(const { &Projection::managed::<R>() }))
+    }
+}

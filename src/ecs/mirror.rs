@@ -1,0 +1,301 @@
+//! Keeping a world's resources in step with the container.
+
+use std::{mem, sync::Arc};
+
+use bevy_ecs::{component::ComponentId, prelude::*};
+use bevy_platform::collections::{HashMap, HashSet};
+
+use super::{
+    Lease, Projection,
+    lease::{Pins, Terms, Whereabouts},
+    naming::Names,
+    projection::Storage,
+    removal,
+};
+use crate::{
+    container::{Container, Disposal, Instance, Naming, ScopeKey, Seen, Sight, Signal, SlotKey, ViewerKey, When},
+    error::{ServiceId, ToorError},
+    recipe::Services,
+};
+
+/// What one world shows of the container.
+#[derive(Resource)]
+pub(crate) struct Mirror {
+    pub(crate) container: Arc<Container>,
+    pub(crate) sight: Sight,
+    pub(super) signal: Arc<Signal>,
+    pub(super) names: Names,
+    /// The components of the managed resources that have been shown.
+    pub(super) managed: Vec<ComponentId>,
+    viewer: ViewerKey,
+    shown: HashMap<ServiceId, Shown>,
+    by_component: HashMap<ComponentId, ServiceId>,
+    /// Resources that someone else has removed, and may still bring back.
+    out: Vec<ServiceId>,
+    skipped_while_out: bool,
+    /// Managed resources whose value never came back.
+    lost: HashSet<SlotKey>,
+    /// Services whose ambiguity has been reported.
+    ambiguous: HashSet<ServiceId>,
+    pins: Option<Arc<Pins>>,
+}
+
+struct Shown {
+    terms: Arc<Terms>,
+    projection: &'static Projection,
+    component: ComponentId,
+    /// Where a managed resource's value goes when it is hidden.
+    stash: Option<Instance>,
+}
+
+impl Mirror {
+    pub(super) fn new(container: Arc<Container>, sight: Sight) -> Self {
+        let (viewer, signal) = container.add_viewer(sight);
+        Self {
+            container,
+            sight,
+            signal,
+            names: Names::default(),
+managed: Vec::new(),
+            viewer,
+            shown: HashMap::new(),
+            by_component: HashMap::new(),
+            out: Vec::new(),
+skipped_while_out: false,
+            lost: HashSet::new(),
+            ambiguous: HashSet::new(),
+            pins: (sight != Sight::Main).then(Arc::default),
+        }
+    }
+
+    fn by_component(&self, component: ComponentId) -> Option<&Shown> {
+        self.shown.get(self.by_component.get(&component)?)
+    }
+
+    /// Arms the disposal of a resource that someone else removes. Returns what was built from it.
+    pub(super) fn removed(&mut self, component: ComponentId) -> Option<Vec<ServiceId>> {
+        let terms = self.by_component(component)?.terms.clone();
+        terms.moves(Whereabouts::InWorld, Whereabouts::Out).then(|| {
+            self.out.push(terms.id.clone());
+            self.container.dependents(terms.slot)
+        })
+    }
+
+    /// Disarms it when the resource comes back. Returns whether there is catching up to do.
+    pub(super) fn inserted(&mut self, component: ComponentId) -> bool {
+        let Some(shown) = self.by_component(component) else {
+            return false;
+        };
+        let (terms, is_managed) = (shown.terms.clone(), shown.projection.is_managed());
+        if terms.moves(Whereabouts::Out, Whereabouts::InWorld) {
+            self.out.retain(|id| *id != terms.id);
+        } else if is_managed {
+            self.container.reset_users(terms.slot);
+        }
+        // What changed while it was out has not been applied.
+        let is_outdated = mem::take(&mut self.skipped_while_out);
+        if is_outdated {
+            self.out.iter().chain([&terms.id]).for_each(|id| self.container.touch(id));
+        }
+        is_outdated || is_managed && self.container.has_requests()
+    }
+
+    pub(super) fn has_any_out(&self) -> bool {
+        !self.out.is_empty()
+    }
+
+    /// Whether a managed value is out of reach, which its hooks would have to do without.
+    pub(super) fn has_managed_out(&self) -> bool {
+        let mut out = self.out.iter().filter_map(|id| self.shown.get(id));
+        out.any(|shown| shown.projection.is_managed() && shown.terms.is(Whereabouts::Out))
+    }
+
+    pub(super) fn has_lost(&self, disposal: &Disposal) -> bool {
+        self.lost.contains(&disposal.slot)
+    }
+
+    /// Keeps the instances that this world's systems name readable until [`unpin_all`].
+    pub(super) fn hold_named(&self) {
+        self.names.services().filter_map(|id| self.shown.get(id)).for_each(|shown| shown.terms.hold());
+    }
+
+    fn look(&mut self, id: &ServiceId) -> Result<Option<Seen>, ToorError> {
+        let mut asked = None;
+        let seen = self.container.look(self.sight, id, |registration| {
+            *asked.insert(self.names.naming(id, registration))
+        });
+        if let (Ok(None), Some(Naming::No)) = (&seen, asked) {
+            self.names.passed_over(id);
+        }
+        seen
+    }
+}
+
+/// Applies what has changed in the container, and returns any new ambiguities.
+pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
+    let mut errors = Vec::new();
+    let mirror = world.resource::<Mirror>();
+    if !mirror.signal.is_behind() {
+        return errors;
+    }
+    let (mut ids, everything) = mirror.container.take_touched(mirror.viewer);
+    if everything {
+        ids.extend(mirror.shown.keys().chain(mirror.names.services()).cloned());
+    }
+    let container = mirror.container.clone();
+    let mut panicked = None;
+    for id in &ids {
+        let mut mirror = world.resource_mut::<Mirror>();
+        let seen = match mirror.look(id) {
+            Ok(seen) => {
+                mirror.ambiguous.remove(id);
+                seen
+            }
+            Err(ambiguous) => {
+                errors.extend(mirror.ambiguous.insert(id.clone()).then_some(ambiguous));
+                None
+            }
+        };
+        // One observer's panic must not leave the other resources behind.
+        if let Err(panic) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| show(world, id, seen))) {
+            container.touch(id);
+            panicked.get_or_insert(panic);
+        }
+    }
+    panicked.map_or(errors, |panic| std::panic::resume_unwind(panic))
+}
+
+/// Makes the world show `seen` for `id`. Returns whether that changed anything.
+fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
+    let mirror = world.resource::<Mirror>();
+    let wanted = seen.and_then(|seen| {
+        let group = || mirror.names.projection(id).filter(|_| id.key().is_group);
+        let projection = Projection::of(&seen.registration).or_else(group)?;
+        (mirror.sight == Sight::Main || !projection.is_managed()).then_some((seen, projection))
+    });
+    match (mirror.shown.get(id), &wanted) {
+        (None, None) => return false,
+        (Some(Shown { terms, .. }), _) if terms.is(Whereabouts::Out) => {
+            world.resource_mut::<Mirror>().skipped_while_out = true;
+            return false;
+        }
+        (Some(shown), Some((seen, projection)))
+            if shown.terms.is(Whereabouts::InWorld)
+                && (shown.terms.slot, shown.terms.epoch()) == (seen.slot, seen.epoch)
+                && shown.projection.resource == projection.resource =>
+        {
+            return false;
+        }
+        (Some(_), _) => hide(world, id),
+        (None, Some(_)) => {}
+    }
+    if let Some((seen, projection)) = wanted {
+        insert(world, id, seen, projection);
+    }
+    true
+}
+
+fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Projection) {
+    let is_new = world.components().get_id(projection.resource).is_none();
+    let mut mirror = world.resource_mut::<Mirror>();
+    if is_new {
+        mirror.names.own(projection.resource);
+    }
+    let terms = Arc::new(Terms::new(mirror.container.clone(), id.clone(), &seen, mirror.pins.clone()));
+    match (&projection.storage, &seen.instance) {
+        (Storage::Leased { insert, .. }, _) => insert(world, Lease(terms.clone())),
+        (Storage::Managed { insert, .. }, Some(stash)) => insert(world, stash),
+        (Storage::Managed { .. }, None) => return,
+    }
+    let Some(component) = world.components().get_id(projection.resource) else {
+        return;
+    };
+    let mut mirror = world.resource_mut::<Mirror>();
+    let is_unwatched = mirror.by_component.insert(component, id.clone()).is_none();
+    mirror.shown.insert(id.clone(), Shown { terms, projection, component, stash: seen.instance });
+    if is_unwatched && projection.is_managed() {
+        mirror.managed.push(component);
+        removal::watch_managed(world, component);
+    }
+}
+
+fn hide(world: &mut World, id: &ServiceId) {
+    let Some(shown) = world.resource_mut::<Mirror>().shown.remove(id) else {
+        return;
+    };
+    shown.terms.moves(Whereabouts::InWorld, Whereabouts::Gone);
+    shown.terms.unpin();
+    match (&shown.projection.storage, &shown.stash) {
+        (Storage::Managed { take, .. }, Some(stash)) => take(world, stash),
+        _ => { world.remove_resource_by_id(shown.component); }
+    }
+}
+
+/// Removes the resource of an instance that is about to be disposed.
+pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
+    let mut mirror = world.resource_mut::<Mirror>();
+    mirror.lost.remove(&disposal.slot);
+    let Some(Shown { terms, .. }) = mirror.shown.get(&disposal.id).filter(|shown| shown.terms.slot == disposal.slot) else {
+        return;
+    };
+    if !disposal.current {
+        // The resource stands for a newer instance, but may have been read before that came.
+        unpin(world, &disposal.id);
+    } else if !terms.is(Whereabouts::Out) {
+        hide(world, &disposal.id);
+    }
+}
+
+/// Counts each resource that is still out as removed for good. No `resource_scope` spans a frame.
+pub(super) fn give_up_on_removed(world: &mut World) {
+    let mut mirror = world.resource_mut::<Mirror>();
+    for id in mem::take(&mut mirror.out) {
+        if let Some(shown) = mirror.shown.get(&id).filter(|shown| shown.terms.is(Whereabouts::Out)) {
+            let terms = shown.terms.clone();
+            if shown.projection.is_managed() {
+                mirror.lost.insert(terms.slot);
+            }
+            terms.complete_removal(When::WithHost);
+        }
+    }
+}
+
+/// Has a resource forget its instance, so that its next read asks the container.
+pub(super) fn unpin(world: &mut World, id: &ServiceId) {
+    let shown = world.resource::<Mirror>().shown.get(id).filter(|shown| shown.terms.unpin());
+    if let Some(&Storage::Leased { unpin, .. }) = shown.map(|shown| &shown.projection.storage) {
+        unpin(world);
+    }
+}
+
+pub(super) fn unpin_all(world: &mut World) {
+    let mirror = world.resource::<Mirror>();
+    let Some(pins) = mirror.pins.clone() else {
+        let ids: Vec<_> = mirror.shown.keys().cloned().collect();
+        return ids.iter().for_each(|id| unpin(world, id));
+    };
+    // One at a time, which keeps the list's memory and holds no lock while a value drops.
+    while let Some(id) = { pins.lock().pop() } {
+        unpin(world, &id);
+    }
+}
+
+/// Runs a system while the main world shows `ids` as `scope` sees them. The next [`sync`] undoes it.
+pub(super) fn as_seen_from<R>(world: &mut World, scope: ScopeKey, ids: &[ServiceId], run: impl FnOnce(&mut World) -> R) -> R {
+    let container = world.resource::<Mirror>().container.clone();
+    for id in ids {
+        let seen = container.look(Sight::Scope(scope), id, |_| Naming::No).ok().flatten();
+        if show(world, id, seen) {
+            container.touch(id);
+        }
+    }
+    let swap = |world: &mut World, scope| {
+        if let Some(mut services) = world.get_resource_mut::<Services>() {
+            services.bypass_change_detection().scope = scope;
+        }
+    };
+    swap(world, scope);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(world)));
+    swap(world, container.root());
+    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}

@@ -1,0 +1,113 @@
+//! What a loading screen needs: progress, run conditions and events.
+
+use bevy_app::AppLabel;
+use bevy_ecs::{prelude::*, system::SystemParam};
+
+use super::Mirror;
+use crate::{
+    container::Progress,
+    error::{ScopeName, ServiceId, ToorError},
+    recipe::Services,
+};
+
+/// How far loading has come, in the main world.
+///
+/// It counts the services in open scopes that are preloaded, or that wait and are
+/// [wanted](crate::guide::waiting#wanted-services).
+#[derive(Resource, Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ServiceProgress {
+    /// How many are built.
+    pub ready: usize,
+    /// How many have failed.
+    pub failed: usize,
+    /// How many there are, with those still on their way.
+    pub total: usize,
+}
+
+impl ServiceProgress {
+    /// Returns the share that is ready, from 0 to 1. With nothing to load, that is 1.
+    pub fn fraction(&self) -> f32 {
+        if self.total == 0 { 1.0 } else { self.ready as f32 / self.total as f32 }
+    }
+
+    pub(super) fn of(Progress { pending, ready, failed, .. }: Progress) -> Self {
+        Self { ready, failed, total: pending + ready + failed }
+    }
+}
+
+/// A run condition: the service `T` can be read without waiting, and is not known to have failed.
+///
+/// Asking makes `T` wanted. It is `false` if `T` is not registered or its scope is closed.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_ecs::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// # struct Db;
+/// # fn save(_: Res<Singleton<Db>>) {}
+/// # let mut app = App::new();
+/// app.add_systems(Update, save.run_if(service_ready::<Db>));
+/// ```
+pub fn service_ready<T: ?Sized + 'static>(view: WorldView) -> bool {
+    view.0.is_some_and(|mirror| mirror.container.is_ready(mirror.sight, &ServiceId::of::<T>()))
+}
+
+/// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
+pub fn services_ready(view: WorldView) -> bool {
+    view.0.is_none_or(|mirror| {
+        let progress = mirror.container.progress();
+        progress.pending + progress.failed == 0
+    })
+}
+
+/// Returns a run condition: the scope with this label is declared and open.
+pub fn scope_is_open(label: impl AppLabel) -> impl FnMut(Option<Res<Services>>) -> bool + Clone {
+    let label = label.intern();
+    move |services| services.is_some_and(|services| services.container.is_open(label))
+}
+
+/// What the run conditions read.
+#[derive(SystemParam)]
+pub struct WorldView<'w>(Option<Res<'w, Mirror>>);
+
+impl std::fmt::Debug for WorldView<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("WorldView")
+    }
+}
+
+/// Triggered in the main world when a singleton, a managed resource or options have been built.
+///
+/// Like [`ServiceFailed`] and [`ServiceDisposed`], it comes by the end of the frame, and not for
+/// the services of child scopes.
+#[derive(Event, Clone, Debug)]
+#[non_exhaustive]
+pub struct ServiceReady {
+    /// The service. Test it with [`ServiceId::is`].
+    pub service: ServiceId,
+    /// The scope that owns it.
+    pub scope: ScopeName,
+}
+
+/// Triggered in the main world when a service has failed, by itself or through a dependency.
+#[derive(Event, Clone, Debug)]
+#[non_exhaustive]
+pub struct ServiceFailed {
+    /// The service. Test it with [`ServiceId::is`].
+    pub service: ServiceId,
+    /// The scope that owns it.
+    pub scope: ScopeName,
+    /// Why it failed.
+    pub error: ToorError,
+}
+
+/// Triggered in the main world when an instance has been disposed.
+#[derive(Event, Clone, Debug)]
+#[non_exhaustive]
+pub struct ServiceDisposed {
+    /// The service. Test it with [`ServiceId::is`].
+    pub service: ServiceId,
+    /// The scope that owned it.
+    pub scope: ScopeName,
+}

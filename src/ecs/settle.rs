@@ -1,0 +1,168 @@
+//! The body of the lazy-init system: does what the container has asked for, until it asks no more.
+
+use std::{
+    mem,
+    panic::{self, AssertUnwindSafe},
+    sync::Arc,
+};
+
+use bevy_ecs::{error::ErrorContext, prelude::*};
+use bevy_platform::collections::HashMap;
+use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
+
+use super::{
+    Host, Mirror, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady,
+    hosted::{Hosted, WorldStage},
+    mirror, naming,
+};
+use crate::{
+    container::{Container, Make, Notice, SlotKey},
+    error::ToorError,
+};
+
+/// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
+const MAX_ROUNDS: usize = 2048;
+const MAX_STARTS: u8 = 4;
+
+/// Does nothing in a scope's world, or if it is running already: the outer call sees to everything.
+pub(super) fn settle(world: &mut World) {
+    let Some(mut host) = world.get_resource_mut::<Host>() else {
+        return;
+    };
+    if mem::replace(&mut host.settling, true) {
+        return;
+    }
+    let mut run = Run {
+        container: host.container.clone(),
+        builds: host.started,
+        starts: HashMap::new(),
+        errors: Vec::new(),
+    };
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| (0..MAX_ROUNDS).any(|_| !run.round(world))));
+
+    let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
+    if let Some(mut host) = world.get_resource_mut::<Host>() {
+        host.settling = false;
+        host.polls = progress.polls || !matches!(outcome, Ok(true));
+        host.ticks_tasks = progress.has_async_recipes;
+        host.handler = handler;
+        run.errors.retain(|error| !host.has_reported(error));
+    }
+    // Last of all, since the handler may panic.
+    for error in run.errors {
+        let is_wiring = matches!(error, ToorError::Ambiguous { .. });
+        report(world, BevyError::new(if is_wiring { Severity::Panic } else { Severity::Error }, error));
+    }
+    if let Err(panic) = outcome {
+        panic::resume_unwind(panic);
+    }
+}
+
+/// Settles, and tries again the constructors whose inputs were missing.
+pub(super) fn retry(world: &mut World) {
+    if let Some(host) = world.get_resource::<Host>() {
+        host.container.poll();
+        settle(world);
+    }
+}
+
+/// Sends an error that no caller can take to Bevy's error handler.
+pub(crate) fn report(world: &World, error: BevyError) {
+    world.fallback_error_handler()(error, context());
+}
+
+pub(super) fn context() -> ErrorContext {
+    ErrorContext::Command { name: "bevy_toor".into() }
+}
+
+/// A service that is only preloaded has until the end of the frame, which is when `all` is set.
+pub(super) fn log_missing_inputs(world: &World, all: bool) {
+    for (service, input) in world.resource::<Mirror>().container.take_new_lacks(all) {
+        log::warn!(
+            "`{service}` is wanted, but its constructor waits for {input}: provide that, \
+             and until then read the service as `If<Res<..>>` or `Option<Res<..>>`"
+        );
+    }
+}
+
+struct Run {
+    container: Arc<Container>,
+    /// Nothing is built before the first frame, when overrides may still be to come.
+    builds: bool,
+    starts: HashMap<SlotKey, u8>,
+    errors: Vec<ToorError>,
+}
+
+impl Run {
+    /// Returns whether it ran user code, which may have asked for more.
+    fn round(&mut self, world: &mut World) -> bool {
+        let container = &self.container;
+        container.take_stirred();
+        // The hooks of a managed resource need its value, so they wait for a `resource_scope` to end.
+        if !world.resource::<Mirror>().has_managed_out() && container.tear_down_requested(&mut WorldStage(world)) {
+            return true;
+        }
+        container.collect();
+        // Taken first, so that each is announced after its resource has caught up.
+        let notices = container.take_notices();
+        naming::scan(world);
+        self.errors.extend(mirror::sync(world));
+        if self.builds {
+            naming::hint_at_unregistered(world);
+        }
+        let progress = ServiceProgress::of(container.progress());
+        if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
+            old.set_if_neq(progress);
+        }
+        let is_behind = world.resource::<Mirror>().signal.is_behind();
+        let mut busy = container.update_followers() || is_behind || !notices.is_empty();
+        notices.into_iter().for_each(|notice| self.announce(world, notice));
+        if self.builds {
+            busy |= self.build(world);
+        }
+        busy
+    }
+
+    fn announce(&mut self, world: &mut World, notice: Notice) {
+        match notice {
+            Notice::Ready(service, scope) => {
+                log::debug!("built `{service}` in {scope}");
+                world.trigger(ServiceReady { service, scope });
+            }
+            Notice::Failed(service, scope, error) => {
+                log::debug!("`{service}` failed in {scope}: {error}");
+                world.trigger(ServiceFailed { service, scope, error });
+            }
+            Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
+            Notice::Error(error) => self.errors.push(error),
+        }
+    }
+
+    fn build(&mut self, world: &mut World) -> bool {
+        let work = self.container.take_work();
+        for work in &work {
+            let starts = self.starts.entry(work.slot).or_default();
+            if *starts >= MAX_STARTS {
+                self.container.postpone(work.slot);
+            } else if let Make::Hosted(hosted) = &work.registration.make {
+                // A panic in its commands must not cost the others their turn.
+                let attempt = || Hosted::attempt(&**hosted, world, &self.container, work);
+                match crate::error::Cause::catch(attempt) {
+                    Ok(finished) => *starts += u8::from(finished),
+                    Err(panic) => {
+                        let registration = &work.registration;
+                        self.errors.push(ToorError::failed(&registration.id, panic, registration.site));
+                    }
+                }
+            } else {
+                let (started, task) = self.container.start(work.slot);
+                *starts += u8::from(started);
+                if let Some(task) = task {
+                    log::debug!("starting the task of `{}`", work.registration.id);
+                    AsyncComputeTaskPool::get_or_init(TaskPool::default).spawn(task).detach();
+                }
+            }
+        }
+        !work.is_empty()
+    }
+}

@@ -1,0 +1,179 @@
+use std::{fmt, marker::PhantomData, ops::Deref, sync::Arc};
+
+use super::{Cell, Lease, Leased, SystemConstructor, hosted, impl_leased_resource};
+use crate::{
+    container::{Make, Registration, ServiceKind, View},
+    error::{CallSite, ServiceId, ToorError},
+    recipe::{
+        self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of,
+        kind::{self, CanShare},
+        shared,
+    },
+};
+
+/// A service with one shared instance: the start of its recipe, and the resource that reads it.
+///
+/// `T` may be a `dyn Trait`. `N` is a type that [names](crate::Named) one of several `T`s.
+///
+/// The resource exists exactly when it can be read without waiting, and counts as changed after a
+/// reset, an override or a [`put`](Self::put). It dereferences to `T`, so like `Arc` it has only
+/// associated functions, which cannot hide a method of `T`.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_ecs::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// struct SaveFile {
+///     level: u32,
+/// }
+///
+/// fn show_level(save: Res<Singleton<SaveFile>>) {
+///     assert!(!Singleton::is_built(&save));
+///     println!("level {}", save.level);
+///     assert!(Singleton::is_built(&save));
+/// }
+///
+/// App::new()
+///     .add_plugins(ToorPlugin)
+///     .add_services(Singleton::<SaveFile>::lazy(|| SaveFile { level: 3 }))
+///     .add_systems(Startup, show_level)
+///     .update();
+/// ```
+///
+/// # Panics
+///
+/// Dereferencing panics if the service cannot be built. [`try_get`](Self::try_get) does not.
+pub struct Singleton<T: ?Sized, N = ()> {
+    cell: Cell<T>,
+    name: PhantomData<fn() -> N>,
+}
+
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
+    /// Builds the service when it is first read, on the thread that reads it.
+    #[track_caller]
+    pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Built<T, N>> {
+        Recipe::new(Registration::lazy(Self::id(), constructor).shown_as(Self::PROJECTION))
+    }
+
+    /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
+    ///
+    /// Resets and overrides leave the value as it is. It is disposed when it is unregistered, when
+    /// its child scope ends, or on exit.
+    #[track_caller]
+    pub fn value(value: impl Into<Arc<T>>) -> Recipe<kind::Value<T, N>> {
+        let make = Make::Value(erase(value.into()));
+        let registration = Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
+        Recipe::new(registration.shown_as(Self::PROJECTION))
+    }
+
+    /// Builds the service on Bevy's `AsyncComputeTaskPool`, once it is
+    /// [wanted](crate::guide::waiting#wanted-services).
+    ///
+    /// The resource appears when that has finished, so read it as `If<Res<..>>` or `Option<Res<..>>`.
+    #[track_caller]
+    pub fn lazy_async<M>(constructor: impl AsyncConstructor<T, (), M>) -> Recipe<kind::Async<T, N>> {
+        Recipe::new(Registration::lazy_async(Self::id(), constructor).shown_as(Self::PROJECTION))
+    }
+
+    /// Builds the service by running `system` in the main world, once it is
+    /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
+    #[track_caller]
+    pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
+        let make = hosted::constructor(system, |output: S::Output| output.into_shared().map(erase));
+        let registration = Registration::new(Self::id(), ServiceKind::System, make, CallSite::here());
+        Recipe::new(registration.shown_as(Self::PROJECTION))
+    }
+
+    /// Returns the service, which is built now if this is its first read.
+    ///
+    /// # Errors
+    ///
+    /// Whatever went wrong in building it.
+    pub fn try_get(this: &Self) -> Result<&T, ToorError> {
+        this.cell.try_get(shared).map(|service| &**service)
+    }
+
+    /// Returns the service to keep. A reset cannot take that `Arc` back.
+    ///
+    /// # Panics
+    ///
+    /// If the service cannot be built.
+    #[track_caller]
+    pub fn to_arc(this: &Self) -> Arc<T> {
+        this.cell.get(shared).clone()
+    }
+
+    /// Returns `true` if the instance exists. Builds nothing.
+    pub fn is_built(this: &Self) -> bool {
+        this.cell.value.get().is_some() || this.cell.terms().is_built()
+    }
+
+    /// Replaces the instance until the next reset, which brings back the recipe's.
+    ///
+    /// The old instance, and all that was built from it, are disposed by the start of the next
+    /// frame. If the service has been removed or its scope closed, this only logs a warning.
+    pub fn put(this: &mut Self, value: impl Into<Arc<T>>) {
+        let value = value.into();
+        match this.cell.terms().put(erase(value.clone())) {
+            Ok(()) => this.cell.value = value.into(),
+            Err(error) => log::warn!("ignoring `Singleton::put`: {error}"),
+        }
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static, N> Deref for Singleton<T, N> {
+    type Target = T;
+
+    #[inline]
+    #[track_caller]
+    fn deref(&self) -> &T {
+        self.cell.get(shared)
+    }
+}
+
+/// Builds nothing, and so does not show the service.
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Singleton").field("service", &Self::id()).field("is_built", &Self::is_built(self)).finish()
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> Leased for Singleton<T, N> {
+    type Face = Self;
+
+    fn id() -> ServiceId {
+        id_of::<T, N>()
+    }
+
+    fn new(lease: Lease) -> Self {
+        Self { cell: Cell::leased(lease), name: PhantomData }
+    }
+
+    fn unpin(&mut self) {
+        self.cell.value = std::sync::OnceLock::new();
+    }
+}
+
+impl_leased_resource!([T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>);
+
+impl<K: kind::Kind> Recipe<K> {
+    /// Provides the same instance as `U` too, usually a `dyn Trait`, under the same name and in the
+    /// same scope. `cast` is almost always `|service| service`.
+    ///
+    /// `U` is only a view: resetting or removing it does so to the service behind it. A second call
+    /// exposes another trait.
+    pub fn expose<U: ?Sized + Send + Sync + 'static>(
+        mut self,
+        cast: impl Fn(Arc<K::Service>) -> Arc<U> + Send + Sync + 'static,
+    ) -> Self
+    where
+        K: CanShare,
+    {
+        self.registration.exposed.push(View {
+            id: id_of::<U, K::Name>(),
+            cast: recipe::cast(cast),
+            shown_as: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::PROJECTION),
+        });
+        self
+    }
+}

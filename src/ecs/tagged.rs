@@ -1,0 +1,125 @@
+use std::{fmt, ops::Deref, slice, sync::Arc};
+
+use super::{Cell, Lease, Leased, impl_leased_resource};
+use crate::{
+    container::{Instance, Necessity, Need, Resolver},
+    error::{ServiceId, ToorError},
+    recipe::{Argument, Tag, group_id, members},
+};
+
+/// Every service with the tag `G`, as a constructor argument or as `Res<Tagged<G>>`.
+///
+/// It dereferences to a slice, in the order of [`Services::tagged`](crate::Services::tagged). When
+/// a member joins, leaves or is reset, so is each service that took the list. In the main world
+/// the resource lists the root's members.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_ecs::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// trait Check: Send + Sync {
+///     fn passes(&self) -> bool;
+/// }
+///
+/// struct Checks;
+///
+/// impl Tag for Checks {
+///     type Item = dyn Check;
+/// }
+///
+/// struct DiskSpace;
+///
+/// impl Check for DiskSpace {
+///     fn passes(&self) -> bool {
+///         true
+///     }
+/// }
+///
+/// fn run_checks(checks: Res<Tagged<Checks>>) {
+///     assert!(checks.iter().all(|check| check.passes()));
+/// }
+///
+/// App::new()
+///     .add_plugins(ToorPlugin)
+///     .add_services(Singleton::<DiskSpace>::lazy(|| DiskSpace).tagged::<Checks>(|check| check))
+///     .add_systems(Startup, run_checks)
+///     .update();
+/// ```
+///
+/// # Panics
+///
+/// Dereferencing the resource panics if a member cannot be built.
+pub struct Tagged<G: Tag>(Cell<[Arc<G::Item>]>);
+
+impl<G: Tag> Tagged<G> {
+    #[track_caller]
+    fn list(&self) -> &Arc<[Arc<G::Item>]> {
+        self.0.get(|group, _| members::<G>(group).map(Arc::from))
+    }
+}
+
+impl<G: Tag> Deref for Tagged<G> {
+    type Target = [Arc<G::Item>];
+
+    #[track_caller]
+    fn deref(&self) -> &Self::Target {
+        self.list()
+    }
+}
+
+impl<'a, G: Tag> IntoIterator for &'a Tagged<G> {
+    type Item = &'a Arc<G::Item>;
+    type IntoIter = slice::Iter<'a, Arc<G::Item>>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<G: Tag> Clone for Tagged<G> {
+    fn clone(&self) -> Self {
+        Self(Cell::filled(self.list().clone()))
+    }
+}
+
+impl<G: Tag> fmt::Debug for Tagged<G> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Tagged").field(&group_id::<G>()).finish()
+    }
+}
+
+impl<G: Tag> Argument for Tagged<G> {
+    type Bound = Instance;
+    type Loan = ();
+    type Item<'a> = Self;
+
+    fn needs(_: Option<&str>, needs: &mut Vec<Need>) {
+        needs.push(Need::new(group_id::<G>(), Necessity::Required));
+    }
+
+    fn bind(resolver: Resolver, _: Option<&str>) -> Result<Instance, ToorError> {
+        resolver.require(&group_id::<G>())
+    }
+
+    fn lend(group: &Instance, _: &mut ()) -> Result<Self, Box<ToorError>> {
+        Ok(Self(Cell::filled(members::<G>(group)?.into())))
+    }
+}
+
+impl<G: Tag> Leased for Tagged<G> {
+    type Face = Self;
+
+    fn id() -> ServiceId {
+        group_id::<G>()
+    }
+
+    fn new(lease: Lease) -> Self {
+        Self(Cell::leased(lease))
+    }
+
+    fn unpin(&mut self) {
+        self.0.value.take();
+    }
+}
+
+impl_leased_resource!([G: Tag] Tagged<G>);

@@ -1,0 +1,366 @@
+//! [`ToorError`] and the small types that its variants carry.
+
+mod cause;
+mod chain;
+mod id;
+
+use std::{fmt, ops::Deref, time::Duration};
+
+use bevy_ecs::error::BevyError;
+use thiserror::Error;
+
+pub use cause::Cause;
+pub use chain::{CallSite, Chain};
+pub(crate) use id::{Joined, TypeKey};
+pub use id::{ScopeName, ServiceId};
+
+/// The most constructors that may run inside one another on one thread.
+pub(crate) const MAX_DEPTH: u32 = 300;
+
+/// Why a service could not be registered, built or disposed.
+///
+/// A service whose dependency has an error gets the same error, with itself added to the [`Chain`].
+#[derive(Error, Clone, Debug)]
+#[non_exhaustive]
+pub enum ToorError {
+    /// Nothing provides the service in the scope that asked.
+    #[error("`{service}` is not registered{chain}: {hint}")]
+    #[non_exhaustive]
+    NotRegistered {
+        /// What was asked for.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+        /// What is registered that looks like it, and the fix.
+        hint: String,
+    },
+
+    /// Two recipes in one scope provide the same service.
+    #[error(
+        "`{service}` is registered twice, first at {first} and again at {second}: \
+         remove one, mark the default with `.if_missing()`, or give them names"
+    )]
+    #[non_exhaustive]
+    AlreadyRegistered {
+        /// What both provide.
+        service: ServiceId,
+        /// The recipe that stays.
+        first: CallSite,
+        /// The recipe that was refused.
+        second: CallSite,
+    },
+
+    /// A service needs itself, directly or through others.
+    #[error(
+        "dependency cycle {}{chain}: move what they share into a service of its own, \
+         or let one take a `Locator` and use it after construction",
+        Joined(path, " -> ")
+    )]
+    #[non_exhaustive]
+    Cycle {
+        /// The services on the cycle. The first and the last are the same.
+        path: Vec<ServiceId>,
+        /// Who asked, from outside the cycle.
+        chain: Chain,
+    },
+
+    /// A constructor returned an error or panicked.
+    #[error("`{service}` failed to build{chain}: {cause}; fix the cause, then reset it to try again")]
+    #[non_exhaustive]
+    Failed {
+        /// The service whose own constructor failed.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+        /// The constructor's error or panic message.
+        #[source]
+        cause: Cause,
+    },
+
+    /// An async constructor ran past its time-out.
+    #[error(
+        "`{service}` was not ready after {limit:?}{chain}: reset it to try again, or raise its `.timeout`"
+    )]
+    #[non_exhaustive]
+    TimedOut {
+        /// The service whose constructor was cancelled.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+        /// The time-out.
+        limit: Duration,
+    },
+
+    /// An async or system constructor has yet to finish. The service is now wanted.
+    #[error(
+        "`{service}` is not ready yet{chain}: take it as `If<Res<..>>` or as a constructor argument, \
+         or await `get_async`"
+    )]
+    #[non_exhaustive]
+    NotReady {
+        /// The service that is being waited for.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+    },
+
+    /// The service cannot be built while a teardown that includes it is under way.
+    #[error(
+        "`{service}` is being torn down{chain}: a dispose hook can only read services that are still \
+         alive, so take it as a constructor argument"
+    )]
+    #[non_exhaustive]
+    Disposing {
+        /// What was asked for.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+    },
+
+    /// A dispose hook returned an error or panicked. The other hooks have run.
+    #[error("disposing `{service}` failed: {cause}")]
+    #[non_exhaustive]
+    DisposeFailed {
+        /// The service that the hook belongs to.
+        service: ServiceId,
+        /// The hook's error or panic message.
+        #[source]
+        cause: Cause,
+    },
+
+    /// The scope is closed, its [`ChildScope`](crate::ChildScope) was dropped, or the app has exited.
+    #[error("{scope} is closed{chain}: {}", scope.closed_hint())]
+    #[non_exhaustive]
+    ScopeClosed {
+        /// The scope that was asked.
+        scope: ScopeName,
+        /// Who asked.
+        chain: Chain,
+    },
+
+    /// No scope has this label.
+    #[error("{scope} was never declared{chain}: declare it with `app.add_scope(Scope::new(..))`")]
+    #[non_exhaustive]
+    UnknownScope {
+        /// The label.
+        scope: ScopeName,
+        /// Who named it.
+        chain: Chain,
+    },
+
+    /// A scope is declared twice, is its own ancestor, or cannot work as it was set up.
+    #[error("{scope} {problem}")]
+    #[non_exhaustive]
+    InvalidScope {
+        /// The scope.
+        scope: ScopeName,
+        /// What is wrong, and the fix.
+        problem: String,
+    },
+
+    /// A service needs one that can be disposed before it.
+    #[error(
+        "`{service}` lives in {inner}, so a service in {outer} would outlive it{chain}: \
+         move the two into one scope, or mark the one that asks `.per_scope()`"
+    )]
+    #[non_exhaustive]
+    Captive {
+        /// The shorter-lived service.
+        service: ServiceId,
+        /// The scope of the shorter-lived service.
+        inner: ScopeName,
+        /// The scope of the service that needs it.
+        outer: ScopeName,
+        /// Who asked, ending with the longer-lived service.
+        chain: Chain,
+    },
+
+    /// Unrelated open scopes offer a service that a main-world system names.
+    #[error(
+        "a main-world system names `{service}`, which {} each offer: close one, nest them, \
+         or choose with `Services::scope`",
+        Joined(scopes, " and ")
+    )]
+    #[non_exhaustive]
+    Ambiguous {
+        /// What the system names.
+        service: ServiceId,
+        /// The scopes that offer it.
+        scopes: Vec<ScopeName>,
+    },
+
+    /// A service is registered or asked for as another kind than it has to be.
+    #[error("`{service}` {problem}{chain}")]
+    #[non_exhaustive]
+    WrongLifetime {
+        /// The service.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+        /// What it is, and the fix.
+        problem: String,
+    },
+
+    /// Constructors are nested too deeply for the stack.
+    #[error(
+        "`{service}` is more than {limit} constructors deep{chain}: \
+         build some of the inner services first, with `.preload()`"
+    )]
+    #[non_exhaustive]
+    TooDeep {
+        /// The service that was not started.
+        service: ServiceId,
+        /// Who asked.
+        chain: Chain,
+        /// How many constructors may nest.
+        limit: u32,
+    },
+
+    /// An [`on_change`](crate::LiveOptions::on_change) callback panicked. The others have run.
+    #[error("a callback for changes to `{service}` {cause}")]
+    #[non_exhaustive]
+    CallbackFailed {
+        /// The options.
+        service: ServiceId,
+        /// The panic message.
+        #[source]
+        cause: Cause,
+    },
+
+    /// New options did not parse or validate. The last good ones stay.
+    #[error("the change to `{service}` was refused: {cause}")]
+    #[non_exhaustive]
+    InvalidOptions {
+        /// The options.
+        service: ServiceId,
+        /// The reason.
+        #[source]
+        cause: Cause,
+    },
+}
+
+impl ToorError {
+    /// Returns the services that were being built when this happened, outermost first.
+    pub fn chain(&self) -> &[ServiceId] {
+        chain_of!(self).map_or(&[], |chain: &Chain| chain)
+    }
+
+    /// Turns what `service`'s constructor returned into that service's error.
+    pub(crate) fn from_constructor(error: BevyError, service: &ServiceId, site: CallSite) -> Self {
+        match error.downcast_ref::<Self>() {
+            Some(passed_on) => passed_on.clone().via(service, site),
+            None => Self::failed(service, Cause::new(error), site),
+        }
+    }
+
+    pub(crate) fn failed(service: &ServiceId, cause: Cause, site: CallSite) -> Self {
+        Self::Failed {
+            service: service.clone(),
+            chain: Chain::at(site),
+            cause,
+        }
+    }
+
+    /// Notes that `asker`, registered at `site`, ran into this error.
+    pub(crate) fn via(mut self, asker: &ServiceId, site: CallSite) -> Self {
+        let on_cycle = matches!(&self, Self::Cycle { path, .. } if path.contains(asker));
+        if let Some(chain) = chain_of!(&mut self) {
+            chain.locate(site);
+            if !on_cycle {
+                chain.prepend(asker.clone());
+            }
+        }
+        self
+    }
+
+    pub(crate) fn not_ready(service: &ServiceId) -> Self {
+        Self::NotReady {
+            service: service.clone(),
+            chain: Chain::default(),
+        }
+    }
+
+    pub(crate) fn disposing(service: &ServiceId) -> Self {
+        Self::Disposing {
+            service: service.clone(),
+            chain: Chain::default(),
+        }
+    }
+
+    pub(crate) fn too_deep(service: &ServiceId) -> Self {
+        Self::TooDeep {
+            service: service.clone(),
+            chain: Chain::default(),
+            limit: MAX_DEPTH,
+        }
+    }
+
+    pub(crate) fn cycle(path: Vec<ServiceId>) -> Self {
+        Self::Cycle {
+            path,
+            chain: Chain::default(),
+        }
+    }
+
+    pub(crate) fn wrong_lifetime(service: &ServiceId, problem: impl Into<String>) -> Self {
+        Self::WrongLifetime {
+            service: service.clone(),
+            chain: Chain::default(),
+            problem: problem.into(),
+        }
+    }
+}
+
+/// The `chain` field of a shared or a mutable error.
+macro_rules! chain_of {
+    ($error:expr) => {
+        match $error {
+            Self::NotRegistered { chain, .. }
+            | Self::Cycle { chain, .. }
+            | Self::Failed { chain, .. }
+            | Self::TimedOut { chain, .. }
+            | Self::NotReady { chain, .. }
+            | Self::Disposing { chain, .. }
+            | Self::ScopeClosed { chain, .. }
+            | Self::UnknownScope { chain, .. }
+            | Self::Captive { chain, .. }
+            | Self::WrongLifetime { chain, .. }
+            | Self::TooDeep { chain, .. } => Some(chain),
+            Self::AlreadyRegistered { .. }
+            | Self::DisposeFailed { .. }
+            | Self::CallbackFailed { .. }
+| Self::InvalidScope { .. }
+            | Self::Ambiguous { .. }
+            | Self::InvalidOptions { .. } => None,
+        }
+    };
+}
+use chain_of;
+
+/// Every mistake that [`Services::validate`](crate::Services::validate) found. Never empty.
+#[derive(Error, Clone, Debug)]
+pub struct WiringErrors(pub(crate) Vec<ToorError>);
+
+impl fmt::Display for WiringErrors {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the services are wired wrongly:")?;
+        self.iter().try_for_each(|error| write!(f, "\n- {error}"))
+    }
+}
+
+impl Deref for WiringErrors {
+    type Target = [ToorError];
+
+    fn deref(&self) -> &[ToorError] {
+        &self.0
+    }
+}
+
+impl IntoIterator for WiringErrors {
+    type Item = ToorError;
+    type IntoIter = std::vec::IntoIter<ToorError>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}

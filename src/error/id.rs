@@ -1,0 +1,185 @@
+use std::{
+    any::{TypeId, type_name},
+    fmt,
+    hash::{Hash, Hasher},
+    sync::Arc,
+};
+
+use bevy_app::InternedAppLabel;
+use disqualified::ShortName;
+
+/// Which service is meant: a type, and its name if it has one.
+///
+/// Prints without module paths, as `Db`, `dyn Http [Public]` or `String "username"`.
+#[derive(Clone)]
+pub struct ServiceId {
+    key: &'static TypeKey,
+    text: Option<Arc<str>>,
+}
+
+impl ServiceId {
+    /// Returns the id of the unnamed service `T`.
+    #[inline]
+    pub fn of<T: ?Sized + 'static>() -> Self {
+        Self::new(const { &TypeKey::plain::<T>() })
+    }
+
+    /// Returns `true` if this is the service `T`, which may be a [`Named<T, N>`](crate::Named).
+    ///
+    /// A text name is ignored.
+    pub fn is<T: ?Sized + 'static>(&self) -> bool {
+        self.key.id == TypeId::of::<T>()
+    }
+
+    /// Returns the full name of the service's type.
+    pub fn type_name(&self) -> &'static str {
+        (self.key.type_name)()
+    }
+
+    /// Returns the text name, or else the full name of the type that serves as the name.
+    pub fn name(&self) -> Option<&str> {
+        self.text().or(self.key.marker.map(|name| name()))
+    }
+
+    #[inline]
+    pub(crate) fn new(key: &'static TypeKey) -> Self {
+        Self { key, text: None }
+    }
+
+    pub(crate) fn with_text(self, text: Option<&str>) -> Self {
+        Self {
+            text: text.map(Arc::from),
+            ..self
+        }
+    }
+
+    pub(crate) fn text(&self) -> Option<&str> {
+        self.text.as_deref()
+    }
+
+    #[inline]
+    pub(crate) fn key(&self) -> &'static TypeKey {
+        self.key
+    }
+}
+
+impl PartialEq for ServiceId {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.key.id == other.key.id && self.text == other.text
+    }
+}
+
+impl Eq for ServiceId {}
+
+impl Hash for ServiceId {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.key.id.hash(state);
+        if let Some(text) = &self.text {
+            text.hash(state);
+        }
+    }
+}
+
+impl fmt::Display for ServiceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", ShortName(self.type_name()))?;
+        if let Some(marker) = self.key.marker {
+            write!(f, " [{}]", ShortName(marker()))?;
+        }
+        self.text().map_or(Ok(()), |text| write!(f, " {text:?}"))
+    }
+}
+
+impl fmt::Debug for ServiceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// What the container knows of a type. Names are functions because `type_name` is not `const`.
+#[derive(Debug)]
+pub(crate) struct TypeKey {
+    /// What look-ups compare.
+    pub(crate) id: TypeId,
+    /// The service's type, whatever its name.
+    pub(crate) base: TypeId,
+    type_name: fn() -> &'static str,
+    marker: Option<fn() -> &'static str>,
+    /// Whether this is the list of a tag's members, which needs no registration.
+    pub(crate) is_group: bool,
+}
+
+impl TypeKey {
+    pub(crate) const fn plain<T: ?Sized + 'static>() -> Self {
+        Self {
+            id: TypeId::of::<T>(),
+            base: TypeId::of::<T>(),
+            type_name: type_name::<T>,
+            marker: None,
+            is_group: false,
+        }
+    }
+
+    /// The service `T` named `N`, looked up as `Key`.
+    pub(crate) const fn named<Key: 'static, T: ?Sized + 'static, N: 'static>() -> Self {
+        Self {
+            id: TypeId::of::<Key>(),
+            marker: Some(type_name::<N>),
+            ..Self::plain::<T>()
+        }
+    }
+
+    pub(crate) const fn group<Key: 'static, G: 'static>() -> Self {
+        Self {
+            is_group: true,
+            type_name: type_name::<G>,
+            ..Self::plain::<Key>()
+        }
+    }
+}
+
+/// Which scope is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ScopeName {
+    /// The scope of the app itself.
+    Root,
+    /// A [`Scope`](crate::Scope) with this label.
+    Named(InternedAppLabel),
+    /// A [`ChildScope`](crate::ChildScope), which has no name.
+    Child,
+}
+
+impl ScopeName {
+    pub(super) fn closed_hint(self) -> &'static str {
+        match self {
+            Self::Root => "the app has exited, so stop using its services",
+            Self::Named(_) => "enter its state or call `open_scope`, and open its parents too",
+            Self::Child => "keep the `ChildScope` alive and its parents open while it is in use",
+        }
+    }
+}
+
+impl fmt::Display for ScopeName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Root => f.write_str("the root scope"),
+            Self::Named(label) => write!(f, "scope `{label:?}`"),
+            Self::Child => f.write_str("a child scope"),
+        }
+    }
+}
+
+/// Prints a list with a separator.
+pub(crate) struct Joined<'a, T>(pub(crate) &'a [T], pub(crate) &'static str);
+
+impl<T: fmt::Display> fmt::Display for Joined<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, item) in self.0.iter().enumerate() {
+            write!(f, "{}{item}", if index == 0 { "" } else { self.1 })?;
+        }
+        Ok(())
+    }
+}

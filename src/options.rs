@@ -1,0 +1,163 @@
+//! Typed configuration.
+
+#[cfg(feature = "asset")]
+mod file;
+mod live;
+mod verbs;
+
+use std::{fmt, ops::Deref, sync::Arc};
+
+use bevy_ecs::error::BevyError;
+
+pub use live::LiveOptions;
+pub use verbs::OptionsExt;
+
+use crate::{
+    container::{Necessity, Need, Registration, Resolver, ServiceKind},
+    ecs::{Cell, Lease, Leased, impl_leased_resource},
+    error::{ServiceId, ToorError},
+    recipe::{Argument, Constructor, Recipe, Source, kind, shared, unerase},
+};
+
+/// Settings of type `T`: the start of their recipe, a constructor argument, and a resource.
+///
+/// It dereferences to `T`. A service that takes it is rebuilt when the options change, and one that
+/// must keep running takes [`LiveOptions<T>`]. Verbs and run conditions know the options by this
+/// type: `reset_service::<Options<T>>()`. See [the guide to options](crate::guide::options).
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// #[derive(Clone)]
+/// struct Network {
+///     port: u16,
+/// }
+///
+/// struct Listener(u16);
+///
+/// let mut app = App::new();
+/// app.add_plugins(ToorPlugin).add_services((
+///     Options::<Network>::value(Network { port: 7000 }),
+///     Singleton::<Listener>::lazy(|network: Options<Network>| Listener(network.port)),
+/// ));
+/// assert_eq!(app.services().get::<Listener>()?.0, 7000);
+///
+/// app.edit_options(|network: &mut Network| network.port += 1);
+/// assert_eq!(app.services().get::<Listener>()?.0, 7001);
+/// # Ok::<(), ToorError>(())
+/// ```
+///
+/// # Panics
+///
+/// Dereferencing the resource panics if the options cannot be built or are not valid.
+pub struct Options<T>(Cell<T>);
+
+impl<T: Send + Sync + 'static> Options<T> {
+    /// Starts from `value`, to which a reset also returns.
+    #[track_caller]
+    pub fn value(value: T) -> Recipe<kind::Config<T>> {
+        let value = Arc::new(value);
+        let mut registration = Registration::lazy::<T, _, _>(Self::id(), move || Arc::clone(&value));
+        registration.kind = ServiceKind::Value;
+        Self::recipe(registration)
+    }
+
+    /// Makes the options when they are first read.
+    #[track_caller]
+    pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Config<T>> {
+        Self::recipe(Registration::lazy(Self::id(), constructor))
+    }
+
+    /// Makes the options afresh for each taker. The resource is one taker.
+    #[track_caller]
+    pub fn snapshot<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Config<T>> {
+        Self::recipe(Registration::factory::<Self, _, _, _, _>(Self::id(), constructor))
+    }
+
+    fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
+        Recipe::new(registration.shown_as(Self::PROJECTION))
+    }
+
+    /// Returns the value, which is made now if this is its first read.
+    ///
+    /// # Errors
+    ///
+    /// Whatever went wrong in making or validating it.
+    pub fn try_get(this: &Self) -> Result<&T, ToorError> {
+        this.0.try_get(shared).map(|value| &**value)
+    }
+}
+
+impl<T: Send + Sync + 'static> Recipe<kind::Config<T>> {
+    /// Has `check` approve each value before anyone sees it.
+    ///
+    /// A first value that it refuses fails the options and their takers. A change that it refuses
+    /// is reported, and the last good value stays. A second call adds another check.
+    pub fn validate<E: Into<BevyError>>(mut self, check: impl Fn(&T) -> Result<(), E> + Send + Sync + 'static) -> Self {
+        self.registration.checks.push(Arc::new(move |instance| {
+            check(unerase::<T>(instance)).map_err(Into::into)?;
+            Ok(instance.clone())
+        }));
+        self
+    }
+}
+
+impl<T: Send + Sync + 'static> Deref for Options<T> {
+    type Target = T;
+
+    #[inline]
+    #[track_caller]
+    fn deref(&self) -> &T {
+        self.0.get(shared)
+    }
+}
+
+/// The clone keeps the current value.
+impl<T: Send + Sync + 'static> Clone for Options<T> {
+    fn clone(&self) -> Self {
+        Self(Cell::filled(self.0.get(shared).clone()))
+    }
+}
+
+/// Makes nothing, and so shows only a value that has been read.
+impl<T: fmt::Debug> fmt::Debug for Options<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Options").field(&self.0.value.get()).finish()
+    }
+}
+
+impl<T: Send + Sync + 'static> Argument for Options<T> {
+    type Bound = Source<T>;
+    type Loan = ();
+    type Item<'a> = Self;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+        needs.push(Need::new(Self::id().with_text(name), Necessity::Required));
+    }
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
+        Source::bind(resolver, Self::id().with_text(name))
+    }
+
+    fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
+        Ok(Self(Cell::filled(bound.take()?)))
+    }
+}
+
+impl<T: Send + Sync + 'static> Leased for Options<T> {
+    type Face = Self;
+
+    fn id() -> ServiceId {
+        ServiceId::of::<Self>()
+    }
+
+    fn new(lease: Lease) -> Self {
+        Self(Cell::leased(lease))
+    }
+
+    fn unpin(&mut self) {
+        self.0.value.take();
+    }
+}
+
+impl_leased_resource!([T: Send + Sync + 'static] Options<T>);

@@ -1,0 +1,165 @@
+use std::{
+    fmt, mem,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use super::Options;
+use crate::{
+    container::{Follow, Instance, Need, Resolver},
+    error::{Cause, ServiceId, ToorError},
+    recipe::{Argument, Services, shared},
+};
+
+/// [`Options<T>`] for a service that must keep running: it is told of a change, and not rebuilt.
+///
+/// ```
+/// # use std::sync::{Arc, atomic::{AtomicU8, Ordering}};
+/// # use bevy_app::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// struct Volume(u8);
+/// struct Mixer(Arc<AtomicU8>);
+///
+/// impl Mixer {
+///     fn new(volume: LiveOptions<Volume>) -> Self {
+///         let gain = Arc::new(AtomicU8::new(volume.current().0));
+///         let mixer = Self(gain.clone());
+///         volume.on_change(move |volume| gain.store(volume.0, Ordering::Relaxed));
+///         mixer
+///     }
+/// }
+///
+/// let mut app = App::new();
+/// app.add_plugins(ToorPlugin).add_services((
+///     Options::<Volume>::value(Volume(3)),
+///     Singleton::<Mixer>::lazy(Mixer::new),
+/// ));
+/// let mixer = app.services().get::<Mixer>()?;
+///
+/// app.set_options(Volume(9));
+/// assert_eq!(mixer.0.load(Ordering::Relaxed), 9);
+/// # Ok::<(), ToorError>(())
+/// ```
+pub struct LiveOptions<T> {
+    live: Arc<Live<T>>,
+    /// With no service to end the subscription, the last clone does.
+    _owner: Option<Arc<Subscription<T>>>,
+}
+
+type Callback<T> = Box<dyn FnMut(&T) + Send>;
+
+struct Live<T> {
+    id: ServiceId,
+    state: Mutex<LiveState<T>>,
+}
+
+struct LiveState<T> {
+    value: Arc<T>,
+    /// What `value` came from. `None` once the subscription has ended.
+    source: Option<Instance>,
+    callbacks: Vec<Callback<T>>,
+}
+
+impl<T: Send + Sync + 'static> LiveOptions<T> {
+    /// Returns the latest good value.
+    pub fn current(&self) -> Arc<T> {
+        self.live.lock().value.clone()
+    }
+
+    /// Calls `callback` on the main thread with each new value, until the service that took these
+    /// options is disposed. In a factory's product, that is until the last clone is dropped.
+    pub fn on_change(&self, callback: impl FnMut(&T) + Send + 'static) {
+        let mut state = self.live.lock();
+        if state.source.is_some() {
+            state.callbacks.push(Box::new(callback));
+        }
+    }
+
+    fn subscribe(resolver: Resolver, id: &ServiceId) -> Result<Self, ToorError> {
+        let source = resolver.peek(id)?;
+        let state = LiveState { value: shared(&source, id)?, source: Some(source), callbacks: Vec::new() };
+        let live = Arc::new(Live { id: id.clone(), state: Mutex::new(state) });
+        let owner = resolver.follow(id, Arc::<Live<T>>::downgrade(&live), Subscription(live.clone()));
+        Ok(Self { live, _owner: owner.map(Arc::new) })
+    }
+}
+
+impl<T> Live<T> {
+    fn lock(&self) -> MutexGuard<'_, LiveState<T>> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<T: Send + Sync + 'static> Follow for Live<T> {
+    fn update(&self, instance: &Instance) -> Vec<ToorError> {
+        if self.lock().source.as_ref().is_none_or(|source| Arc::ptr_eq(source, instance)) {
+            return Vec::new();
+        }
+        let value = match shared::<T>(instance, &self.id) {
+            Ok(value) => value,
+            Err(error) => return vec![error],
+        };
+        // No lock is held while the old value drops or a callback runs, which may call `current`.
+        let mut state = self.lock();
+        let old = (mem::replace(&mut state.value, value.clone()), state.source.as_mut().map(|source| mem::replace(source, instance.clone())));
+        let mut callbacks = mem::take(&mut state.callbacks);
+        drop(state);
+
+        let mut errors = Vec::new();
+        if !Arc::ptr_eq(&old.0, &value) {
+            for callback in &mut callbacks {
+                let panicked = Cause::catch(|| callback(&value)).err();
+                errors.extend(panicked.map(|cause| ToorError::CallbackFailed { service: self.id.clone(), cause }));
+            }
+        }
+        let mut state = self.lock();
+        if state.source.is_some() {
+            callbacks.append(&mut state.callbacks);
+            mem::swap(&mut callbacks, &mut state.callbacks);
+        }
+        drop(state);
+        errors
+    }
+}
+
+/// Ends the callbacks when it is dropped, and so frees whatever they hold.
+struct Subscription<T>(Arc<Live<T>>);
+
+impl<T> Drop for Subscription<T> {
+    fn drop(&mut self) {
+        let mut state = self.0.lock();
+        let ended = (state.source.take(), mem::take(&mut state.callbacks));
+        drop(state);
+        drop(ended);
+    }
+}
+
+impl<T> Clone for LiveOptions<T> {
+    fn clone(&self) -> Self {
+        Self { live: self.live.clone(), _owner: self._owner.clone() }
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for LiveOptions<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let value = self.live.lock().value.clone();
+        f.debug_tuple("LiveOptions").field(&value).finish()
+    }
+}
+
+impl<T: Send + Sync + 'static> Argument for LiveOptions<T> {
+    type Bound = (Services, ServiceId);
+    type Loan = ();
+    type Item<'a> = Self;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+        Options::<T>::needs(name, needs);
+    }
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
+        Ok((Services::of(resolver), ServiceId::of::<Options<T>>().with_text(name)))
+    }
+
+    fn lend((services, id): &Self::Bound, _: &mut ()) -> Result<Self, Box<ToorError>> {
+        Ok(Self::subscribe(services.resolver(), id)?)
+    }
+}

@@ -1,0 +1,54 @@
+use std::sync::Arc;
+
+use super::Options;
+use crate::{
+    container::Container,
+    container::Sight,
+    ecs::{Immediate, Target, Verb},
+    error::{ServiceId, ToorError},
+    recipe::{Services, erase},
+};
+
+/// Changes [`Options`], on `App`, `World` and `Commands`.
+///
+/// A change is applied whole, signalled once, and lasts until the options are reset or their file
+/// changes. This trait is sealed.
+pub trait OptionsExt: Target {
+    /// Replaces the options `T`, rebuilds the services that took them, and tells the live takers.
+    ///
+    /// A value that does not validate goes to Bevy's error handler, and changes nothing. Logs a
+    /// warning if the options are not registered.
+    #[track_caller]
+    fn set_options<T: Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
+        self.submit(Verb::lenient(|container, sight| put(container, sight, value)))
+    }
+
+    /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
+    #[track_caller]
+    fn edit_options<T: Clone + Send + Sync + 'static>(&mut self, edit: impl FnOnce(&mut T) + Send + 'static) -> &mut Self {
+        self.submit(Verb::lenient(|container, sight| {
+            let scope = container.vantage(sight, &ServiceId::of::<Options<T>>())?;
+            let mut value = T::clone(&*Services::new(container.clone(), scope).inject::<Options<T>>()?);
+            edit(&mut value);
+            put(container, sight, value)
+        }))
+    }
+
+    /// Like [`set_options`](Self::set_options), on `App` and `World`.
+    ///
+    /// # Errors
+    ///
+    /// `InvalidOptions`, `NotRegistered` or `ScopeClosed`.
+    fn try_set_options<T: Send + Sync + 'static>(&mut self, value: T) -> Result<(), ToorError>
+    where
+        Self: Immediate,
+    {
+        self.apply(Verb::lenient(|container, sight| put(container, sight, value)))
+    }
+}
+
+impl<T: Target> OptionsExt for T {}
+
+fn put<T: Send + Sync + 'static>(container: &Container, sight: Sight, value: T) -> Result<(), ToorError> {
+    container.put(sight, &ServiceId::of::<Options<T>>(), erase(Arc::new(value))).map(drop)
+}

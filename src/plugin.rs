@@ -1,0 +1,31 @@
+use bevy_app::prelude::*;
+
+use crate::{
+    ecs::{self, Host, Singleton, ToorExt},
+    platform::Platform,
+};
+
+/// Adds the locator to an app, before or after the plugins that add services.
+///
+/// It runs the [`ToorSystems`](crate::ToorSystems), validates the wiring before the first system as
+/// [`ToorSettings`](crate::ToorSettings) says, and registers the [`Platform`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ToorPlugin;
+
+impl Plugin for ToorPlugin {
+    fn build(&self, app: &mut App) {
+        ecs::install(app.world_mut());
+        // A scope's sub-app has the locator already.
+        if let Some(mut host) = app.world_mut().get_resource_mut::<Host>() {
+            host.has_plugin = true;
+            let mut platform = Singleton::<Platform>::lazy(Platform::current).if_missing();
+            platform.registration.is_built_in = true;
+            app.add_services(platform);
+        }
+    }
+
+    fn finish(&self, app: &mut App) {
+        // Picks up sub-apps and extract functions that were set after their `add_scope`.
+        ecs::catch_up_all(app);
+    }
+}

@@ -1,0 +1,278 @@
+//! Recipes, their modifiers, and what constructors are given.
+
+mod child;
+mod constructor;
+mod erase;
+mod inject;
+pub mod kind;
+mod lifetime;
+mod locator;
+mod named;
+mod services;
+mod tag;
+
+use std::{fmt, marker::PhantomData, sync::Arc, time::Duration};
+
+use bevy_app::AppLabel;
+use bevy_ecs::{error::BevyError, never::Never};
+use variadics_please::all_tuples;
+
+pub use child::ChildScope;
+pub use constructor::{AsyncConstructor, Constructor, Outcome};
+pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
+pub use inject::Inject;
+pub(crate) use inject::{Argument, Source};
+use kind::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, Kind};
+pub use lifetime::RequiredLifetime;
+pub(crate) use locator::{Handle, create_async};
+pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
+pub use named::Named;
+pub(crate) use named::id_of;
+pub use services::Services;
+pub use tag::Tag;
+pub(crate) use tag::{group_id, members};
+
+use crate::container::{Batch, Hook, Registration, View};
+
+/// How one service is made, shared and disposed.
+///
+/// A recipe is a plain value. It starts at [`Singleton`](crate::Singleton),
+/// [`Factory`](crate::Factory), [`AsyncFactory`](crate::AsyncFactory),
+/// [`ManagedResource`](crate::ManagedResource) or [`Options`](crate::Options), takes the modifiers
+/// below, and does nothing until it is given to [`add_services`](crate::ToorExt::add_services).
+/// Its [kind] decides which modifiers compile.
+#[must_use = "a recipe does nothing until it is given to `add_services`"]
+pub struct Recipe<K> {
+    pub(crate) registration: Registration,
+    kind: PhantomData<fn() -> K>,
+}
+
+impl<K> Recipe<K> {
+    pub(crate) fn new(registration: Registration) -> Self {
+        Self {
+            registration,
+            kind: PhantomData,
+        }
+    }
+}
+
+impl<K: Kind> Recipe<K> {
+    /// Runs `hook` when an instance is disposed, after those of everything that was built from it.
+    ///
+    /// The hook may return a `Result`. Several hooks run in the order in which they were added.
+    pub fn on_dispose<M, O: HookOutput<M>>(mut self, hook: impl Fn(&K::Service) -> O + Send + Sync + 'static) -> Self
+    where
+        K: CanDispose,
+    {
+        self.registration.hooks.push(Hook::Plain(Box::new(move |instance| {
+            K::with_service(instance, &|service| hook(service).into_result())
+        })));
+        self
+    }
+
+    /// Calls [`Dispose::dispose`] as a [hook](Self::on_dispose).
+    pub fn disposable(self) -> Self
+    where
+        K: CanDispose<Service: Dispose>,
+    {
+        self.on_dispose(K::Service::dispose)
+    }
+
+    /// Builds the service before the first system runs, or when its scope opens, and again after
+    /// each reset.
+    pub fn preload(mut self) -> Self
+    where
+        K: CanPreload,
+    {
+        self.registration.preload = true;
+        self
+    }
+
+    /// Registers the service in a named [`Scope`](crate::Scope) and not in the root.
+    ///
+    /// A second call replaces the first.
+    pub fn in_scope(mut self, label: impl AppLabel) -> Self {
+        self.registration.scope = Some(label.intern());
+        self
+    }
+
+    /// Gives each scope that asks an instance of its own, with dependencies from that scope.
+    ///
+    /// A factory always takes its dependencies from the scope that calls it. There this only tells
+    /// [validation](Services::validate) that child scopes supply some of them.
+    pub fn per_scope(mut self) -> Self
+    where
+        K: CanRepeat,
+    {
+        self.registration.per_scope = true;
+        self
+    }
+
+    /// Gives the service a text name, for [`Services::get_named`] and [`Services::inject_named`].
+    ///
+    /// Such a service has no resource. To read one in a system, name it with a type: see [`Named`].
+    /// A second call replaces the first.
+    pub fn named(mut self, name: impl AsRef<str>) -> Self
+    where
+        K: CanName,
+    {
+        self.registration.id = self.registration.id.with_text(Some(name.as_ref()));
+        self
+    }
+
+    /// Makes the service a member of the [`Tag`] `G`. `cast` is almost always `|service| service`.
+    pub fn tagged<G: Tag>(mut self, cast: impl Fn(Arc<K::Service>) -> Arc<G::Item> + Send + Sync + 'static) -> Self
+    where
+        K: CanShare,
+    {
+        self.registration.tags.push(View {
+            id: group_id::<G>(),
+            cast: erase::cast(cast),
+            shown_as: None,
+        });
+        self
+    }
+
+    /// Uses the recipe only in this [environment](crate::ToorExt::set_environment), where it wins
+    /// over a recipe that names none.
+    ///
+    /// A second call adds another environment.
+    pub fn in_environment(mut self, name: impl Into<String>) -> Self {
+        self.registration.environments.push(name.into());
+        self
+    }
+
+    /// Makes the recipe a default, which yields to any other for the same service in its scope,
+    /// earlier or later. Of two defaults, the first stays.
+    pub fn if_missing(mut self) -> Self {
+        self.registration.if_missing = true;
+        self
+    }
+
+    /// Makes the service wait for the service `D`, and be reset with it, though its constructor
+    /// does not take it.
+    ///
+    /// This is for what the locator cannot see, such as a managed resource that a system reads
+    /// through `&mut World`.
+    pub fn depends_on<D: ?Sized + 'static>(mut self) -> Self
+    where
+        K: CanPreload,
+    {
+        self.registration.add_prerequisite(crate::ServiceId::of::<D>());
+        self
+    }
+}
+
+impl<T: ?Sized, N> Recipe<kind::Async<T, N>> {
+    /// Cancels the constructor with [`TimedOut`](crate::ToorError::TimedOut) once it has run this
+    /// long. Waiting for its arguments does not count, and the clock is read once a frame.
+    pub fn timeout(mut self, limit: Duration) -> Self {
+        self.registration.timeout = Some(limit);
+        self
+    }
+}
+
+impl<K> fmt::Debug for Recipe<K> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.registration.fmt(f)
+    }
+}
+
+/// A [`Recipe`], or a tuple, array, `Vec` or `Option` of them, nested to any depth.
+///
+/// A function that hands out recipes returns `impl Recipes`. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a recipe or a tuple of recipes",
+    label = "not a recipe",
+    note = "make one with `Singleton::<T>::lazy(..)`, `Factory::<T>::new(..)` or the like",
+    note = "a tuple holds up to 20, and may hold other tuples"
+)]
+#[must_use = "recipes do nothing until they are given to `add_services`"]
+pub trait Recipes: Send + 'static {
+    #[doc(hidden)]
+    fn add_to(self, batch: &mut Batch);
+}
+
+impl<K: 'static> Recipes for Recipe<K> {
+    fn add_to(self, batch: &mut Batch) {
+        batch.push(self.registration);
+    }
+}
+
+impl<R: Recipes> Recipes for Vec<R> {
+    fn add_to(self, batch: &mut Batch) {
+        self.into_iter().for_each(|recipes| recipes.add_to(batch));
+    }
+}
+
+impl<R: Recipes, const LEN: usize> Recipes for [R; LEN] {
+    fn add_to(self, batch: &mut Batch) {
+        Vec::from(self).add_to(batch);
+    }
+}
+
+impl<R: Recipes> Recipes for Option<R> {
+    fn add_to(self, batch: &mut Batch) {
+        Vec::from_iter(self).add_to(batch);
+    }
+}
+
+macro_rules! impl_recipes {
+    ($(#[$meta:meta])* $(($R:ident, $recipes:ident)),*) => {
+        #[doc(hidden)]
+        impl<$($R: Recipes),*> Recipes for ($($R,)*) {
+            fn add_to(self, _batch: &mut Batch) {
+                let ($($recipes,)*) = self;
+                $($recipes.add_to(_batch);)*
+            }
+        }
+    };
+}
+
+all_tuples!(impl_recipes, 0, 20, R, recipes);
+
+/// Collects the recipes of one call.
+#[track_caller]
+pub(crate) fn batch(recipes: impl Recipes) -> Batch {
+    let mut batch = Batch::new();
+    recipes.add_to(&mut batch);
+    batch
+}
+
+/// A service that cleans up after itself, once its recipe says [`disposable`](Recipe::disposable).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not implement `Dispose`",
+    note = "implement `Dispose` for `{Self}`, or give a hook with `.on_dispose(..)`"
+)]
+pub trait Dispose {
+    /// Releases what the service holds. Clean-up that can fail belongs in [`Recipe::on_dispose`].
+    fn dispose(&self);
+}
+
+/// What a dispose hook may return.
+#[diagnostic::on_unimplemented(
+    message = "a dispose hook cannot return `{Self}`",
+    note = "return nothing, or a `Result` whose error converts to `BevyError`"
+)]
+pub trait HookOutput<Marker> {
+    fn into_result(self) -> Result<(), BevyError>;
+}
+
+impl HookOutput<()> for () {
+    fn into_result(self) -> Result<(), BevyError> {
+        Ok(())
+    }
+}
+
+/// For a closure that only panics.
+impl HookOutput<((),)> for Never {
+    fn into_result(self) -> Result<(), BevyError> {
+        self
+    }
+}
+
+impl<T, E: Into<BevyError>> HookOutput<()> for Result<T, E> {
+    fn into_result(self) -> Result<(), BevyError> {
+        self.map(drop).map_err(Into::into)
+    }
+}

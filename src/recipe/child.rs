@@ -1,0 +1,73 @@
+use std::ops::Deref;
+
+use bevy_ecs::component::Component;
+
+use super::{Recipes, Services, batch};
+use crate::{container::Batch, error::ToorError};
+
+/// A nameless scope made at run time, such as one for each player, request or test.
+///
+/// It dereferences to its [`Services`]. Its services are disposed when it is dropped, or when the
+/// entity that carries it loses it, after those of the child scopes inside it.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// struct PlayerName(&'static str);
+/// struct Inventory(&'static str);
+///
+/// let mut app = App::new();
+/// app.add_plugins(ToorPlugin).add_services(
+///     Singleton::<Inventory>::lazy(|name: &PlayerName| Inventory(name.0)).per_scope(),
+/// );
+///
+/// let player = app.services().child(Singleton::<PlayerName>::value(PlayerName("red")))?;
+/// assert_eq!(player.get::<Inventory>()?.0, "red");
+/// app.world_mut().spawn(player);
+/// # Ok::<(), ToorError>(())
+/// ```
+#[derive(Component, Debug)]
+#[must_use = "a child scope is disposed when it is dropped"]
+pub struct ChildScope(Services);
+
+impl Services {
+    /// Opens a [`ChildScope`] inside this scope, whose `recipes` add to or replace this scope's.
+    ///
+    /// The replacements reach factories and [`per_scope`](super::Recipe::per_scope) services. An
+    /// ancestor's singleton is still built from its own scope. Pass `()` for no recipes.
+    ///
+    /// # Errors
+    ///
+    /// `ScopeClosed`, a mistake in the recipes, or the failure of one that is preloaded. Nothing is
+    /// left behind then.
+    #[track_caller]
+    pub fn child(&self, recipes: impl Recipes) -> Result<ChildScope, ToorError> {
+        self.open_child(batch(recipes))
+    }
+
+    fn open_child(&self, batch: Batch) -> Result<ChildScope, ToorError> {
+        let (scope, preloads) = self.container.open_child(self.scope, batch)?;
+        let child = ChildScope(Self { scope, ..self.clone() });
+        for id in &preloads {
+            match child.resolver().require(id) {
+                Ok(_) | Err(ToorError::NotReady { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(child)
+    }
+}
+
+impl Deref for ChildScope {
+    type Target = Services;
+
+    fn deref(&self) -> &Services {
+        &self.0
+    }
+}
+
+impl Drop for ChildScope {
+    fn drop(&mut self) {
+        self.container.drop_child(self.scope);
+    }
+}

@@ -1,0 +1,204 @@
+//! Plain functions as constructors.
+
+use std::sync::Arc;
+
+use bevy_ecs::{error::BevyError, system::In};
+use variadics_please::all_tuples;
+
+use super::Argument;
+use crate::container::BoxFuture;
+
+/// A function that makes a `T` from up to 12 [injected](super::Inject) arguments.
+///
+/// A factory's may take [`In<Args>`] first. It returns `T`, `Arc<T>` or `Box<T>`, or a `Result` of
+/// one of these whose error converts to [`BevyError`]. This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a constructor of `{T}`",
+    label = "not a constructor",
+    note = "a constructor takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`, after `In<Args>` in a factory",
+    note = "it returns `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
+    note = "`&dyn Trait` needs `'static` among the trait's bounds (`trait Trait: Send + Sync + 'static`); `Arc<dyn Trait>` does not",
+    note = "for `Res`, `Query` or `Commands` use `Singleton::from_system`, and for an `async fn` use `Singleton::lazy_async`"
+)]
+pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
+    #[doc(hidden)]
+    type Needs: Argument;
+    #[doc(hidden)]
+    type Shape;
+    #[doc(hidden)]
+    type Output: Outcome<T, Self::Shape>;
+
+    #[doc(hidden)]
+    fn construct(&self, args: Args, needs: <Self::Needs as Argument>::Item<'_>) -> Self::Output;
+}
+
+/// A [`Constructor`] whose result has to be awaited, such as an `async fn`.
+///
+/// This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an async constructor of `{T}`",
+    label = "not an async constructor",
+    note = "it takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`, after `In<Args>` in a factory",
+    note = "it returns a `Send` future of `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
+    note = "`&dyn Trait` needs `'static` among the trait's bounds; `Arc<dyn Trait>` does not"
+)]
+pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
+    #[doc(hidden)]
+    type Needs: Argument;
+    #[doc(hidden)]
+    type Shape;
+    #[doc(hidden)]
+    type Output: Outcome<T, Self::Shape>;
+
+    #[doc(hidden)]
+    fn construct<'a>(&self, args: Args, needs: <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, Self::Output>;
+}
+
+/// What a constructor of `T` may return. `Shape` only keeps the impls apart.
+#[diagnostic::on_unimplemented(
+    message = "a constructor of `{T}` cannot return `{Self}`",
+    note = "return `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
+    note = "for a trait, cast the value (`Arc::new(value) as Arc<dyn Trait>`), or register its type with `.expose`",
+    note = "for an `async fn`, use `Singleton::lazy_async` or `AsyncFactory::new`"
+)]
+pub trait Outcome<T: ?Sized, Shape> {
+    fn into_shared(self) -> Result<Arc<T>, BevyError>;
+
+    fn into_owned(self) -> Result<T, BevyError>
+    where
+        T: Sized;
+}
+
+#[derive(Debug)]
+pub struct Plain;
+
+#[derive(Debug)]
+pub struct Shared;
+
+#[derive(Debug)]
+pub struct Boxed;
+
+impl<T> Outcome<T, Plain> for T {
+    fn into_shared(self) -> Result<Arc<T>, BevyError> {
+        Ok(Arc::new(self))
+    }
+
+    #[inline]
+    fn into_owned(self) -> Result<T, BevyError> {
+        Ok(self)
+    }
+}
+
+impl<T: ?Sized> Outcome<T, Shared> for Arc<T> {
+    fn into_shared(self) -> Result<Arc<T>, BevyError> {
+        Ok(self)
+    }
+
+    fn into_owned(self) -> Result<T, BevyError>
+    where
+        T: Sized,
+    {
+        let shared = "the constructor kept a clone of its `Arc`, so the value cannot be given away";
+        Arc::into_inner(self).ok_or_else(|| shared.into())
+    }
+}
+
+impl<T: ?Sized> Outcome<T, Boxed> for Box<T> {
+    fn into_shared(self) -> Result<Arc<T>, BevyError> {
+        Ok(self.into())
+    }
+
+    fn into_owned(self) -> Result<T, BevyError>
+    where
+        T: Sized,
+    {
+        Ok(*self)
+    }
+}
+
+impl<T: ?Sized, Shape, O: Outcome<T, Shape>, E: Into<BevyError>> Outcome<T, (Shape,)> for Result<O, E> {
+    fn into_shared(self) -> Result<Arc<T>, BevyError> {
+        self.map_err(Into::into)?.into_shared()
+    }
+
+    #[inline]
+    fn into_owned(self) -> Result<T, BevyError>
+    where
+        T: Sized,
+    {
+        self.map_err(Into::into)?.into_owned()
+    }
+}
+
+/// Names the future of a function whose arguments, and so whose future, may borrow for `'a`.
+pub trait AsyncCall<'a, Params, O> {
+    fn call_boxed(&self, params: Params) -> BoxFuture<'a, O>;
+}
+
+macro_rules! impl_async_call {
+    ($(($P:ident, $p:ident)),*) => {
+        impl<'a, F, Fut, $($P),*> AsyncCall<'a, ($($P,)*), Fut::Output> for F
+        where
+            F: Fn($($P),*) -> Fut,
+            Fut: Future + Send + 'a,
+        {
+            fn call_boxed(&self, ($($p,)*): ($($P,)*)) -> BoxFuture<'a, Fut::Output> {
+                Box::pin(self($($p),*))
+            }
+        }
+    };
+}
+
+all_tuples!(impl_async_call, 0, 13, P, p);
+
+/// The first `Fn` bound infers the argument types. The second lets references be of any lifetime.
+macro_rules! impl_constructors {
+    ($(($A:ident, $a:ident)),*) => {
+        impl_constructors!(@impl _args [] [] $(($A, $a)),*);
+        impl_constructors!(@impl args [In<Args>,] [In(args),] $(($A, $a)),*);
+    };
+    (@impl $args:ident [$($In:ty,)?] [$($input:expr,)?] $(($A:ident, $a:ident)),*) => {
+        #[doc(hidden)]
+        #[diagnostic::do_not_recommend]
+        impl<F, T: ?Sized, Args, O, Shape, $($A: Argument),*> Constructor<T, Args, (Shape, O, ($($In,)?), ($($A,)*))> for F
+        where
+            F: Send + Sync + 'static,
+            for<'f> &'f F: Fn($($In,)? $($A),*) -> O + Fn($($In,)? $($A::Item<'_>),*) -> O,
+            O: Outcome<T, Shape>,
+        {
+            type Needs = ($($A,)*);
+            type Shape = Shape;
+            type Output = O;
+
+            #[inline]
+            fn construct(&self, $args: Args, ($($a,)*): ($($A::Item<'_>,)*)) -> O {
+                // Picks the second of the two `Fn` bounds.
+                #[inline]
+                fn pick<Args, O, $($A),*>(f: impl Fn($($In,)? $($A),*) -> O, $args: Args, ($($a,)*): ($($A,)*)) -> O {
+                    f($($input,)? $($a),*)
+                }
+                pick(self, $args, ($($a,)*))
+            }
+        }
+
+        #[doc(hidden)]
+        #[diagnostic::do_not_recommend]
+        impl<F, T: ?Sized, Args, O, Fut, Shape, $($A: Argument),*> AsyncConstructor<T, Args, (Shape, Fut, ($($In,)?), ($($A,)*))> for F
+        where
+            F: Fn($($In,)? $($A),*) -> Fut + Send + Sync + 'static,
+            F: for<'a> AsyncCall<'a, ($($In,)? $($A::Item<'a>,)*), O>,
+            Fut: Future<Output = O>,
+            O: Outcome<T, Shape>,
+        {
+            type Needs = ($($A,)*);
+            type Shape = Shape;
+            type Output = O;
+
+            fn construct<'a>(&self, $args: Args, ($($a,)*): <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, O> {
+                self.call_boxed(($($input,)? $($a,)*))
+            }
+        }
+    };
+}
+
+all_tuples!(impl_constructors, 0, 12, A, a);

@@ -1,0 +1,241 @@
+//! Between typed constructors and values, and the container's erased ones.
+//!
+//! Users compile whatever is generic here once per service, so it stays thin.
+
+use std::{
+    any::{TypeId, type_name},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use bevy_ecs::error::BevyError;
+
+use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
+use crate::{
+    container::{BoxFuture, Cast, Instance, Make, Producer, Registration, Resolver, ServiceKind, catch_async},
+    error::{CallSite, Cause, ServiceId, ToorError},
+};
+
+/// A factory's constructor, bound to its dependencies.
+pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;
+
+pub(crate) type AsyncMaker<T, Args> = dyn Fn(Args) -> BoxFuture<'static, Result<T, ToorError>> + Send + Sync;
+
+pub(crate) fn erase<T: ?Sized + Send + Sync + 'static>(service: Arc<T>) -> Instance {
+    Arc::new(service)
+}
+
+/// For an instance that is known to be a shared `T`.
+pub(crate) fn unerase<T: ?Sized + 'static>(instance: &Instance) -> &Arc<T> {
+    instance.downcast_ref().expect("an instance should have the type of its recipe")
+}
+
+/// Returns the singleton, or a fresh product.
+pub(crate) fn shared<T: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Result<Arc<T>, ToorError> {
+    match shareable(instance, id, TypeId::of::<Arc<T>>()) {
+        Ok(instance) => Ok(unerase::<T>(&instance).clone()),
+        Err(error) => Err(error),
+    }
+}
+
+fn shareable(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Instance, ToorError> {
+    let instance = match instance.downcast_ref::<Producer>() {
+        Some(factory) => factory.produce()?,
+        None => instance.clone(),
+    };
+    if (*instance).type_id() == expected {
+        return Ok(instance);
+    }
+    let problem = "cannot be shared as an `Arc`: read a managed resource as `Res<R>`, \
+                   and take `Named`, `Tagged` or `Options` by value or with `Services::inject`";
+    Err(ToorError::wrong_lifetime(id, problem))
+}
+
+/// Returns a factory's [`Maker`] or [`AsyncMaker`].
+pub(crate) fn maker_of<M: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Result<Arc<M>, ToorError> {
+    let Some(factory) = instance.downcast_ref::<Producer>() else {
+        return Err(ToorError::wrong_lifetime(id, "is not a factory: read it with `get` or as a resource"));
+    };
+    let maker = factory.typed.as_ref().and_then(|(maker, _)| maker.downcast_ref::<Arc<M>>());
+    maker.cloned().ok_or_else(|| factory.misused())
+}
+
+pub(crate) fn cast<T, U>(cast: impl Fn(Arc<T>) -> Arc<U> + Send + Sync + 'static) -> Cast
+where
+    T: ?Sized + Send + Sync + 'static,
+    U: ?Sized + Send + Sync + 'static,
+{
+    Arc::new(move |instance| match instance.downcast_ref::<Arc<T>>() {
+        Some(service) => Ok(erase(cast(service.clone()))),
+        None => Err("it is overridden by a recipe that cannot be shared as an `Arc`".into()),
+    })
+}
+
+/// The instance of a managed resource. It is empty while the value is in the world.
+pub(crate) struct Stash<R>(Mutex<Option<R>>);
+
+impl<R: Send + Sync + 'static> Stash<R> {
+    pub(crate) fn instance(resource: R) -> Instance {
+        Arc::new(Self(Mutex::new(Some(resource))))
+    }
+
+    pub(crate) fn of(instance: &Instance) -> MutexGuard<'_, Option<R>> {
+        let stash: &Self = instance.downcast_ref().expect("a managed resource should have a stash");
+        stash.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Registration {
+    #[track_caller]
+    fn needing<A: Argument>(id: ServiceId, kind: ServiceKind, make: Make) -> Self {
+        let mut registration = Self::new(id, kind, make, CallSite::here());
+        A::needs(None, &mut registration.needs);
+        registration
+    }
+
+    #[track_caller]
+    pub(crate) fn lazy<T, M, C>(id: ServiceId, constructor: C) -> Self
+    where
+        T: ?Sized + Send + Sync + 'static,
+        C: Constructor<T, (), M>,
+    {
+        let make = Make::Sync(Box::new(move |resolver| {
+            let bound = C::Needs::bind(resolver, None)?;
+            let mut loan = Default::default();
+            let needs = C::Needs::lend(&bound, &mut loan).map_err(unbox)?;
+            match constructor.construct((), needs).into_shared() {
+                Ok(service) => Ok(erase(service)),
+                Err(error) => Err(error),
+            }
+        }));
+        Self::needing::<C::Needs>(id, ServiceKind::Lazy, make)
+    }
+
+    #[track_caller]
+    pub(crate) fn lazy_async<T, M, C>(id: ServiceId, constructor: C) -> Self
+    where
+        T: ?Sized + Send + Sync + 'static,
+        C: AsyncConstructor<T, (), M>,
+    {
+        let constructor = Arc::new(constructor);
+        let make = Make::Async(Box::new(move |resolver| {
+            let (constructor, services) = (constructor.clone(), Services::of(resolver));
+            Box::pin(async move {
+                let bound = C::Needs::bind(services.resolver(), None)?;
+                let mut loan = Default::default();
+                let future = constructor.construct((), C::Needs::lend(&bound, &mut loan).map_err(unbox)?);
+                future.await.into_shared().map(erase)
+            })
+        }));
+        Self::needing::<C::Needs>(id, ServiceKind::Async, make)
+    }
+
+    /// `Face` is the type through which users call the factory.
+    #[track_caller]
+    pub(crate) fn factory<Face, T, Args, M, C>(id: ServiceId, constructor: C) -> Self
+    where
+        T: Send + Sync + 'static,
+        Args: 'static,
+        C: Constructor<T, Args, M>,
+    {
+        let constructor = Arc::new(constructor);
+        let make = Make::Sync(Box::new(move |resolver| {
+            let (constructor, subject) = (constructor.clone(), Subject::of(resolver)?);
+            let bound = C::Needs::bind(resolver, None)?;
+            let mut producer = subject.producer();
+            let maker: Arc<Maker<T, Args>> = Arc::new(move |args| {
+                let mut loan = Default::default();
+                let needs = C::Needs::lend(&bound, &mut loan).map_err(|error| subject.failed(unbox(error)))?;
+                match Cause::catch(|| constructor.construct(args, needs).into_owned()) {
+                    Ok(Ok(product)) => Ok(product),
+                    Ok(Err(error)) => Err(subject.failed(error)),
+                    Err(panic) => Err(subject.panicked(panic)),
+                }
+            });
+            let maker = erase(maker);
+            if let Some(maker) = maker.downcast_ref::<Arc<Maker<T, ()>>>().cloned() {
+                let fresh = move || maker(()).map(|product| erase(Arc::new(product))).map_err(|error| *error);
+                producer.fresh = Some(Box::new(fresh));
+            }
+            producer.typed = Some((maker, type_name::<Face>()));
+            Ok(Arc::new(producer))
+        }));
+        Self::needing::<C::Needs>(id, ServiceKind::Factory, make)
+    }
+
+    #[track_caller]
+    pub(crate) fn async_factory<Face, T, Args, M, C>(id: ServiceId, constructor: C) -> Self
+    where
+        T: Send + Sync + 'static,
+        Args: Send + 'static,
+        C: AsyncConstructor<T, Args, M>,
+    {
+        let constructor = Arc::new(constructor);
+        let make = Make::Sync(Box::new(move |resolver| {
+            let subject = Subject::of(resolver)?;
+            let mut producer = subject.producer();
+            let parts = Arc::new((constructor.clone(), C::Needs::bind(resolver, None)?, subject));
+            let maker: Arc<AsyncMaker<T, Args>> = Arc::new(move |args| {
+                let parts = parts.clone();
+                Box::pin(async move {
+                    let (constructor, bound, subject) = &*parts;
+                    let made = catch_async(Box::pin(async move {
+                        let mut loan = Default::default();
+                        let future = constructor.construct(args, C::Needs::lend(bound, &mut loan).map_err(unbox)?);
+                        future.await.into_owned()
+                    }));
+                    let made = made.await.map_err(|panic| *subject.panicked(panic))?;
+                    made.map_err(|error| *subject.failed(error))
+                })
+            });
+            let maker = erase(maker);
+            if let Some(maker) = maker.downcast_ref::<Arc<AsyncMaker<T, ()>>>().cloned() {
+                producer.fresh_async = Some(Box::new(move || {
+                    let product = maker(());
+                    Box::pin(async move { Ok(erase(Arc::new(product.await?))) })
+                }));
+            }
+            producer.typed = Some((maker, type_name::<Face>()));
+            Ok(Arc::new(producer))
+        }));
+        Self::needing::<C::Needs>(id, ServiceKind::AsyncFactory, make)
+    }
+}
+
+#[cold]
+#[expect(clippy::boxed_local, reason = "a boxed error would not downcast to `ToorError`")]
+fn unbox(error: Box<ToorError>) -> BevyError {
+    (*error).into()
+}
+
+/// The factory that errors are about. Modifiers may have renamed it since its recipe was made.
+struct Subject {
+    id: ServiceId,
+    site: CallSite,
+}
+
+impl Subject {
+    fn of(resolver: Resolver) -> Result<Self, BevyError> {
+        let (id, site) = resolver.subject().ok_or("a factory should be bound by its own node")?;
+        Ok(Self { id, site })
+    }
+
+    fn producer(&self) -> Producer {
+        Producer {
+            id: self.id.clone(),
+            site: self.site,
+            typed: None,
+            fresh: None,
+            fresh_async: None,
+        }
+    }
+
+    #[cold]
+    fn failed(&self, error: BevyError) -> Box<ToorError> {
+        Box::new(ToorError::from_constructor(error, &self.id, self.site))
+    }
+
+    #[cold]
+    fn panicked(&self, panic: Cause) -> Box<ToorError> {
+        Box::new(ToorError::failed(&self.id, panic, self.site))
+    }
+}

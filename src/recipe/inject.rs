@@ -1,0 +1,202 @@
+//! The arguments that a constructor can take.
+
+use std::{fmt, sync::Arc};
+
+use variadics_please::all_tuples;
+
+use super::{Services, shared};
+use crate::{
+    container::{Instance, Necessity, Need, Producer, Resolver},
+    error::{ServiceId, ToorError},
+};
+
+/// A type that a constructor can take by value, and that [`Services::inject`] can give.
+///
+/// | Type | Gets |
+/// |---|---|
+/// | `Arc<T>` | the singleton, or a fresh product of a factory without arguments |
+/// | [`Named<T, N>`](crate::Named) | the same, for the service that the type `N` names |
+/// | [`Tagged<G>`](crate::Tagged) | every service with the tag `G` |
+/// | [`Options<T>`](crate::Options), [`LiveOptions<T>`](crate::LiveOptions) | configuration |
+/// | [`Locator<T>`](crate::Locator), [`FactoryLocator`](crate::FactoryLocator), [`AsyncFactoryLocator`](crate::AsyncFactoryLocator) | a handle for later, which builds nothing now |
+/// | [`Services`] | the locator itself |
+/// | `Option` of one of these | `None` if it is not registered; a failure is still an error |
+///
+/// A constructor can also take `&T` for `Arc<T>`, which spares a factory the reference count.
+/// This trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be injected",
+    note = "take a service as `Arc<{Self}>`"
+)]
+pub trait Inject: for<'a> Argument<Item<'a> = Self> {}
+
+impl<A: for<'a> Argument<Item<'a> = A>> Inject for A {}
+
+/// An argument is bound once to the services of a scope, and then lent to any number of calls.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be injected",
+    label = "not a constructor argument",
+    note = "take a service as `Arc<{Self}>`",
+    note = "in `#[derive(Service)]`, mark a field that is no service `#[service(default)]` or `#[service(param)]`"
+)]
+pub trait Argument: Sized {
+    type Bound: Send + Sync + 'static;
+    /// Holds what was made for one call, if the argument only borrows it.
+    type Loan: Default + Send + 'static;
+    type Item<'a>;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>);
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError>;
+
+    /// The error is boxed so that a factory's fast path returns in registers.
+    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut Self::Loan) -> Result<Self::Item<'a>, Box<ToorError>>;
+}
+
+/// A bound service.
+pub enum Source<T: ?Sized> {
+    Shared(Arc<T>),
+    Fresh(Instance, ServiceId),
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Source<T> {
+    pub(crate) fn bind(resolver: Resolver, id: ServiceId) -> Result<Self, ToorError> {
+        let instance = resolver.require(&id)?;
+        if instance.is::<Producer>() {
+            return Ok(Self::Fresh(instance, id));
+        }
+        shared(&instance, &id).map(Self::Shared)
+    }
+
+    #[inline]
+    pub(crate) fn take(&self) -> Result<Arc<T>, Box<ToorError>> {
+        match self {
+            Self::Shared(service) => Ok(service.clone()),
+            Self::Fresh(factory, id) => Self::make(factory, id),
+        }
+    }
+
+    #[inline(never)]
+    fn make(factory: &Instance, id: &ServiceId) -> Result<Arc<T>, Box<ToorError>> {
+        Ok(shared(factory, id)?)
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Source<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Source")
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Argument for Arc<T> {
+    type Bound = Source<T>;
+    type Loan = ();
+    type Item<'a> = Self;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+        needs.push(Need::new(ServiceId::of::<T>().with_text(name), Necessity::Required));
+    }
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
+        Source::bind(resolver, ServiceId::of::<T>().with_text(name))
+    }
+
+    #[inline]
+    fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
+        bound.take()
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Argument for &T {
+    type Bound = Source<T>;
+    type Loan = Option<Arc<T>>;
+    type Item<'a> = &'a T;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+        Arc::<T>::needs(name, needs);
+    }
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
+        Arc::<T>::bind(resolver, name)
+    }
+
+    #[inline]
+    fn lend<'a>(bound: &'a Source<T>, loan: &'a mut Self::Loan) -> Result<&'a T, Box<ToorError>> {
+        match bound {
+            Source::Shared(service) => Ok(service),
+            Source::Fresh(factory, id) => Ok(loan.insert(Source::make(factory, id)?)),
+        }
+    }
+}
+
+impl<A: Argument> Argument for Option<A> {
+    type Bound = Option<A::Bound>;
+    type Loan = A::Loan;
+    type Item<'a> = Option<A::Item<'a>>;
+
+    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+        let mut inner = Vec::new();
+        A::needs(name, &mut inner);
+        // A handle reads nothing during construction, and now need not be registered either.
+        inner.retain(|need| need.necessity != Necessity::Later);
+        needs.extend(inner.into_iter().map(|need| Need::new(need.id, Necessity::Optional)));
+    }
+
+    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
+        let mut needs = Vec::new();
+        A::needs(name, &mut needs);
+        if needs.iter().all(|need| resolver.contains(&need.id)) {
+            return A::bind(resolver, name).map(Some);
+        }
+        resolver.container.check_open(resolver.scope).map(|()| None)
+    }
+
+    #[inline]
+    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut A::Loan) -> Result<Self::Item<'a>, Box<ToorError>> {
+        bound.as_ref().map(|bound| A::lend(bound, loan)).transpose()
+    }
+}
+
+impl Argument for Services {
+    type Bound = Self;
+    type Loan = ();
+    type Item<'a> = Self;
+
+    fn needs(_: Option<&str>, _: &mut Vec<Need>) {}
+
+    fn bind(resolver: Resolver, _: Option<&str>) -> Result<Self, ToorError> {
+        Ok(Self::of(resolver))
+    }
+
+    fn lend(bound: &Self, _: &mut ()) -> Result<Self, Box<ToorError>> {
+        Ok(bound.clone())
+    }
+}
+
+macro_rules! impl_argument {
+    ($(($A:ident, $bound:ident, $loan:ident)),*) => {
+        impl<$($A: Argument),*> Argument for ($($A,)*) {
+            type Bound = ($($A::Bound,)*);
+            type Loan = ($($A::Loan,)*);
+            type Item<'a> = ($($A::Item<'a>,)*);
+
+            fn needs(_name: Option<&str>, _needs: &mut Vec<Need>) {
+                $($A::needs(_name, _needs);)*
+            }
+
+            fn bind(_resolver: Resolver, _name: Option<&str>) -> Result<Self::Bound, ToorError> {
+                Ok(($($A::bind(_resolver, _name)?,)*))
+            }
+
+            #[inline]
+            fn lend<'a>(
+                ($($bound,)*): &'a Self::Bound,
+                ($($loan,)*): &'a mut Self::Loan,
+            ) -> Result<Self::Item<'a>, Box<ToorError>> {
+                Ok(($($A::lend($bound, $loan)?,)*))
+            }
+        }
+    };
+}
+
+all_tuples!(impl_argument, 0, 12, A, bound, loan);

@@ -1,0 +1,156 @@
+//! The kinds of [`Recipe`](super::Recipe), which decide what modifiers it takes.
+//!
+//! These types appear in signatures only. To return recipes from a function, write
+//! [`impl Recipes`](super::Recipes).
+
+use std::{fmt, marker::PhantomData};
+
+use bevy_ecs::error::BevyError;
+
+pub(crate) use abilities::*;
+
+use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, unerase};
+use crate::container::Instance;
+
+macro_rules! kinds {
+    ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty;)*) => {$(
+        $(#[$doc])*
+        pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>);
+
+        impl<$T: ?Sized $(, $Rest)*> fmt::Debug for $name<$T $(, $Rest)*> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(stringify!($name))
+            }
+        }
+
+        impl<$T: ?Sized + Send + Sync + 'static $(, $Rest: 'static)*> Kind for $name<$T $(, $Rest)*> {
+            type Service = $T;
+            type Handle = $handle;
+
+            fn handle(handle: Handle) -> Self::Handle {
+                FromHandle::from_handle(handle)
+            }
+        }
+    )*};
+}
+
+kinds! {
+    /// Of [`Singleton::lazy`](crate::Singleton::lazy) and [`Singleton::from_system`](crate::Singleton::from_system).
+    Built<T, N> => Locator<T, N>;
+    /// Of [`Singleton::value`](crate::Singleton::value).
+    Value<T, N> => Locator<T, N>;
+    /// Of [`Singleton::lazy_async`](crate::Singleton::lazy_async).
+    Async<T, N> => Locator<T, N>;
+    /// Of [`ManagedResource::from_system`](crate::ManagedResource::from_system).
+    Managed<R> => ();
+    /// Of [`Factory::new`](crate::Factory::new).
+    Fresh<T, Args, N> => FactoryLocator<T, Args, N>;
+    /// Of [`AsyncFactory::new`](crate::AsyncFactory::new).
+    AsyncFresh<T, Args, N> => AsyncFactoryLocator<T, Args, N>;
+    /// Of the recipes that start at [`Options`](crate::Options).
+    Config<T> => Locator<T>;
+}
+
+mod abilities {
+    use super::*;
+
+    pub trait Kind: 'static {
+        type Service: ?Sized + Send + Sync + 'static;
+        /// What `register_service` returns.
+        type Handle;
+
+        fn handle(handle: Handle) -> Self::Handle;
+    }
+
+    pub trait FromHandle {
+        fn from_handle(handle: Handle) -> Self;
+    }
+
+    impl FromHandle for () {
+        fn from_handle(_: Handle) {}
+    }
+
+    #[diagnostic::on_unimplemented(
+        message = "only a singleton or a managed resource can have a dispose hook",
+        label = "the locator does not own what this recipe makes",
+        note = "a factory's product belongs to its caller: implement `Drop` for it, or use `Singleton::lazy`"
+    )]
+    pub trait CanDispose: Kind {
+        fn with_service(
+            instance: &Instance,
+            hook: &dyn Fn(&Self::Service) -> Result<(), BevyError>,
+        ) -> Result<(), BevyError> {
+            hook(unerase(instance))
+        }
+    }
+
+    #[diagnostic::on_unimplemented(
+        message = "this recipe has no one instance to build ahead of time",
+        label = "a factory builds at each call, and a value is built already",
+        note = "remove this modifier, or use `Singleton::lazy`"
+    )]
+    pub trait CanPreload: Kind {}
+
+    #[diagnostic::on_unimplemented(
+        message = "this recipe cannot make an instance for each scope",
+        label = "a value or a managed resource exists once",
+        note = "remove `.per_scope()`, or use `Singleton::lazy`"
+    )]
+    pub trait CanRepeat: Kind {}
+
+    #[diagnostic::on_unimplemented(
+        message = "a managed resource cannot have a name",
+        label = "a world holds one resource of each type",
+        note = "wrap it in a type of its own, or use a `Singleton`"
+    )]
+    pub trait CanName: Kind {}
+
+    #[diagnostic::on_unimplemented(
+        message = "this recipe cannot be exposed or tagged",
+        label = "its service cannot be handed out as an `Arc`",
+        note = "use a `Singleton`, or a `Factory` that takes no arguments"
+    )]
+    pub trait CanShare: Kind {
+        type Name: 'static;
+        /// Whether each reader gets the same instance.
+        const IS_SINGLETON: bool = true;
+    }
+}
+
+macro_rules! impl_singleton_abilities {
+    ($($name:ident: $($ability:ident)*;)*) => {$(
+        impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanShare for $name<T, N> {
+            type Name = N;
+        }
+        $(impl<T: ?Sized + Send + Sync + 'static, N: 'static> $ability for $name<T, N> {})*
+    )*};
+}
+
+impl_singleton_abilities! {
+    Built: CanDispose CanName CanPreload CanRepeat;
+    Async: CanDispose CanName CanPreload CanRepeat;
+    Value: CanDispose CanName;
+}
+
+impl<R: Send + Sync + 'static> CanPreload for Managed<R> {}
+
+impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
+    fn with_service(instance: &Instance, hook: &dyn Fn(&R) -> Result<(), BevyError>) -> Result<(), BevyError> {
+        // The stash is empty if the world lost the value, which has been logged.
+        Stash::<R>::of(instance).as_ref().map_or(Ok(()), hook)
+    }
+}
+
+impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for Fresh<T, Args, N> {}
+impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for Fresh<T, Args, N> {}
+impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for AsyncFresh<T, Args, N> {}
+impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for AsyncFresh<T, Args, N> {}
+
+impl<T: Send + Sync + 'static, N: 'static> CanShare for Fresh<T, (), N> {
+    type Name = N;
+    const IS_SINGLETON: bool = false;
+}
+
+impl<T: Send + Sync + 'static> CanName for Config<T> {}
+impl<T: Send + Sync + 'static> CanPreload for Config<T> {}
+impl<T: Send + Sync + 'static> CanRepeat for Config<T> {}

@@ -1,0 +1,248 @@
+use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
+
+use bevy_app::AppLabel;
+use bevy_ecs::resource::Resource;
+
+use super::{Inject, Maker, Tag, create_async, group_id, maker_of, members, shared};
+use crate::{
+    container::{Container, Instance, NodeKey, Producer, Resolver, ScopeKey, run_factory},
+    error::{ServiceId, ToorError, WiringErrors},
+};
+
+/// The locator, as one scope sees it.
+///
+/// It is a resource in the main world and in each scope's, and a constructor argument. Clones are
+/// cheap and work from any thread or task. A look-up goes from its scope up to the root, never down.
+///
+/// Whatever a constructor looks up while it runs counts as its dependency.
+///
+/// ```
+/// # use bevy_app::prelude::*;
+/// # use bevy_toor::prelude::*;
+/// struct Greeting(&'static str);
+///
+/// let mut app = App::new();
+/// app.add_plugins(ToorPlugin)
+///     .add_services(Singleton::<Greeting>::lazy(|| Greeting("hello")));
+///
+/// let services = app.services();
+/// let greeting = std::thread::spawn(move || services.get::<Greeting>()).join().unwrap()?;
+/// assert_eq!(greeting.0, "hello");
+/// # Ok::<(), ToorError>(())
+/// ```
+#[derive(Resource, Clone)]
+pub struct Services {
+    pub(crate) container: Arc<Container>,
+    pub(crate) scope: ScopeKey,
+    /// The constructor that was given this, so that its threads and tasks count as part of it.
+    pub(super) asker: Option<NodeKey>,
+}
+
+impl Services {
+    /// Returns the singleton `T`, or a fresh product if `T` is a factory without arguments.
+    ///
+    /// # Errors
+    ///
+    /// `NotRegistered`, `ScopeClosed`, `NotReady` while `T` or a dependency waits, or whatever
+    /// went wrong in building it.
+    #[inline]
+    pub fn get<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Arc<T>, ToorError> {
+        match self.cached(TypeId::of::<T>()) {
+            Some(service) => Ok(service),
+            None => self.fetch(&ServiceId::of::<T>()),
+        }
+    }
+
+    /// Like [`get`](Self::get), but gives `None` if `T` is not registered.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get). A missing dependency of `T` is still `NotRegistered`.
+    pub fn optional<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Option<Arc<T>>, ToorError> {
+        if let Some(service) = self.cached(TypeId::of::<T>()) {
+            return Ok(Some(service));
+        }
+        let id = ServiceId::of::<T>();
+        self.resolver().optional(&id)?.map(|instance| shared(&instance, &id)).transpose()
+    }
+
+    /// Returns `true` if this scope is open and has a recipe for `T`. Builds nothing.
+    pub fn contains<T: ?Sized + 'static>(&self) -> bool {
+        self.resolver().contains(&ServiceId::of::<T>())
+    }
+
+    /// Like [`get`](Self::get), for the `T` that was [`named`](super::Recipe::named) `name`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get). An unknown name never falls back to the unnamed service.
+    pub fn get_named<T: ?Sized + Send + Sync + 'static>(&self, name: &str) -> Result<Arc<T>, ToorError> {
+        self.fetch(&ServiceId::of::<T>().with_text(Some(name)))
+    }
+
+    /// Like [`get`](Self::get), but waits until `T` is ready, which takes the app's updates.
+    ///
+    /// If `T` is reset meanwhile, the future gives the next instance.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get), other than `NotReady`.
+    pub fn get_async<T: ?Sized + Send + Sync + 'static>(
+        &self,
+    ) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + 'static + use<T> {
+        self.clone().fetch_async(ServiceId::of::<T>())
+    }
+
+    /// Returns every service with the tag `G`: those of the ancestors first, and within a scope in
+    /// the order of registration.
+    ///
+    /// # Errors
+    ///
+    /// That of a member which cannot be read.
+    pub fn tagged<G: Tag>(&self) -> Result<Vec<Arc<G::Item>>, ToorError> {
+        members::<G>(&self.instance(&group_id::<G>())?)
+    }
+
+    /// Calls the [`Factory<T, Args>`](crate::Factory), with dependencies from this scope.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get), and `WrongLifetime` if `T` is no factory of `Args`.
+    pub fn create_with<T: 'static, Args: 'static>(&self, args: Args) -> Result<T, ToorError> {
+        self.create(&ServiceId::of::<T>(), args)
+    }
+
+    /// Calls the [`AsyncFactory<T, Args>`](crate::AsyncFactory), once its dependencies are ready.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get_async`](Self::get_async), and `WrongLifetime` if `T` is no async factory of `Args`.
+    pub fn create_async<T: Send + 'static, Args: Send + 'static>(
+        &self,
+        args: Args,
+    ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args> {
+        create_async(self.clone(), ServiceId::of::<T>(), args)
+    }
+
+    /// Returns what a constructor would get for an argument of type `A`, such as `Named<T, N>`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get).
+    pub fn inject<A: Inject>(&self) -> Result<A, ToorError> {
+        self.inject_as(None)
+    }
+
+    /// Like [`inject`](Self::inject), for a service with a text name. This is the way to a named
+    /// factory or async service: ask for its [`Locator`](super::Locator) or
+    /// [`FactoryLocator`](super::FactoryLocator).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get).
+    pub fn inject_named<A: Inject>(&self, name: &str) -> Result<A, ToorError> {
+        self.inject_as(Some(name))
+    }
+
+    /// Returns the locator of a named scope, anywhere in the tree.
+    ///
+    /// It stays valid: while the scope is closed, it answers `ScopeClosed`.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownScope` or `ScopeClosed`.
+    pub fn scope(&self, label: impl AppLabel) -> Result<Self, ToorError> {
+        let scope = self.container.labelled(label.intern())?;
+        self.container.check_open(scope)?;
+        Ok(Self { scope, ..self.clone() })
+    }
+
+    /// Checks the declared dependencies of every recipe in use, and builds nothing.
+    ///
+    /// [`ToorPlugin`](crate::ToorPlugin) does this before the first system. What a constructor looks
+    /// up by itself, or takes as a system parameter, shows only when it runs.
+    ///
+    /// # Errors
+    ///
+    /// Every missing dependency, cycle, captive dependency and unknown scope.
+    pub fn validate(&self) -> Result<(), WiringErrors> {
+        let findings = self.container.validate(self.scope);
+        let errors = [findings.mistakes, findings.doubts].concat();
+        if errors.is_empty() { Ok(()) } else { Err(WiringErrors(errors)) }
+    }
+
+    /// Returns the name that was last given to [`set_environment`](crate::ToorExt::set_environment).
+    pub fn environment(&self) -> Option<String> {
+        self.container.environment()
+    }
+
+    pub(crate) fn new(container: Arc<Container>, scope: ScopeKey) -> Self {
+        Self { container, scope, asker: None }
+    }
+
+    pub(crate) fn of(resolver: Resolver) -> Self {
+        Self {
+            container: resolver.container.clone(),
+            scope: resolver.scope,
+            asker: resolver.asker,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn resolver(&self) -> Resolver<'_> {
+        Resolver {
+            container: &self.container,
+            scope: self.scope,
+            asker: self.asker,
+        }
+    }
+
+    #[inline]
+    pub(super) fn cached<T: ?Sized + 'static>(&self, id: TypeId) -> Option<Arc<T>> {
+        self.resolver().cached(id, |instance| instance.downcast_ref::<Arc<T>>().cloned())
+    }
+
+    fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
+        let cached = || self.resolver().cached(id.key().id, |instance| Some(instance.clone()));
+        match id.text().is_none().then(cached).flatten() {
+            Some(instance) => Ok(instance),
+            None => self.resolver().require(id),
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn fetch<T: ?Sized + 'static>(&self, id: &ServiceId) -> Result<Arc<T>, ToorError> {
+        shared(&self.instance(id)?, id)
+    }
+
+    pub(super) async fn wait_for(&self, id: &ServiceId) -> Result<Instance, ToorError> {
+        poll_fn(|context| self.resolver().poll(id, context)).await
+    }
+
+    pub(super) async fn fetch_async<T: ?Sized + 'static>(self, id: ServiceId) -> Result<Arc<T>, ToorError> {
+        let instance = self.wait_for(&id).await?;
+        let factory = instance.downcast_ref::<Producer>();
+        match factory.and_then(|factory| factory.fresh_async.as_ref()) {
+            Some(produce) => shared(&produce().await?, &id),
+            None => shared(&instance, &id),
+        }
+    }
+
+    pub(super) fn create<T: 'static, Args: 'static>(&self, id: &ServiceId, args: Args) -> Result<T, ToorError> {
+        let maker = maker_of::<Maker<T, Args>>(&self.instance(id)?, id)?;
+        let takes_arguments = TypeId::of::<Args>() != TypeId::of::<()>();
+        run_factory(id, takes_arguments, || maker(args).map_err(|error| *error))
+    }
+
+    fn inject_as<A: Inject>(&self, name: Option<&str>) -> Result<A, ToorError> {
+        let bound = A::bind(self.resolver(), name)?;
+        A::lend(&bound, &mut Default::default()).map_err(|error| *error)
+    }
+}
+
+impl fmt::Debug for Services {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let scope = self.container.scope_name(self.scope);
+        f.debug_struct("Services").field("scope", &scope).finish_non_exhaustive()
+    }
+}

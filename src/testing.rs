@@ -1,0 +1,119 @@
+//! Fakes and waiting, for tests in a headless app. See [the guide to testing](crate::guide::testing).
+
+use std::{fmt, thread, time::Duration};
+
+use bevy_app::App;
+use bevy_platform::time::Instant;
+use thiserror::Error;
+
+use crate::{
+    container::Layer,
+    ecs::{Immediate, Target, ToorWorldExt, Verb},
+    error::{ServiceId, ToorError},
+    recipe::{Recipes, batch},
+};
+
+/// Puts fakes over services, on `App`, `World` and `Commands`.
+///
+/// This trait is sealed.
+pub trait OverrideExt: Target {
+    /// Puts `recipes` over the real ones, before or after those are added or first used.
+    ///
+    /// A real instance is disposed, and its dependents are rebuilt on the fake. The real constructor
+    /// and hooks never see the fake, but the real recipe still says how the service is wired: its
+    /// scope, traits and tags, and whether it is preloaded or per scope.
+    ///
+    /// Overrides outlast resets, and a second replaces the first. One that matches no recipe is
+    /// logged, and provides the service by itself.
+    ///
+    /// # Panics
+    ///
+    /// As [`add_services`](crate::ToorExt::add_services) does.
+    #[track_caller]
+    fn override_services(&mut self, recipes: impl Recipes) -> &mut Self {
+        self.submit(Verb::register(batch(recipes), Layer::Override))
+    }
+
+    /// Disposes the fake `T` after its dependents, and brings the real recipe back.
+    ///
+    /// Logs a warning if `T` is not overridden.
+    #[track_caller]
+    fn remove_override<T: ?Sized + 'static>(&mut self) -> &mut Self {
+        self.submit(Verb::lenient(|container, _| container.remove_override(&ServiceId::of::<T>())))
+    }
+
+    /// Like [`remove_override`](Self::remove_override), for the `T` with a text name.
+    #[track_caller]
+    fn remove_named_override<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
+        let id = ServiceId::of::<T>().with_text(Some(name));
+        self.submit(Verb::lenient(move |container, _| container.remove_override(&id)))
+    }
+}
+
+impl<T: Target> OverrideExt for T {}
+
+/// Runs an [`App`] until its services have loaded.
+///
+/// This trait is sealed.
+pub trait UpdateUntilReadyExt: Immediate {
+    /// Updates the app at least once, and until every service that
+    /// [`ServiceProgress`](crate::ServiceProgress) counts is ready.
+    ///
+    /// # Errors
+    ///
+    /// As soon as one of them has failed, or after 10 seconds.
+    fn update_until_ready(&mut self) -> Result<(), ReadyError> {
+        self.update_until_ready_within(Duration::from_secs(10))
+    }
+
+    /// Like [`update_until_ready`](Self::update_until_ready), with another time-out.
+    ///
+    /// # Errors
+    ///
+    /// As soon as a service has failed, or after `limit`.
+    fn update_until_ready_within(&mut self, limit: Duration) -> Result<(), ReadyError>;
+}
+
+impl UpdateUntilReadyExt for App {
+    fn update_until_ready_within(&mut self, limit: Duration) -> Result<(), ReadyError> {
+        let start = Instant::now();
+        loop {
+            self.update();
+            let container = self.services().container;
+            let progress = container.progress();
+            if progress.pending + progress.failed == 0 {
+                return Ok(());
+            }
+            if progress.failed > 0 || start.elapsed() >= limit {
+                let (failed, waiting) = container.unfinished();
+                return Err(ReadyError { failed, waiting });
+            }
+            thread::yield_now();
+        }
+    }
+}
+
+/// Why [`update_until_ready`](UpdateUntilReadyExt::update_until_ready) gave up.
+#[derive(Error, Clone)]
+#[non_exhaustive]
+pub struct ReadyError {
+    /// The errors of the services that failed, causes first. Empty after a time-out.
+    pub failed: Vec<ToorError>,
+    /// The services that were still waiting, each with what it waited for.
+    pub waiting: Vec<(ServiceId, String)>,
+}
+
+impl fmt::Display for ReadyError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.failed.is_empty() { "timed out waiting for services:" } else { "services have failed:" })?;
+        self.failed.iter().try_for_each(|error| write!(f, "\n- {error}"))?;
+        self.waiting.iter().try_for_each(|(service, reason)| write!(f, "\n- `{service}` waits for {reason}"))
+    }
+}
+
+/// The same as `Display`, since tests see this through `unwrap`.
+impl fmt::Debug for ReadyError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

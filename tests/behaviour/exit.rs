@@ -1,0 +1,76 @@
+use bevy_ecs::schedule::ScheduleLabel;
+
+use crate::support::*;
+
+#[test]
+fn from_any_schedule() {
+    for schedule in [
+        Startup.intern(),
+        First.intern(),
+        Update.intern(),
+        Last.intern(),
+    ] {
+        let (mut app, journal) = (app(), Journal::default());
+        let last = journal.clone();
+        app.add_services((journal.repo().preload(), journal.db()))
+            .add_systems(schedule, |mut exit: MessageWriter<AppExit>| {
+                _ = exit.write(AppExit::Success)
+            })
+            .add_systems(Last, move |db: Res<Singleton<Db>>| last.note(db.0))
+            .update();
+        assert_eq!(journal.take(), "+Db +Repo 1 -Repo -Db");
+    }
+}
+
+#[test]
+fn nothing_comes_back() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db().preload()).update();
+    let (services, old) = (app.services(), Arc::downgrade(&app.read::<Db>()));
+    services.get::<Db>().unwrap();
+    app.exit();
+    app.update();
+    assert_error!(services.get::<Db>(), ScopeClosed, "exited");
+    assert!(old.strong_count() == 0 && !app.shows::<Db>());
+    drop(app);
+    assert_eq!(journal.take(), "+Db -Db");
+}
+
+#[test]
+fn dropping_the_app_runs_hooks_in_order() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level)).add_services((
+        journal.db().on_dispose(|_| Err::<(), _>("no disk")),
+        journal.repo().in_scope(Level),
+        journal.clock().on_dispose_system(|| {}),
+    ));
+    let child = app
+        .services()
+        .child(Singleton::<u8>::value(0).on_dispose(journal.hook("-u8")))
+        .unwrap();
+    let _ = (app.read::<Clock>(), app.read::<Repo>(), journal.take());
+    drop(app);
+    assert_eq!(journal.take(), "-Repo -u8 -Db -Clock");
+    assert_one_says(errors(), &["no disk"]);
+    assert_one_says(warnings(), &["`Clock`", "AppExit"]);
+    assert_error!(child.get::<u8>(), ScopeClosed);
+}
+
+#[test]
+fn recipes_that_hold_the_locator_are_freed() {
+    let (mut app, token) = (app(), Arc::new(()));
+    let held = (app.services(), token.clone());
+    app.add_services(Singleton::<Services>::lazy(move || held.clone().0));
+    app.read::<Services>();
+    drop(app);
+    assert_eq!(Arc::strong_count(&token), 1);
+}
+
+#[test]
+fn clearing_the_world_disposes() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services((journal.db(), journal.repo()));
+    app.read::<Repo>();
+    app.world_mut().clear_entities();
+    assert_eq!(journal.take(), "+Db +Repo -Repo -Db");
+}

@@ -1,0 +1,35 @@
+//! The crate through its public API, on headless apps. One binary, to link Bevy once.
+
+mod async_factories;
+mod child_scopes;
+mod constructors;
+mod disposal;
+mod environments;
+mod exit;
+mod factories;
+mod failure;
+mod hostile_code;
+mod limits;
+mod live_options;
+mod loading;
+mod main_world;
+mod managed;
+mod names;
+mod options;
+mod overrides;
+mod per_scope;
+mod registration;
+mod removal;
+mod report;
+mod scope_tree;
+mod singletons;
+#[cfg(feature = "state")]
+mod states;
+mod sub_apps;
+mod support;
+mod system_constructors;
+mod tags;
+mod tasks;
+mod tasks_interrupted;
+mod threads;
+mod validation;
