@@ -30,7 +30,10 @@ pub(crate) use lease::{Cell, Lease};
 pub use managed::ManagedResource;
 pub(crate) use mirror::Mirror;
 pub(crate) use projection::{Leased, Projection, impl_leased_resource};
-pub use readiness::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, scope_is_open, service_ready, services_ready};
+pub use readiness::{
+    ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, scope_is_open, service_ready,
+    services_ready,
+};
 pub use scope::Scope;
 pub(crate) use settle::report;
 pub use singleton::Singleton;

@@ -65,7 +65,9 @@ pub enum ToorError {
     },
 
     /// A constructor returned an error or panicked.
-    #[error("`{service}` failed to build{chain}: {cause}; fix the cause, then reset it to try again")]
+    #[error(
+        "`{service}` failed to build{chain}: {cause}; fix the cause, then reset it to try again"
+    )]
     #[non_exhaustive]
     Failed {
         /// The service whose own constructor failed.
@@ -329,7 +331,7 @@ macro_rules! chain_of {
             Self::AlreadyRegistered { .. }
             | Self::DisposeFailed { .. }
             | Self::CallbackFailed { .. }
-| Self::InvalidScope { .. }
+            | Self::InvalidScope { .. }
             | Self::Ambiguous { .. }
             | Self::InvalidOptions { .. } => None,
         }

@@ -14,19 +14,19 @@ pub mod testing;
 
 pub use container::{ServiceInfo, ServiceKind, ServiceStatus};
 pub use ecs::{
-    AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ServiceDisposed, ServiceFailed, ServiceProgress,
-    ServiceReady, Singleton, SystemConstructor, Tagged, ToorAppExt, ToorExt, ToorSettings, ToorSystems, ToorWorldExt,
-    scope_is_open, service_ready, services_ready,
+    AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ServiceDisposed, ServiceFailed,
+    ServiceProgress, ServiceReady, Singleton, SystemConstructor, Tagged, ToorAppExt, ToorExt,
+    ToorSettings, ToorSystems, ToorWorldExt, scope_is_open, service_ready, services_ready,
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use options::{LiveOptions, Options, OptionsExt};
-pub use report::ServiceReport;
 pub use platform::{HostOs, Medium, Platform};
 pub use plugin::ToorPlugin;
 pub use recipe::{
-    AsyncConstructor, AsyncFactoryLocator, ChildScope, Constructor, Dispose, FactoryLocator, Inject, Locator, Named,
-    Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
+    AsyncConstructor, AsyncFactoryLocator, ChildScope, Constructor, Dispose, FactoryLocator,
+    Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
 };
+pub use report::ServiceReport;
 
 /// What most programs need. Nothing in it clashes with `bevy::prelude`.
 pub mod prelude {
@@ -35,9 +35,10 @@ pub mod prelude {
 
     #[doc(no_inline)]
     pub use crate::{
-        AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs, LiveOptions, Options, OptionsExt, Locator,
-        ManagedResource, Medium, Named, Platform, Recipes, RequiredLifetime, Scope, ServiceDisposed, ServiceFailed,
-        ServiceProgress, ServiceReady, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError, ToorExt, ToorPlugin,
+        AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs,
+        LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt, Platform,
+        Recipes, RequiredLifetime, Scope, ServiceDisposed, ServiceFailed, ServiceProgress,
+        ServiceReady, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError, ToorExt, ToorPlugin,
         ToorSettings, ToorSystems, ToorWorldExt, scope_is_open, service_ready, services_ready,
     };
 }

@@ -57,7 +57,8 @@ impl<T: Send + Sync + 'static> Options<T> {
     #[track_caller]
     pub fn value(value: T) -> Recipe<kind::Config<T>> {
         let value = Arc::new(value);
-        let mut registration = Registration::lazy::<T, _, _>(Self::id(), move || Arc::clone(&value));
+        let mut registration =
+            Registration::lazy::<T, _, _>(Self::id(), move || Arc::clone(&value));
         registration.kind = ServiceKind::Value;
         Self::recipe(registration)
     }
@@ -71,7 +72,10 @@ impl<T: Send + Sync + 'static> Options<T> {
     /// Makes the options afresh for each taker. The resource is one taker.
     #[track_caller]
     pub fn snapshot<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Config<T>> {
-        Self::recipe(Registration::factory::<Self, _, _, _, _>(Self::id(), constructor))
+        Self::recipe(Registration::factory::<Self, _, _, _, _>(
+            Self::id(),
+            constructor,
+        ))
     }
 
     fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
@@ -93,7 +97,10 @@ impl<T: Send + Sync + 'static> Recipe<kind::Config<T>> {
     ///
     /// A first value that it refuses fails the options and their takers. A change that it refuses
     /// is reported, and the last good value stays. A second call adds another check.
-    pub fn validate<E: Into<BevyError>>(mut self, check: impl Fn(&T) -> Result<(), E> + Send + Sync + 'static) -> Self {
+    pub fn validate<E: Into<BevyError>>(
+        mut self,
+        check: impl Fn(&T) -> Result<(), E> + Send + Sync + 'static,
+    ) -> Self {
         self.registration.checks.push(Arc::new(move |instance| {
             check(unerase::<T>(instance)).map_err(Into::into)?;
             Ok(instance.clone())

@@ -24,8 +24,8 @@ pub use inject::Inject;
 pub(crate) use inject::{Argument, Source};
 use kind::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, Kind};
 pub use lifetime::RequiredLifetime;
-pub(crate) use locator::{Handle, create_async};
 pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
+pub(crate) use locator::{Handle, create_async};
 pub use named::Named;
 pub(crate) use named::id_of;
 pub use services::Services;
@@ -60,13 +60,18 @@ impl<K: Kind> Recipe<K> {
     /// Runs `hook` when an instance is disposed, after those of everything that was built from it.
     ///
     /// The hook may return a `Result`. Several hooks run in the order in which they were added.
-    pub fn on_dispose<M, O: HookOutput<M>>(mut self, hook: impl Fn(&K::Service) -> O + Send + Sync + 'static) -> Self
+    pub fn on_dispose<M, O: HookOutput<M>>(
+        mut self,
+        hook: impl Fn(&K::Service) -> O + Send + Sync + 'static,
+    ) -> Self
     where
         K: CanDispose,
     {
-        self.registration.hooks.push(Hook::Plain(Box::new(move |instance| {
-            K::with_service(instance, &|service| hook(service).into_result())
-        })));
+        self.registration
+            .hooks
+            .push(Hook::Plain(Box::new(move |instance| {
+                K::with_service(instance, &|service| hook(service).into_result())
+            })));
         self
     }
 
@@ -121,7 +126,10 @@ impl<K: Kind> Recipe<K> {
     }
 
     /// Makes the service a member of the [`Tag`] `G`. `cast` is almost always `|service| service`.
-    pub fn tagged<G: Tag>(mut self, cast: impl Fn(Arc<K::Service>) -> Arc<G::Item> + Send + Sync + 'static) -> Self
+    pub fn tagged<G: Tag>(
+        mut self,
+        cast: impl Fn(Arc<K::Service>) -> Arc<G::Item> + Send + Sync + 'static,
+    ) -> Self
     where
         K: CanShare,
     {
@@ -158,7 +166,8 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanPreload,
     {
-        self.registration.add_prerequisite(crate::ServiceId::of::<D>());
+        self.registration
+            .add_prerequisite(crate::ServiceId::of::<D>());
         self
     }
 }

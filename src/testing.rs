@@ -39,14 +39,18 @@ pub trait OverrideExt: Target {
     /// Logs a warning if `T` is not overridden.
     #[track_caller]
     fn remove_override<T: ?Sized + 'static>(&mut self) -> &mut Self {
-        self.submit(Verb::lenient(|container, _| container.remove_override(&ServiceId::of::<T>())))
+        self.submit(Verb::lenient(|container, _| {
+            container.remove_override(&ServiceId::of::<T>())
+        }))
     }
 
     /// Like [`remove_override`](Self::remove_override), for the `T` with a text name.
     #[track_caller]
     fn remove_named_override<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
         let id = ServiceId::of::<T>().with_text(Some(name));
-        self.submit(Verb::lenient(move |container, _| container.remove_override(&id)))
+        self.submit(Verb::lenient(move |container, _| {
+            container.remove_override(&id)
+        }))
     }
 }
 
@@ -105,9 +109,17 @@ pub struct ReadyError {
 
 impl fmt::Display for ReadyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.failed.is_empty() { "timed out waiting for services:" } else { "services have failed:" })?;
-        self.failed.iter().try_for_each(|error| write!(f, "\n- {error}"))?;
-        self.waiting.iter().try_for_each(|(service, reason)| write!(f, "\n- `{service}` waits for {reason}"))
+        f.write_str(if self.failed.is_empty() {
+            "timed out waiting for services:"
+        } else {
+            "services have failed:"
+        })?;
+        self.failed
+            .iter()
+            .try_for_each(|error| write!(f, "\n- {error}"))?;
+        self.waiting
+            .iter()
+            .try_for_each(|(service, reason)| write!(f, "\n- `{service}` waits for {reason}"))
     }
 }
 

@@ -7,11 +7,7 @@ use bevy_platform::collections::HashMap;
 
 use super::{
     BoxFuture, Container, Graph, Instance, Make, Necessity, Need, NodeKey, Registration, Resolver,
-    ScopeKey, ServiceKind, SlotKey,
-    frame::Thread,
-    graph::State,
-    job::Job,
-    outlook::Outlook,
+    ScopeKey, ServiceKind, SlotKey, frame::Thread, graph::State, job::Job, outlook::Outlook,
 };
 use crate::error::{ServiceId, ToorError};
 
@@ -78,7 +74,10 @@ pub(crate) enum Attempt {
 impl Agenda {
     pub(super) fn expect(&mut self, registration: &Registration) {
         self.has_waiting_recipes |= registration.waits();
-        self.has_async_recipes |= matches!(registration.kind, ServiceKind::Async | ServiceKind::AsyncFactory | ServiceKind::Asset);
+        self.has_async_recipes |= matches!(
+            registration.kind,
+            ServiceKind::Async | ServiceKind::AsyncFactory | ServiceKind::Asset
+        );
     }
 
     /// Apps without any skip all the work of finding out what has to wait.
@@ -125,10 +124,18 @@ impl Graph {
             return (awaited, awaited);
         };
         // There is no point in preloading a service whose every trait is provided by another.
-        let is_in_use = |recipe: &Registration| recipe.exposed.is_empty() || self.kin(slot.scope, &slot.id).len() > 1;
-        let counts = awaited || active.recipes().any(|recipe| recipe.preload && is_in_use(recipe));
+        let is_in_use = |recipe: &Registration| {
+            recipe.exposed.is_empty() || self.kin(slot.scope, &slot.id).len() > 1
+        };
+        let counts = awaited
+            || active
+                .recipes()
+                .any(|recipe| recipe.preload && is_in_use(recipe));
         // A value is lent at once, so that it is announced like the service that it may stand in for.
-        (counts, counts || active.registration.kind == ServiceKind::Value)
+        (
+            counts,
+            counts || active.registration.kind == ServiceKind::Value,
+        )
     }
 
     /// Brings the slot's standing up to date.
@@ -200,7 +207,10 @@ impl Graph {
     }
 
     fn cycle_through(&mut self, key: SlotKey) -> Option<Vec<ServiceId>> {
-        let mut path = self.needed_slots(key).into_iter().find_map(|need| self.cycle(key, need))?;
+        let mut path = self
+            .needed_slots(key)
+            .into_iter()
+            .find_map(|need| self.cycle(key, need))?;
         path.pop();
         path.insert(0, self.slots[key].id.clone());
         Some(path)
@@ -211,15 +221,26 @@ impl Graph {
         if let Some((input, _)) = self.agenda.lacks.get(&key) {
             return input.clone();
         }
-        let awaited = self.node_in(key).map(|node| node.awaits.clone()).unwrap_or_default();
+        let awaited = self
+            .node_in(key)
+            .map(|node| node.awaits.clone())
+            .unwrap_or_default();
         for (scope, id) in awaited {
-            if self.find(scope, &id).is_some_and(|slot| !self.is_readable(slot, false)) {
+            if self
+                .find(scope, &id)
+                .is_some_and(|slot| !self.is_readable(slot, false))
+            {
                 return format!("`{id}`");
             }
         }
         match self.outlook(key, false) {
             Outlook::Waiting(ToorError::NotReady { service, .. }) => format!("`{service}`"),
-            _ if self.recipe(key).is_some_and(|recipe| recipe.kind == ServiceKind::Asset) => "its file".into(),
+            _ if self
+                .recipe(key)
+                .is_some_and(|recipe| recipe.kind == ServiceKind::Asset) =>
+            {
+                "its file".into()
+            }
             _ => "its constructor".into(),
         }
     }
@@ -240,7 +261,11 @@ impl Container {
                 slot.standing.queued = false;
                 let scope = slot.scope;
                 let registration = graph.recipe(key).cloned();
-                work.extend(registration.map(|registration| Work { slot: key, scope, registration }));
+                work.extend(registration.map(|registration| Work {
+                    slot: key,
+                    scope,
+                    registration,
+                }));
             }
         }
         work
@@ -266,11 +291,18 @@ impl Container {
             return (true, Some(Job::start(self, &mut graph, ticket)));
         }
         drop(graph);
-        let result = Resolver { container: self, scope, asker: None }.optional(&id);
+        let result = Resolver {
+            container: self,
+            scope,
+            asker: None,
+        }
+        .optional(&id);
         let mut graph = self.lock();
         let node = match (graph.slots.get(key).map(|slot| slot.node), result) {
             // Nobody else would hear of it, and every later frame would end the same way.
-            (Some(None), Err(error @ ToorError::TooDeep { .. })) => graph.fail(key, registration, error, None),
+            (Some(None), Err(error @ ToorError::TooDeep { .. })) => {
+                graph.fail(key, registration, error, None)
+            }
             (Some(Some(node)), _) => node,
             _ => return (true, None),
         };
@@ -290,14 +322,22 @@ impl Container {
         if !graph.slots.contains_key(work.slot) {
             return false;
         }
-        let needs = inputs.iter().map(|id| Need::new(id.clone(), Necessity::Optional));
+        let needs = inputs
+            .iter()
+            .map(|id| Need::new(id.clone(), Necessity::Optional));
         graph.learn(work.slot, needs);
         let Some(registration) = graph.clear_to_start(work.slot) else {
             return false;
         };
         let slots: Vec<_> = inputs.iter().map(|id| graph.find(work.scope, id)).collect();
-        let nodes: Vec<_> = slots.iter().flatten().filter_map(|&slot| graph.slots[slot].node).collect();
-        if !Arc::ptr_eq(&registration, &work.registration) || nodes.iter().any(|&node| graph.nodes[node].doomed) {
+        let nodes: Vec<_> = slots
+            .iter()
+            .flatten()
+            .filter_map(|&slot| graph.slots[slot].node)
+            .collect();
+        if !Arc::ptr_eq(&registration, &work.registration)
+            || nodes.iter().any(|&node| graph.nodes[node].doomed)
+        {
             graph.postpone(work.slot);
             return false;
         }
@@ -324,7 +364,9 @@ impl Container {
             (Ok(Attempt::Lacking(input)), None) => Some(input),
             #[cfg(feature = "asset")]
             (Ok(Attempt::Pending), _) => None,
-            (Ok(Attempt::Lacking(_)), Some(captive)) => return self.finish(ticket, Ok(Err(captive.into()))).is_some(),
+            (Ok(Attempt::Lacking(_)), Some(captive)) => {
+                return self.finish(ticket, Ok(Err(captive.into()))).is_some();
+            }
             (Ok(Attempt::Made(made)), _) => return self.finish(ticket, Ok(made)).is_some(),
             (Err(panic), _) => return self.finish(ticket, Err(panic)).is_some(),
         };
@@ -341,17 +383,28 @@ impl Container {
         let agenda = &self.lock().agenda;
         let [pending, ready, failed] = agenda.tallies;
         let polls = !agenda.jobs.is_empty() || !agenda.polled.is_empty() || !agenda.due.is_empty();
-        Progress { pending, ready, failed, polls, has_async_recipes: agenda.has_async_recipes }
+        Progress {
+            pending,
+            ready,
+            failed,
+            polls,
+            has_async_recipes: agenda.has_async_recipes,
+        }
     }
 
     /// Returns the missing inputs that have not been logged, with the service that lacks each.
     /// A service that is only preloaded is left out unless `all` is set.
     pub(crate) fn take_new_lacks(&self, all: bool) -> Vec<(ServiceId, String)> {
         let graph = &mut *self.lock();
-        let lacks = graph.agenda.lacks.iter_mut().filter_map(|(&key, (input, told))| {
-            let slot = graph.slots.get(key)?;
-            ((all || slot.standing.wanted) && !mem::replace(told, true)).then(|| (slot.id.clone(), input.clone()))
-        });
+        let lacks = graph
+            .agenda
+            .lacks
+            .iter_mut()
+            .filter_map(|(&key, (input, told))| {
+                let slot = graph.slots.get(key)?;
+                ((all || slot.standing.wanted) && !mem::replace(told, true))
+                    .then(|| (slot.id.clone(), input.clone()))
+            });
         lacks.collect()
     }
 
@@ -360,9 +413,16 @@ impl Container {
         let mut graph = self.lock();
         let (mut failed, mut waiting) = (Vec::new(), Vec::new());
         for key in graph.slots.keys().collect::<Vec<_>>() {
-            match (graph.slots[key].standing.tally, graph.node_in(key).map(|node| &node.state)) {
-                (Some(Tally::Failed), Some(State::Failed(failure))) => failed.push(failure.error.clone()),
-                (Some(Tally::Pending), _) => waiting.push((graph.slots[key].id.clone(), graph.obstacle(key))),
+            match (
+                graph.slots[key].standing.tally,
+                graph.node_in(key).map(|node| &node.state),
+            ) {
+                (Some(Tally::Failed), Some(State::Failed(failure))) => {
+                    failed.push(failure.error.clone())
+                }
+                (Some(Tally::Pending), _) => {
+                    waiting.push((graph.slots[key].id.clone(), graph.obstacle(key)))
+                }
                 _ => {}
             }
         }

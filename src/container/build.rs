@@ -1,13 +1,18 @@
 //! Reading a service, and building it if this is the first read.
 
-use std::{any::TypeId, fmt, mem, sync::{Arc, atomic::Ordering}, time::Duration};
+use std::{
+    any::TypeId,
+    fmt, mem,
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
 
 use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Graph, Group, Instance, Locked, Make, Necessity, Need, NodeKey, Notice, Registration,
-    ScopeKey, SlotKey,
+    Container, Graph, Group, Instance, Locked, Make, Necessity, Need, NodeKey, Notice,
+    Registration, ScopeKey, SlotKey,
     frame::{Frame, Thread},
     graph::{Failure, State},
     outlook::Outlook,
@@ -65,7 +70,11 @@ enum Step {
 impl Resolver<'_> {
     /// Reads a built service without the graph's lock, unless a dependency has to be recorded.
     #[inline]
-    pub(crate) fn cached<R>(self, id: TypeId, read: impl FnOnce(&Instance) -> Option<R>) -> Option<R> {
+    pub(crate) fn cached<R>(
+        self,
+        id: TypeId,
+        read: impl FnOnce(&Instance) -> Option<R>,
+    ) -> Option<R> {
         let may_be_building = self.container.building.load(Ordering::Acquire) > 0;
         if may_be_building && (self.asker.is_some() || Frame::current().is_building()) {
             return None;
@@ -139,15 +148,18 @@ impl Resolver<'_> {
         loop {
             let asker = self.asker(&graph).filter(|_| reader != Reader::Following);
             let step = graph.step(self.scope, id, asker, reader);
-            let mut impatient = || since.get_or_insert_with(Instant::now).elapsed() >= READER_PATIENCE;
+            let mut impatient =
+                || since.get_or_insert_with(Instant::now).elapsed() >= READER_PATIENCE;
             match step {
                 Step::Answer(answer) => return Err(answer),
                 Step::Build(ticket) => return Ok(ticket),
                 Step::WaitForTeardown if impatient() => return Err(Err(ToorError::disposing(id))),
-                Step::WaitForBuild if impatient() && !mem::replace(&mut warned, true) => log::warn!(
-                    "still waiting for another thread to build `{id}`: if its constructor waits for \
+                Step::WaitForBuild if impatient() && !mem::replace(&mut warned, true) => {
+                    log::warn!(
+                        "still waiting for another thread to build `{id}`: if its constructor waits for \
                      this thread, hand this thread the constructor's own `Services` to see the cycle"
-                ),
+                    )
+                }
                 _ => {}
             }
             graph = graph.wait(READER_PATIENCE);
@@ -156,8 +168,18 @@ impl Resolver<'_> {
 }
 
 impl Locked<'_> {
-    fn step(&mut self, scope: ScopeKey, id: &ServiceId, asker: Option<NodeKey>, reader: Reader) -> Step {
-        if !self.scopes.get(scope).is_some_and(|scope| scope.open || scope.closing > 0) {
+    fn step(
+        &mut self,
+        scope: ScopeKey,
+        id: &ServiceId,
+        asker: Option<NodeKey>,
+        reader: Reader,
+    ) -> Step {
+        if !self
+            .scopes
+            .get(scope)
+            .is_some_and(|scope| scope.open || scope.closing > 0)
+        {
             return Step::Answer(Err(self.closed(scope)));
         }
         let Some(slot) = self.find_alive(scope, id) else {
@@ -191,7 +213,9 @@ impl Locked<'_> {
             && self.scopes[scope].open
             && !self.scopes[scope].is_child()
         {
-            self.container.cache.store(scope, id.key().id, instance.clone());
+            self.container
+                .cache
+                .store(scope, id.key().id, instance.clone());
         }
         Step::Answer(answer.map(Some))
     }
@@ -209,7 +233,13 @@ impl Locked<'_> {
         Frame::current().in_teardown || asker.is_some_and(|asker| self.nodes[asker].doomed)
     }
 
-    fn step_unbuilt(&mut self, scope: ScopeKey, slot: SlotKey, asker: Option<NodeKey>, reader: Reader) -> Step {
+    fn step_unbuilt(
+        &mut self,
+        scope: ScopeKey,
+        slot: SlotKey,
+        asker: Option<NodeKey>,
+        reader: Reader,
+    ) -> Step {
         let id = self.slots[slot].id.clone();
         let Some(registration) = self.recipe(slot).cloned() else {
             return Step::Answer(Ok(None));
@@ -219,7 +249,9 @@ impl Locked<'_> {
             return self.step_not_ready(scope, slot, asker, reader, ToorError::not_ready(&id));
         }
         match self.outlook(slot, true) {
-            Outlook::Clear if Frame::current().depth >= MAX_DEPTH => Step::Answer(Err(ToorError::too_deep(&id))),
+            Outlook::Clear if Frame::current().depth >= MAX_DEPTH => {
+                Step::Answer(Err(ToorError::too_deep(&id)))
+            }
             Outlook::Clear => {
                 let ticket = self.begin(slot, registration, Thread::current());
                 asker.inspect(|&asker| self.depend(asker, ticket.node));
@@ -229,7 +261,9 @@ impl Locked<'_> {
                 let error = registration.pass_on(&id, error);
                 self.step_not_ready(scope, slot, asker, reader, error)
             }
-            Outlook::Failed(need, _) if self.nodes[need].doomed => self.wait_for_teardown(&id, asker),
+            Outlook::Failed(need, _) if self.nodes[need].doomed => {
+                self.wait_for_teardown(&id, asker)
+            }
             Outlook::Failed(need, error) => {
                 let error = registration.pass_on(&id, error);
                 self.fail(slot, registration, error, Some(need));
@@ -238,7 +272,13 @@ impl Locked<'_> {
         }
     }
 
-    fn step_unfinished(&mut self, scope: ScopeKey, key: NodeKey, asker: Option<NodeKey>, reader: Reader) -> Step {
+    fn step_unfinished(
+        &mut self,
+        scope: ScopeKey,
+        key: NodeKey,
+        asker: Option<NodeKey>,
+        reader: Reader,
+    ) -> Step {
         let node = &self.nodes[key];
         let (slot, id) = (node.slot, node.id.clone());
         if node.registration.waits() {
@@ -256,7 +296,11 @@ impl Locked<'_> {
             return Step::Answer(Err(ToorError::disposing(&id)));
         }
         asker.inspect(|&asker| self.await_on(asker, scope, id));
-        if Frame::current().in_teardown { Step::WaitForTeardown } else { Step::WaitForBuild }
+        if Frame::current().in_teardown {
+            Step::WaitForTeardown
+        } else {
+            Step::WaitForBuild
+        }
     }
 
     fn step_not_ready(
@@ -295,7 +339,9 @@ impl Graph {
         let (asker, target) = (&self.nodes[asker], &self.slots[target]);
         // A constructor may use a child scope that it opened itself.
         let opened_by_asker = |scope| self.scopes[scope].created_at > asker.stamp;
-        let outlives = self.lineage(target.scope).find(|&scope| !opened_by_asker(scope));
+        let outlives = self
+            .lineage(target.scope)
+            .find(|&scope| !opened_by_asker(scope));
         let is_safe = outlives.is_none_or(|scope| self.is_within(asker.scope, scope));
         (!is_safe && !asker.doomed).then(|| self.captive(&target.id, target.scope, asker.scope))
     }
@@ -314,7 +360,12 @@ impl Graph {
         }
     }
 
-    pub(super) fn begin(&mut self, slot: SlotKey, registration: Arc<Registration>, worker: Thread) -> Ticket {
+    pub(super) fn begin(
+        &mut self,
+        slot: SlotKey,
+        registration: Arc<Registration>,
+        worker: Thread,
+    ) -> Ticket {
         let node = self.new_node(slot, registration.clone(), State::Building);
         self.nodes[node].worker = Some(worker);
         self.building += 1;
@@ -327,11 +378,23 @@ impl Graph {
         }
         // Child scopes come and go too fast to pay for the clock.
         let started = (!self.scopes[scope].is_child() || registration.waits()).then(Instant::now);
-        Ticket { node, scope, id, registration, started }
+        Ticket {
+            node,
+            scope,
+            id,
+            registration,
+            started,
+        }
     }
 
     /// Fails a slot for what is wrong with its dependencies, without running its constructor.
-    pub(super) fn fail(&mut self, slot: SlotKey, registration: Arc<Registration>, error: ToorError, need: Option<NodeKey>) -> NodeKey {
+    pub(super) fn fail(
+        &mut self,
+        slot: SlotKey,
+        registration: Arc<Registration>,
+        error: ToorError,
+        need: Option<NodeKey>,
+    ) -> NodeKey {
         let ticket = self.begin(slot, registration, Thread::current());
         need.inspect(|&need| self.link(ticket.node, need));
         // Rewiring anything on the way may cure it.
@@ -358,7 +421,11 @@ impl Graph {
     /// Makes a result the state of an attached node.
     pub(super) fn publish(&mut self, key: NodeKey, result: Result<Instance, ToorError>) {
         let node = &self.nodes[key];
-        let (slot, scope, waits) = (node.slot, &self.scopes[node.scope], node.registration.waits());
+        let (slot, scope, waits) = (
+            node.slot,
+            &self.scopes[node.scope],
+            node.registration.waits(),
+        );
         if node.registration.owns_instances() && !scope.is_child() {
             self.notify(match &result {
                 Ok(_) => Notice::Ready(node.id.clone(), scope.name),
@@ -368,9 +435,11 @@ impl Graph {
         self.nodes[key].state = match result {
             Ok(instance) => State::Ready(instance),
             Err(error) => {
-                let origin = self.nodes[key].needs.iter().rev().find_map(|&need| match &self.nodes.get(need)?.state {
-                    State::Failed(failure) => Some(failure.origin),
-                    _ => None,
+                let origin = self.nodes[key].needs.iter().rev().find_map(|&need| {
+                    match &self.nodes.get(need)?.state {
+                        State::Failed(failure) => Some(failure.origin),
+                        _ => None,
+                    }
                 });
                 if let Some(old) = self.slots[slot].last_error.replace(Box::new(error.clone())) {
                     self.discard(old);
@@ -378,7 +447,11 @@ impl Graph {
                 // A constructor that got over a dependency's failure and then failed has news.
                 let is_own = matches!(&error, ToorError::Failed { chain, .. } if chain.is_empty());
                 let origin = origin.filter(|_| !is_own).unwrap_or(key);
-                State::Failed(Box::new(Failure { error, origin, reported: false }))
+                State::Failed(Box::new(Failure {
+                    error,
+                    origin,
+                    reported: false,
+                }))
             }
         };
         if waits {
@@ -408,7 +481,8 @@ impl Graph {
     pub(super) fn learn(&mut self, slot: SlotKey, needs: impl IntoIterator<Item = Need>) {
         for need in needs {
             if !self.slots[slot].learned.contains(&need) {
-                self.registry.declare(&self.slots[slot].id.clone(), &need.id);
+                self.registry
+                    .declare(&self.slots[slot].id.clone(), &need.id);
                 self.slots[slot].learned.push(need);
                 self.outlook += 1;
                 self.slot_changed(slot);
@@ -419,26 +493,47 @@ impl Graph {
 
 impl Ticket {
     /// Runs user code as this ticket's constructor.
-    pub(super) fn run<R>(&self, container: &Container, constructor: impl FnOnce() -> R) -> Result<R, Cause> {
+    pub(super) fn run<R>(
+        &self,
+        container: &Container,
+        constructor: impl FnOnce() -> R,
+    ) -> Result<R, Cause> {
         let _frame = Frame::enter_constructor(container, self.node);
         Cause::catch(constructor)
     }
 
     pub(super) fn resolver<'a>(&self, container: &'a Arc<Container>) -> Resolver<'a> {
-        Resolver { container, scope: self.scope, asker: Some(self.node) }
+        Resolver {
+            container,
+            scope: self.scope,
+            asker: Some(self.node),
+        }
     }
 
     /// Builds what the recipe depends on but does not take.
-    pub(super) fn require_prerequisites(&self, container: &Arc<Container>) -> Result<(), BevyError> {
-        for need in self.registration.needs.iter().filter(|need| need.necessity == Necessity::Prerequisite) {
+    pub(super) fn require_prerequisites(
+        &self,
+        container: &Arc<Container>,
+    ) -> Result<(), BevyError> {
+        for need in self
+            .registration
+            .needs
+            .iter()
+            .filter(|need| need.necessity == Necessity::Prerequisite)
+        {
             self.resolver(container).require(&need.id)?;
         }
         Ok(())
     }
 
     /// Turns what the constructor did into the service's result.
-    pub(super) fn conclude(&self, made: Result<Result<Instance, BevyError>, Cause>) -> Result<Instance, ToorError> {
-        let Self { id, registration, .. } = self;
+    pub(super) fn conclude(
+        &self,
+        made: Result<Result<Instance, BevyError>, Cause>,
+    ) -> Result<Instance, ToorError> {
+        let Self {
+            id, registration, ..
+        } = self;
         let checked = made.and_then(|made| Cause::catch(|| registration.check(made?)));
         match checked {
             Ok(Ok(instance)) => Ok(instance),
@@ -478,7 +573,10 @@ impl Container {
     fn gather(self: &Arc<Self>, ticket: &Ticket) -> Result<Instance, BevyError> {
         let members = self.lock().members(ticket.scope, &ticket.id);
         let instances = members.iter().map(|(scope, id, cast)| {
-            let resolver = Resolver { scope: *scope, ..ticket.resolver(self) };
+            let resolver = Resolver {
+                scope: *scope,
+                ..ticket.resolver(self)
+            };
             producer::apply(cast, &resolver.require(id)?)
         });
         Ok(Arc::new(Group(instances.collect::<Result<_, _>>()?)))
@@ -501,7 +599,9 @@ impl Container {
             return None;
         }
         // An asker that opened this node's scope could not know until now what it was built from.
-        if let Some(asker) = Frame::current().builder(self).filter(|&asker| graph.nodes.contains_key(asker))
+        if let Some(asker) = Frame::current()
+            .builder(self)
+            .filter(|&asker| graph.nodes.contains_key(asker))
             && graph.scopes[ticket.scope].is_child()
             && !ticket.registration.waits()
         {

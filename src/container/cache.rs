@@ -69,7 +69,11 @@ impl Cache {
             full => {
                 let index = self.newest.load(Ordering::Relaxed) + 1;
                 let table: Table = (0..32 << index).map(|_| OnceLock::new()).collect();
-                let old = full.into_iter().flatten().filter_map(OnceLock::get).cloned();
+                let old = full
+                    .into_iter()
+                    .flatten()
+                    .filter_map(OnceLock::get)
+                    .cloned();
                 old.chain([cell]).for_each(|cell| place(&table, cell));
                 self.tables[index].get_or_init(|| table);
                 self.newest.store(index, Ordering::Release);
@@ -125,7 +129,9 @@ fn hash(scope: ScopeKey, id: TypeId) -> usize {
 
     impl Hasher for Sum {
         fn write(&mut self, bytes: &[u8]) {
-            self.0 = bytes.iter().fold(self.0, |sum, &byte| sum.rotate_left(8) ^ u64::from(byte));
+            self.0 = bytes
+                .iter()
+                .fold(self.0, |sum, &byte| sum.rotate_left(8) ^ u64::from(byte));
         }
 
         #[inline]

@@ -41,7 +41,10 @@ impl Active {
     }
 
     fn numbers(&self) -> (u64, Option<u64>) {
-        (self.registration.number, self.covered.as_ref().map(|real| real.number))
+        (
+            self.registration.number,
+            self.covered.as_ref().map(|real| real.number),
+        )
     }
 }
 
@@ -66,7 +69,8 @@ impl Graph {
 
     fn best(&self, id: &ServiceId, scope: ScopeKey, layer: Layer) -> Option<&Arc<Registration>> {
         let candidates = self.registry.of(id).iter();
-        let eligible = candidates.filter(|one| one.scope == scope && one.layer == layer && self.is_eligible(one));
+        let eligible = candidates
+            .filter(|one| one.scope == scope && one.layer == layer && self.is_eligible(one));
         let recipes = eligible.map(|one| &one.registration);
         match layer {
             Layer::Real => recipes.max_by_key(|recipe| recipe.rank()),
@@ -81,7 +85,10 @@ impl Graph {
         let real_in = |scope: &ScopeKey| self.best(id, *scope, Layer::Real).is_some();
         let fake = self.best(id, scope, Layer::Override);
         let fake = match real {
-            Some(_) => fake.or_else(|| self.best(id, self.root, Layer::Override).filter(|_| !real_in(&self.root))),
+            Some(_) => fake.or_else(|| {
+                self.best(id, self.root, Layer::Override)
+                    .filter(|_| !real_in(&self.root))
+            }),
             None => fake.filter(|_| {
                 let covers_elsewhere = scope == self.root && self.named.iter().any(real_in);
                 !covers_elsewhere && !self.registry.dormant.contains(id)
@@ -102,7 +109,10 @@ impl Graph {
         let mut tags = SmallVec::<[ServiceId; 2]>::new();
         for recipe in slot.active.iter().chain(&old).flat_map(Active::recipes) {
             for tag in &recipe.tags {
-                members.entry(tag.id.clone()).or_default().remove(&recipe.number);
+                members
+                    .entry(tag.id.clone())
+                    .or_default()
+                    .remove(&recipe.number);
                 tags.push(tag.id.clone());
             }
         }
@@ -111,7 +121,10 @@ impl Graph {
             for tag in &recipe.tags {
                 if !joined.contains(&&tag.id) {
                     let member = (slot.id.clone(), tag.cast.clone());
-                    members.entry(tag.id.clone()).or_default().insert(recipe.number, member);
+                    members
+                        .entry(tag.id.clone())
+                        .or_default()
+                        .insert(recipe.number, member);
                     joined.push(&tag.id);
                 }
             }
@@ -140,8 +153,11 @@ impl Locked<'_> {
                     queue.extend(recipe.exposed.iter().map(|view| recipe.view_id(view)));
                 }
                 let recipes = new.iter().chain(old).flat_map(Active::recipes);
-                let owners: SmallVec<[_; 2]> = recipes.filter_map(|recipe| self.slot_of(scope, &recipe.owner().id)).collect();
-                let provider = |active: &Active| (active.registration.number, active.is_per_scope());
+                let owners: SmallVec<[_; 2]> = recipes
+                    .filter_map(|recipe| self.slot_of(scope, &recipe.owner().id))
+                    .collect();
+                let provider =
+                    |active: &Active| (active.registration.number, active.is_per_scope());
                 let replaced = new.as_ref().map(provider) != old.map(provider);
 
                 let slot = self.slot_or_new(scope, &id);
@@ -153,7 +169,10 @@ impl Locked<'_> {
                     self.rewired(scope, &id, &mut outdated);
                     self.renew(slot);
                 }
-                owners.into_iter().chain([slot]).for_each(|slot| self.review(slot));
+                owners
+                    .into_iter()
+                    .chain([slot])
+                    .for_each(|slot| self.review(slot));
                 self.prune(slot);
             }
         }
@@ -175,7 +194,8 @@ impl Locked<'_> {
         // A failure such as `Captive` may also be about a scope that its look-up never reaches.
         outdated.extend(affected.filter(|&&key| {
             let node = &self.nodes[key];
-            reaches_scope(node.scope) || node.instance().is_none() && self.is_within(scope, node.scope)
+            reaches_scope(node.scope)
+                || node.instance().is_none() && self.is_within(scope, node.scope)
         }));
 
         self.uncache(id);

@@ -42,7 +42,12 @@ impl Resolver<'_> {
 
     /// Tells `follower` of each new instance. If a constructor asks, `guard` lives as long as its
     /// service. Otherwise it is handed back.
-    pub(crate) fn follow<G: Any + Send>(self, id: &ServiceId, follower: Weak<dyn Follow>, guard: G) -> Option<G> {
+    pub(crate) fn follow<G: Any + Send>(
+        self,
+        id: &ServiceId,
+        follower: Weak<dyn Follow>,
+        guard: G,
+    ) -> Option<G> {
         let mut graph = self.container.lock();
         let list = graph.followers.by_service.entry(id.clone()).or_default();
         if list.len() == list.capacity() {
@@ -71,7 +76,11 @@ impl Container {
                 let Some(follower) = follower.upgrade() else {
                     continue;
                 };
-                let resolver = Resolver { container: self, scope, asker: None };
+                let resolver = Resolver {
+                    container: self,
+                    scope,
+                    asker: None,
+                };
                 if let Ok(Some(instance)) = resolver.obtain(&id, Reader::Following) {
                     for error in follower.update(&instance) {
                         self.lock().notify(Notice::Error(error));
@@ -80,7 +89,10 @@ impl Container {
                 }
                 // The follower keeps what it has, and nobody else may be there to take the error.
                 let mut graph = self.lock();
-                if let Some(node) = graph.find(scope, &id).and_then(|slot| graph.slots[slot].node) {
+                if let Some(node) = graph
+                    .find(scope, &id)
+                    .and_then(|slot| graph.slots[slot].node)
+                {
                     graph.report(node);
                 }
             }

@@ -182,7 +182,7 @@ impl Graph {
             outlook: 1,
             building: 0,
             teardowns: 0,
-hostless: false,
+            hostless: false,
             stirred: false,
             version: 0,
             sleepers: 0,
@@ -210,7 +210,10 @@ hostless: false,
     }
 
     pub(super) fn notify(&mut self, notice: Notice) {
-        if let (Notice::Error(error), true) = (&notice, self.hostless && self.scopes[self.root].closing == 0) {
+        if let (Notice::Error(error), true) = (
+            &notice,
+            self.hostless && self.scopes[self.root].closing == 0,
+        ) {
             log::error!("{error}");
         }
         self.notices.push(notice);
@@ -223,20 +226,23 @@ hostless: false,
 
     pub(super) fn slot_or_new(&mut self, scope: ScopeKey, id: &ServiceId) -> SlotKey {
         let slots = &mut self.slots;
-        *self.scopes[scope].slots.entry(id.clone()).or_insert_with(|| {
-            slots.insert(Slot {
-                scope,
-                id: id.clone(),
-                active: None,
-                node: None,
-                epoch: 0,
-                fences: 0,
-                learned: Vec::new(),
-                standing: Standing::default(),
-                clear_at: 0,
-last_error: None,
+        *self.scopes[scope]
+            .slots
+            .entry(id.clone())
+            .or_insert_with(|| {
+                slots.insert(Slot {
+                    scope,
+                    id: id.clone(),
+                    active: None,
+                    node: None,
+                    epoch: 0,
+                    fences: 0,
+                    learned: Vec::new(),
+                    standing: Standing::default(),
+                    clear_at: 0,
+                    last_error: None,
+                })
             })
-        })
     }
 
     pub(super) fn node_in(&self, slot: SlotKey) -> Option<&Node> {
@@ -262,7 +268,7 @@ last_error: None,
             doomed: false,
             worker: None,
             stamp,
-visit: 0,
+            visit: 0,
             build_time: None,
             needs: SmallVec::new(),
             users: HashSet::new(),
@@ -273,7 +279,10 @@ visit: 0,
     }
 
     pub(super) fn is_attached(&self, key: NodeKey) -> bool {
-        let slot = self.nodes.get(key).and_then(|node| self.slots.get(node.slot));
+        let slot = self
+            .nodes
+            .get(key)
+            .and_then(|node| self.slots.get(node.slot));
         slot.is_some_and(|slot| slot.node == Some(key))
     }
 

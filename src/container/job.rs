@@ -40,7 +40,11 @@ pub(super) struct Job {
 
 impl Job {
     /// Returns the task to spawn.
-    pub(super) fn start(container: &Arc<Container>, graph: &mut Graph, ticket: Ticket) -> BoxFuture<'static, ()> {
+    pub(super) fn start(
+        container: &Arc<Container>,
+        graph: &mut Graph,
+        ticket: Ticket,
+    ) -> BoxFuture<'static, ()> {
         let node = ticket.node;
         let job = Arc::new(Self {
             work: Mutex::new(Some((ticket, None))),
@@ -92,18 +96,28 @@ impl Job {
     /// Drops the future now, or as soon as the poll that is under way returns.
     pub(super) fn cancel(&self, container: &Container) {
         self.cancelled.store(true, Ordering::SeqCst);
-        let Some((ticket, future)) = self.work.try_lock().ok().and_then(|mut work| work.take()) else {
+        let Some((ticket, future)) = self.work.try_lock().ok().and_then(|mut work| work.take())
+        else {
             return;
         };
         let cancelled = ToorError::disposing(&ticket.id);
         container.land(ticket, future, Ok(Err(cancelled.into())));
-        let task = self.task.lock().unwrap_or_else(PoisonError::into_inner).take();
+        let task = self
+            .task
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
         task.into_iter().for_each(Waker::wake);
     }
 }
 
 impl Container {
-    fn land(&self, ticket: Ticket, future: Option<BoxFuture<'static, Made>>, made: Result<Made, Cause>) {
+    fn land(
+        &self,
+        ticket: Ticket,
+        future: Option<BoxFuture<'static, Made>>,
+        made: Result<Made, Cause>,
+    ) {
         // The panic hook has shown a panic in a destructor, and the ticket has to land regardless.
         let _ = Cause::catch(|| drop(future));
         let result = ticket.conclude(made);
@@ -125,7 +139,8 @@ impl Container {
         for key in mem::take(&mut graph.agenda.landed) {
             if graph.is_attached(key)
                 && !graph.nodes[key].doomed
-                && let State::Landed(result) = mem::replace(&mut graph.nodes[key].state, State::Building)
+                && let State::Landed(result) =
+                    mem::replace(&mut graph.nodes[key].state, State::Building)
             {
                 graph.accept(key, result.map_err(|error| *error));
             }
@@ -137,12 +152,20 @@ impl Container {
         let mut graph = self.lock();
         let now = Instant::now();
         let mut late = Vec::new();
-        for (&key, job) in graph.agenda.jobs.iter().filter(|(key, _)| graph.is_attached(**key)) {
+        for (&key, job) in graph
+            .agenda
+            .jobs
+            .iter()
+            .filter(|(key, _)| graph.is_attached(**key))
+        {
             let (node, running) = (&graph.nodes[key], now - job.started);
             match node.registration.timeout {
                 Some(limit) if running >= limit => late.push((key, job.clone(), limit)),
                 None if running >= SLOW && !job.logged.swap(true, Ordering::Relaxed) => {
-                    log::warn!("the async constructor of `{}` is still running after {SLOW:?}", node.id);
+                    log::warn!(
+                        "the async constructor of `{}` is still running after {SLOW:?}",
+                        node.id
+                    );
                 }
                 _ => {}
             }
@@ -151,7 +174,8 @@ impl Container {
             graph.detach(key);
             let node = &mut graph.nodes[key];
             node.doomed = true;
-            let (slot, registration, needs) = (node.slot, node.registration.clone(), node.needs.clone());
+            let (slot, registration, needs) =
+                (node.slot, node.registration.clone(), node.needs.clone());
             let error = ToorError::TimedOut {
                 service: node.id.clone(),
                 chain: Chain::at(registration.site),
@@ -159,7 +183,11 @@ impl Container {
             };
             let failed = graph.fail(slot, registration, error, None);
             for need in needs {
-                if graph.nodes.get(need).is_some_and(|need| !need.is_unfinished()) {
+                if graph
+                    .nodes
+                    .get(need)
+                    .is_some_and(|need| !need.is_unfinished())
+                {
                     graph.link(failed, need);
                 }
             }
@@ -171,7 +199,11 @@ impl Container {
 
 impl Resolver<'_> {
     /// Reads a service, or has the task woken when it may have stopped waiting.
-    pub(crate) fn poll(self, id: &ServiceId, context: &mut Context) -> Poll<Result<Instance, ToorError>> {
+    pub(crate) fn poll(
+        self,
+        id: &ServiceId,
+        context: &mut Context,
+    ) -> Poll<Result<Instance, ToorError>> {
         let version = self.container.lock().version;
         match self.obtain(id, Reader::Awaiting) {
             Ok(Some(instance)) => return Poll::Ready(Ok(instance)),
@@ -184,7 +216,11 @@ impl Resolver<'_> {
         if graph.version != version {
             drop(graph);
             waker.wake_by_ref();
-        } else if !graph.wakers.last().is_some_and(|last| last.will_wake(waker)) {
+        } else if !graph
+            .wakers
+            .last()
+            .is_some_and(|last| last.will_wake(waker))
+        {
             graph.wakers.push(waker.clone());
         }
         Poll::Pending

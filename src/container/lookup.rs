@@ -21,7 +21,8 @@ impl Graph {
         if id.key().is_group {
             return Some((self.root, &self.group));
         }
-        self.lineage(from).find_map(|scope| Some((scope, self.active_in(scope, id)?)))
+        self.lineage(from)
+            .find_map(|scope| Some((scope, self.active_in(scope, id)?)))
     }
 
     /// Returns the slot in which `from` finds its instance of `id`.
@@ -35,12 +36,18 @@ impl Graph {
     /// disposed has not come, since the hooks of its dependents may read it.
     pub(super) fn find_alive(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
         if self.teardowns > 0 {
-            for slot in self.lineage(from).filter_map(|scope| self.slot_of(scope, id)) {
+            for slot in self
+                .lineage(from)
+                .filter_map(|scope| self.slot_of(scope, id))
+            {
                 if self.slots[slot].active.is_some() {
                     break;
                 }
                 let own = |per_scope: bool| !per_scope || self.slots[slot].scope == from;
-                if self.node_in(slot).is_some_and(|node| node.doomed && own(node.registration.is_per_scope())) {
+                if self
+                    .node_in(slot)
+                    .is_some_and(|node| node.doomed && own(node.registration.is_per_scope()))
+                {
                     return Some(slot);
                 }
             }
@@ -62,13 +69,22 @@ impl Graph {
     pub(super) fn edges(&self, key: SlotKey) -> Vec<Edge> {
         let slot = &self.slots[key];
         let declared = self.recipe(key).map_or(&[][..], |recipe| &recipe.needs);
-        let needs = declared.iter().chain(&slot.learned).map(|need| (slot.scope, need.clone()));
+        let needs = declared
+            .iter()
+            .chain(&slot.learned)
+            .map(|need| (slot.scope, need.clone()));
         let members = self.members(slot.scope, &slot.id).into_iter();
-        needs.chain(members.map(|(scope, id, _)| (scope, Need::new(id, Necessity::Required)))).collect()
+        needs
+            .chain(members.map(|(scope, id, _)| (scope, Need::new(id, Necessity::Required))))
+            .collect()
     }
 
     /// Returns the members of a tag as `from` sees them, each with the scope to ask for it.
-    pub(super) fn members(&self, from: ScopeKey, tag: &ServiceId) -> Vec<(ScopeKey, ServiceId, Cast)> {
+    pub(super) fn members(
+        &self,
+        from: ScopeKey,
+        tag: &ServiceId,
+    ) -> Vec<(ScopeKey, ServiceId, Cast)> {
         let mut found = Vec::new();
         if !tag.key().is_group {
             return found;
@@ -77,8 +93,13 @@ impl Graph {
             let members = self.scopes[scope].members.get(tag).into_iter();
             for (id, cast) in members.flat_map(|members| members.values()) {
                 let nearest = self.provider(from, id);
-                let inherited = nearest.is_some_and(|(key, active)| key == scope && active.is_per_scope());
-                found.push((if inherited { from } else { scope }, id.clone(), cast.clone()));
+                let inherited =
+                    nearest.is_some_and(|(key, active)| key == scope && active.is_per_scope());
+                found.push((
+                    if inherited { from } else { scope },
+                    id.clone(),
+                    cast.clone(),
+                ));
             }
         }
         found
@@ -92,16 +113,21 @@ impl Graph {
             _ => id,
         };
         let recipes = provider(owner).into_iter().flat_map(Active::recipes);
-        let views = recipes.flat_map(|recipe| recipe.exposed.iter().map(|view| recipe.view_id(view)));
+        let views =
+            recipes.flat_map(|recipe| recipe.exposed.iter().map(|view| recipe.view_id(view)));
         let is_ours = |view: &ServiceId| {
-            self.provider(scope, view).is_some_and(|(_, active)| active.registration.owner().id == *owner)
+            self.provider(scope, view)
+                .is_some_and(|(_, active)| active.registration.owner().id == *owner)
         };
         views.filter(is_ours).chain([owner.clone()]).collect()
     }
 
     /// The named scopes that have a recipe of their own for `id`.
     pub(super) fn offering(&self, id: &ServiceId) -> impl Iterator<Item = ScopeKey> {
-        self.named.iter().copied().filter(|&scope| self.active_in(scope, id).is_some())
+        self.named
+            .iter()
+            .copied()
+            .filter(|&scope| self.active_in(scope, id).is_some())
     }
 
     /// The error for a constructor in `from` that needs `id` and does not find it.
@@ -135,7 +161,11 @@ impl Graph {
             let scopes = Joined(&scopes, " and ");
             return format!("it exists only in {scopes}, so ask there with `Services::scope`");
         }
-        let recipes = self.registry.of(id).iter().map(|candidate| &candidate.registration);
+        let recipes = self
+            .registry
+            .of(id)
+            .iter()
+            .map(|candidate| &candidate.registration);
         let environments: Vec<_> = recipes.flat_map(|recipe| &recipe.environments).collect();
         if !environments.is_empty() {
             let active = self.registry.environment.as_ref();
@@ -148,13 +178,21 @@ impl Graph {
         let fix = "add a recipe for it with `add_services`";
         match self.look_alikes(id) {
             found if found.is_empty() => fix.into(),
-            found => format!("{fix}, or ask for one that exists: {}", Joined(&found, ", ")),
+            found => format!(
+                "{fix}, or ask for one that exists: {}",
+                Joined(&found, ", ")
+            ),
         }
     }
 
     /// The same type under other names, or else types with a name much like it.
     fn look_alikes(&self, id: &ServiceId) -> Vec<String> {
-        let known = || self.slots.values().filter(|slot| slot.active.is_some()).map(|slot| &slot.id);
+        let known = || {
+            self.slots
+                .values()
+                .filter(|slot| slot.active.is_some())
+                .map(|slot| &slot.id)
+        };
         let same_type = known().filter(|other| other.key().base == id.key().base);
         let mut found: Vec<_> = same_type.map(|other| format!("`{other}`")).collect();
         if found.is_empty() {
@@ -164,10 +202,16 @@ impl Graph {
             let alike = known().filter(|other| {
                 let other = short(other);
                 let other = other.trim_start_matches("dyn ");
-                let (shorter, longer) = if other.len() < wanted.len() { (other, wanted) } else { (wanted, other) };
+                let (shorter, longer) = if other.len() < wanted.len() {
+                    (other, wanted)
+                } else {
+                    (wanted, other)
+                };
                 shorter.len() > 1 && longer.contains(shorter)
             });
-            found = alike.map(|other| format!("`{}`", other.type_name())).collect();
+            found = alike
+                .map(|other| format!("`{}`", other.type_name()))
+                .collect();
         }
         found.sort();
         found.dedup();

@@ -34,15 +34,22 @@ impl Graph {
                 }
                 if !self.recipe(slot).is_some_and(|recipe| recipe.waits()) {
                     passed.extend((self.slots[slot].clear_at != self.outlook).then_some(slot));
-                } else if let (Some(State::Failed(failure)), Some(node)) = (state, self.slots[slot].node) {
-                    return Outlook::Failed(node, self.retrace(&trail, slot, failure.error.clone()));
+                } else if let (Some(State::Failed(failure)), Some(node)) =
+                    (state, self.slots[slot].node)
+                {
+                    return Outlook::Failed(
+                        node,
+                        self.retrace(&trail, slot, failure.error.clone()),
+                    );
                 } else {
                     waiting.push(slot);
                 }
             }
         }
         let Some(&first) = waiting.first() else {
-            passed.into_iter().for_each(|slot| self.slots[slot].clear_at = self.outlook);
+            passed
+                .into_iter()
+                .for_each(|slot| self.slots[slot].clear_at = self.outlook);
             return Outlook::Clear;
         };
         if want {
@@ -57,12 +64,18 @@ impl Graph {
         if want && waits {
             self.want(slot);
         }
-        self.node_in(slot).is_some_and(|node| matches!(node.state, State::Ready(_)))
+        self.node_in(slot)
+            .is_some_and(|node| matches!(node.state, State::Ready(_)))
             || !waits && matches!(self.outlook(slot, want), Outlook::Clear)
     }
 
     /// Adds the services between the start of a walk and `end` to the error's chain.
-    fn retrace(&self, trail: &HashMap<SlotKey, SlotKey>, end: SlotKey, mut error: ToorError) -> ToorError {
+    fn retrace(
+        &self,
+        trail: &HashMap<SlotKey, SlotKey>,
+        end: SlotKey,
+        mut error: ToorError,
+    ) -> ToorError {
         let mut slot = trail[&end];
         while trail[&slot] != slot {
             error = self.asked_by(slot, error);
@@ -81,7 +94,8 @@ impl Graph {
     pub(super) fn needed_slots(&mut self, slot: SlotKey) -> Vec<SlotKey> {
         let edges = self.edges(slot).into_iter();
         let read = edges.filter(|(_, need)| need.necessity != Necessity::Later);
-        read.filter_map(|(scope, need)| self.find(scope, &need.id)).collect()
+        read.filter_map(|(scope, need)| self.find(scope, &need.id))
+            .collect()
     }
 
     /// Returns the cycle that `asker` would close by waiting for `target`, starting at `target`.
@@ -90,7 +104,9 @@ impl Graph {
         let mut stack = vec![target];
         while let Some(from) = stack.pop() {
             if from == asker {
-                let back = std::iter::successors(Some(from), |slot| (*slot != target).then(|| trail[slot]));
+                let back = std::iter::successors(Some(from), |slot| {
+                    (*slot != target).then(|| trail[slot])
+                });
                 let mut path: Vec<_> = back.map(|slot| self.slots[slot].id.clone()).collect();
                 path.reverse();
                 path.push(self.slots[target].id.clone());
@@ -111,11 +127,18 @@ impl Graph {
             None => (Vec::new(), Vec::new()),
             Some(node) if node.is_unfinished() => {
                 let started = node.needs.iter().filter(|&&need| self.is_attached(need));
-                (started.map(|&need| self.nodes[need].slot).collect(), node.awaits.clone())
+                (
+                    started.map(|&need| self.nodes[need].slot).collect(),
+                    node.awaits.clone(),
+                )
             }
             Some(_) => return Vec::new(),
         };
-        slots.extend(awaited.iter().filter_map(|(scope, id)| self.find(*scope, id)));
+        slots.extend(
+            awaited
+                .iter()
+                .filter_map(|(scope, id)| self.find(*scope, id)),
+        );
         slots.extend(self.needed_slots(slot));
         slots
     }

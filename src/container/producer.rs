@@ -31,7 +31,10 @@ impl Producer {
     }
 
     pub(crate) fn misused(&self) -> ToorError {
-        let signature = self.typed.as_ref().map_or("a factory", |(_, signature)| signature);
+        let signature = self
+            .typed
+            .as_ref()
+            .map_or("a factory", |(_, signature)| signature);
         let problem = format!(
             "is registered as `{}` at {}: call it through that type, with those arguments",
             disqualified::ShortName(signature),
@@ -51,7 +54,13 @@ pub(crate) fn run_factory<T>(
         return Err(ToorError::too_deep(id));
     }
     let _frame = Frame::enter_factory();
-    call().map_err(|error| if takes_arguments { error } else { spot_cycle(id, error) })
+    call().map_err(|error| {
+        if takes_arguments {
+            error
+        } else {
+            spot_cycle(id, error)
+        }
+    })
 }
 
 /// With no arguments to end it, a factory that reaches itself is on a cycle.
@@ -60,7 +69,10 @@ fn spot_cycle(id: &ServiceId, error: ToorError) -> ToorError {
     let ToorError::TooDeep { chain, .. } = &error else {
         return error;
     };
-    match (chain.iter().skip(1).position(|asker| asker == id), chain.call_site()) {
+    match (
+        chain.iter().skip(1).position(|asker| asker == id),
+        chain.call_site(),
+    ) {
         (Some(index), Some(site)) => ToorError::cycle(chain[..index + 2].to_vec()).via(id, site),
         _ => error,
     }
@@ -68,10 +80,12 @@ fn spot_cycle(id: &ServiceId, error: ToorError) -> ToorError {
 
 /// Awaits user code, and turns its panic into a cause.
 pub(crate) async fn catch_async<T>(mut future: BoxFuture<'_, T>) -> Result<T, Cause> {
-    poll_fn(|context| match Cause::catch(|| future.as_mut().poll(context)) {
-        Ok(poll) => poll.map(Ok),
-        Err(cause) => Poll::Ready(Err(cause)),
-    })
+    poll_fn(
+        |context| match Cause::catch(|| future.as_mut().poll(context)) {
+            Ok(poll) => poll.map(Ok),
+            Err(cause) => Poll::Ready(Err(cause)),
+        },
+    )
     .await
 }
 
@@ -108,6 +122,8 @@ impl Registration {
     }
 
     pub(super) fn check(&self, instance: Instance) -> Result<Instance, BevyError> {
-        self.checks.iter().try_fold(instance, |instance, check| apply(check, &instance))
+        self.checks
+            .iter()
+            .try_fold(instance, |instance, check| apply(check, &instance))
     }
 }

@@ -115,7 +115,7 @@ impl Registration {
             if_missing: false,
             preload: false,
             per_scope: false,
-is_built_in: false,
+            is_built_in: false,
             timeout: None,
             shown_as: None,
             site,
@@ -176,18 +176,29 @@ is_built_in: false,
 
     pub(super) fn needs_host_to_dispose(&self) -> bool {
         self.kind == ServiceKind::Managed
-            || self.hooks.iter().any(|hook| matches!(hook, Hook::Hosted(_)))
+            || self
+                .hooks
+                .iter()
+                .any(|hook| matches!(hook, Hook::Hosted(_)))
     }
 
     pub(super) fn applies_in(&self, environment: Option<&str>) -> bool {
         self.environments.is_empty()
-            || self.environments.iter().any(|name| Some(&**name) == environment)
+            || self
+                .environments
+                .iter()
+                .any(|name| Some(&**name) == environment)
     }
 
     /// Of the recipes for one service in one scope, the highest rank wins.
     pub(super) fn rank(&self) -> impl Ord + use<> {
         let earlier = std::cmp::Reverse(self.number);
-        (!self.is_built_in, !self.if_missing, !self.environments.is_empty(), earlier)
+        (
+            !self.is_built_in,
+            !self.if_missing,
+            !self.environments.is_empty(),
+            earlier,
+        )
     }
 
     /// Whether the two could both apply, with neither yielding.
@@ -196,7 +207,8 @@ is_built_in: false,
         self.scope == other.scope
             && !self.if_missing
             && !other.if_missing
-            && (ours.is_empty() && theirs.is_empty() || ours.iter().any(|name| theirs.contains(name)))
+            && (ours.is_empty() && theirs.is_empty()
+                || ours.iter().any(|name| theirs.contains(name)))
     }
 }
 

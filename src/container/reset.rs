@@ -37,7 +37,11 @@ impl Container {
             return;
         };
         let (scope, id) = (slot.scope, slot.id.clone());
-        let nodes = if slot.epoch == epoch { graph.instances(scope, &id) } else { Vec::new() };
+        let nodes = if slot.epoch == epoch {
+            graph.instances(scope, &id)
+        } else {
+            Vec::new()
+        };
         graph.touch(&id);
         match when {
             When::Now => self.tear_down(graph, Request::nodes(nodes), None),
@@ -81,15 +85,26 @@ impl Container {
     /// Gives a service a new instance, and has the host dispose the old one and its users.
     ///
     /// Returns the slot's new epoch.
-    pub(crate) fn put(&self, sight: Sight, id: &ServiceId, instance: Instance) -> Result<u64, ToorError> {
+    pub(crate) fn put(
+        &self,
+        sight: Sight,
+        id: &ServiceId,
+        instance: Instance,
+    ) -> Result<u64, ToorError> {
         let registration = {
             let mut graph = self.lock();
             let slot = graph.slot_in_sight(sight, id)?;
-            graph.recipe(slot).cloned().ok_or_else(|| graph.not_registered(id))?
+            graph
+                .recipe(slot)
+                .cloned()
+                .ok_or_else(|| graph.not_registered(id))?
         };
         let checked = Cause::catch(|| registration.check(instance));
         let instance = checked.and_then(|checked| checked.map_err(Cause::new));
-        let instance = instance.map_err(|cause| ToorError::InvalidOptions { service: id.clone(), cause })?;
+        let instance = instance.map_err(|cause| ToorError::InvalidOptions {
+            service: id.clone(),
+            cause,
+        })?;
 
         let mut graph = self.lock();
         let slot = graph.slot_in_sight(sight, id)?;
@@ -112,14 +127,21 @@ impl Container {
 
     pub(crate) fn is_built(&self, key: SlotKey) -> bool {
         let graph = self.lock();
-        let is_ready = |slot| graph.node_in(slot).is_some_and(|node| matches!(node.state, State::Ready(_)));
+        let is_ready = |slot| {
+            graph
+                .node_in(slot)
+                .is_some_and(|node| matches!(node.state, State::Ready(_)))
+        };
         // A view or a value is as built as what it stands for.
         let owner = graph.recipe(key).map(|recipe| recipe.owner());
         is_ready(key)
             || owner.is_some_and(|owner| {
                 let provider = graph.provider(graph.slots[key].scope, &owner.id);
-                provider.is_some_and(|(_, active)| active.registration.kind == super::ServiceKind::Value)
-                    || graph.slot_of(graph.slots[key].scope, &owner.id).is_some_and(is_ready)
+                provider.is_some_and(|(_, active)| {
+                    active.registration.kind == super::ServiceKind::Value
+                }) || graph
+                    .slot_of(graph.slots[key].scope, &owner.id)
+                    .is_some_and(is_ready)
             })
     }
 }
@@ -127,10 +149,15 @@ impl Container {
 impl Graph {
     /// The scope whose service the world sees, or if it sees none, all that have one.
     fn meant_by(&self, sight: Sight, id: &ServiceId) -> Result<Vec<ScopeKey>, ToorError> {
-        if self.registry.of(id).is_empty() || self.registry.dormant.contains(id) && self.offering(id).next().is_none() {
+        if self.registry.of(id).is_empty()
+            || self.registry.dormant.contains(id) && self.offering(id).next().is_none()
+        {
             return Err(self.not_registered(id));
         }
-        let seen = self.vantage(sight, id).ok().and_then(|from| self.provider(from, id));
+        let seen = self
+            .vantage(sight, id)
+            .ok()
+            .and_then(|from| self.provider(from, id));
         Ok(seen.map_or_else(|| self.offering(id).collect(), |(scope, _)| vec![scope]))
     }
 
@@ -148,7 +175,9 @@ impl Graph {
             let watchers = self.watchers.get(&id).into_iter().flatten();
             nodes.extend(watchers.filter(|&&key| {
                 let node = &self.nodes[key];
-                let is_ours = self.provider(node.scope, &id).is_some_and(|(from, _)| from == scope);
+                let is_ours = self
+                    .provider(node.scope, &id)
+                    .is_some_and(|(from, _)| from == scope);
                 is_ours && (node.id == id || matches!(node.state, State::Failed(_)))
             }));
         }

@@ -104,13 +104,19 @@ impl Container {
 
     pub(crate) fn is_open(&self, label: InternedAppLabel) -> bool {
         let graph = self.lock();
-        graph.labels.get(&label).is_some_and(|&key| graph.is_open(key))
+        graph
+            .labels
+            .get(&label)
+            .is_some_and(|&key| graph.is_open(key))
     }
 
     pub(crate) fn check_open(&self, scope: ScopeKey) -> Result<(), ToorError> {
         let graph = self.lock();
         match graph.scopes.get(scope) {
-            Some(known) if known.is_undeclared() => Err(ToorError::UnknownScope { scope: known.name, chain: Chain::default() }),
+            Some(known) if known.is_undeclared() => Err(ToorError::UnknownScope {
+                scope: known.name,
+                chain: Chain::default(),
+            }),
             Some(known) if known.open => Ok(()),
             _ => Err(graph.closed(scope)),
         }
@@ -137,7 +143,10 @@ impl Container {
     /// Disposes and forgets a child scope, now unless that takes the host.
     pub(crate) fn drop_child(&self, scope: ScopeKey) {
         let mut graph = self.lock();
-        if graph.scopes.get(scope).is_some_and(|scope| scope.switched_on)
+        if graph
+            .scopes
+            .get(scope)
+            .is_some_and(|scope| scope.switched_on)
             && let Some(request) = graph.switch(scope, false, Fate::Remove)
         {
             self.tear_down(graph, request, None);
@@ -176,7 +185,11 @@ impl Locked<'_> {
         }
         let slots: SmallVec<[SlotKey; 8]> = scope.slots.values().copied().collect();
         if !scope.is_child() {
-            log::debug!("{} {}", if scope.open { "opening" } else { "closing" }, scope.name);
+            log::debug!(
+                "{} {}",
+                if scope.open { "opening" } else { "closing" },
+                scope.name
+            );
             self.container.cache.clear_scope(key);
             self.outlook += 1;
             self.refresh_viewers_of(key);
@@ -221,7 +234,10 @@ impl Graph {
                 let problem = format!("is its own ancestor ({path}): remove one `.child_of`");
                 return Err(ToorError::InvalidScope { scope, problem });
             }
-            let parent = self.labels.get(&ancestor).and_then(|&key| self.scopes[key].parent);
+            let parent = self
+                .labels
+                .get(&ancestor)
+                .and_then(|&key| self.scopes[key].parent);
             next = match parent.map(|key| self.scopes[key].name) {
                 Some(ScopeName::Named(label)) => Some(label),
                 _ => None,
@@ -236,12 +252,18 @@ impl Graph {
 
     /// Only child scopes are ever forgotten.
     pub(super) fn name_of(&self, key: ScopeKey) -> ScopeName {
-        self.scopes.get(key).map_or(ScopeName::Child, |scope| scope.name)
+        self.scopes
+            .get(key)
+            .map_or(ScopeName::Child, |scope| scope.name)
     }
 
     pub(super) fn closed(&self, key: ScopeKey) -> ToorError {
         ToorError::ScopeClosed {
-            scope: self.name_of(if self.is_open(self.root) { key } else { self.root }),
+            scope: self.name_of(if self.is_open(self.root) {
+                key
+            } else {
+                self.root
+            }),
             chain: Chain::default(),
         }
     }
@@ -250,7 +272,9 @@ impl Graph {
     pub(super) fn lineage(&self, key: ScopeKey) -> impl Iterator<Item = ScopeKey> {
         let start = self.scopes.contains_key(key).then_some(key);
         iter::successors(start, |&key| {
-            self.scopes[key].parent.filter(|&parent| self.scopes.contains_key(parent))
+            self.scopes[key]
+                .parent
+                .filter(|&parent| self.scopes.contains_key(parent))
         })
     }
 
@@ -288,7 +312,10 @@ impl Graph {
         if let Some(slot) = self.slots.remove(key) {
             self.agenda.forget(key, &slot.standing);
             if let Some(active) = slot.active {
-                active.covered.into_iter().for_each(|real| self.release(real));
+                active
+                    .covered
+                    .into_iter()
+                    .for_each(|real| self.release(real));
                 self.release(active.registration);
             }
             if let Some(error) = slot.last_error {

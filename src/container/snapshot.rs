@@ -2,7 +2,10 @@
 
 use std::{fmt, time::Duration};
 
-use super::{Container, Graph, Necessity, ScopeKey, ServiceKind, SlotKey, graph::{Slot, State}};
+use super::{
+    Container, Graph, Necessity, ScopeKey, ServiceKind, SlotKey,
+    graph::{Slot, State},
+};
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
 
 /// One service in a [`ServiceReport`](crate::ServiceReport).
@@ -70,22 +73,38 @@ impl Container {
     /// Describes the root, the named scopes, and the child scopes that `from` is in.
     pub(crate) fn snapshot(&self, from: ScopeKey) -> Vec<ServiceInfo> {
         let graph = self.lock();
-        let scopes = graph.named.iter().copied().chain(Some(from).filter(|from| !graph.named.contains(from)));
-        let slots = scopes.filter_map(|scope| graph.scopes.get(scope)).flat_map(|scope| scope.slots.values());
+        let scopes = graph
+            .named
+            .iter()
+            .copied()
+            .chain(Some(from).filter(|from| !graph.named.contains(from)));
+        let slots = scopes
+            .filter_map(|scope| graph.scopes.get(scope))
+            .flat_map(|scope| scope.slots.values());
         let per_scope = slots.copied().filter(|&slot| graph.is_own_instance(slot));
         let slots = graph.own_slots(from).into_iter().chain(per_scope);
         let is_shown = |slot: &SlotKey| {
             let Slot { id, node, .. } = &graph.slots[*slot];
-            node.is_some() || graph.registry.declarers.contains_key(id) || graph.recipe(*slot).is_some_and(|recipe| !recipe.is_built_in)
+            node.is_some()
+                || graph.registry.declarers.contains_key(id)
+                || graph
+                    .recipe(*slot)
+                    .is_some_and(|recipe| !recipe.is_built_in)
         };
-        slots.filter(is_shown).filter_map(|slot| graph.describe(slot)).collect()
+        slots
+            .filter(is_shown)
+            .filter_map(|slot| graph.describe(slot))
+            .collect()
     }
 }
 
 impl Graph {
     /// Whether the slot holds its scope's instance of an ancestor's `.per_scope()` recipe.
     fn is_own_instance(&self, slot: SlotKey) -> bool {
-        self.slots[slot].active.is_none() && self.node_in(slot).is_some_and(|node| node.registration.per_scope)
+        self.slots[slot].active.is_none()
+            && self
+                .node_in(slot)
+                .is_some_and(|node| node.registration.per_scope)
     }
 
     fn describe(&self, key: SlotKey) -> Option<ServiceInfo> {
@@ -110,7 +129,9 @@ impl Graph {
             status,
             overridden: active.overridden,
             call_site: recipe.site,
-            build_time: node.filter(|node| node.owned).and_then(|node| node.build_time),
+            build_time: node
+                .filter(|node| node.owned)
+                .and_then(|node| node.build_time),
             last_error: slot.last_error.as_deref().cloned(),
             dependencies: Vec::new(),
             missing: Vec::new(),
@@ -121,15 +142,21 @@ impl Graph {
             }
         }
         for (scope, need) in self.edges(key) {
-            if !self.add_dependency(&mut info, scope, &need.id) && need.necessity != Necessity::Optional {
+            if !self.add_dependency(&mut info, scope, &need.id)
+                && need.necessity != Necessity::Optional
+            {
                 info.missing.push(need.id);
             }
         }
-        let used = node.into_iter().flat_map(|node| &node.needs).filter_map(|&need| self.nodes.get(need));
+        let used = node
+            .into_iter()
+            .flat_map(|node| &node.needs)
+            .filter_map(|&need| self.nodes.get(need));
         for used in used.filter(|used| used.slot != key && recipe.kind != ServiceKind::Value) {
             self.add_dependency(&mut info, used.scope, &used.id);
         }
-        info.dependencies.sort_by_cached_key(|(id, scope)| (id.to_string(), id.type_name(), scope.to_string()));
+        info.dependencies
+            .sort_by_cached_key(|(id, scope)| (id.to_string(), id.type_name(), scope.to_string()));
         info.dependencies.dedup();
         Some(info)
     }
@@ -145,8 +172,13 @@ impl Graph {
         let Some((provider, _)) = self.provider(from, id) else {
             return false;
         };
-        let has_own = self.slot_of(from, id).is_some_and(|slot| self.is_own_instance(slot));
-        info.dependencies.push((id.clone(), self.name_of(if has_own { from } else { provider })));
+        let has_own = self
+            .slot_of(from, id)
+            .is_some_and(|slot| self.is_own_instance(slot));
+        info.dependencies.push((
+            id.clone(),
+            self.name_of(if has_own { from } else { provider }),
+        ));
         true
     }
 }

@@ -39,7 +39,11 @@ impl Request {
     }
 
     pub(super) fn scopes(scopes: SmallVec<[ScopeKey; 2]>, fate: Fate) -> Self {
-        Self { nodes: SmallVec::new(), scopes, fate }
+        Self {
+            nodes: SmallVec::new(),
+            scopes,
+            fate,
+        }
     }
 }
 
@@ -108,8 +112,16 @@ impl Container {
             self.tear_down(graph, request, None);
         }
         let mut graph = self.lock();
-        let recipes: Vec<_> = graph.slots.values_mut().map(|slot| slot.active.take()).collect();
-        let tags: Vec<_> = graph.scopes.values_mut().map(|scope| mem::take(&mut scope.members)).collect();
+        let recipes: Vec<_> = graph
+            .slots
+            .values_mut()
+            .map(|slot| slot.active.take())
+            .collect();
+        let tags: Vec<_> = graph
+            .scopes
+            .values_mut()
+            .map(|scope| mem::take(&mut scope.members))
+            .collect();
         let candidates = mem::take(&mut graph.registry.candidates);
         graph.discard((recipes, tags, candidates));
         mem::take(&mut graph.notices)
@@ -125,7 +137,10 @@ impl Container {
         let _frame = Frame::enter_teardown();
         loop {
             let doomed = graph.reach(&request);
-            if stage.is_none() && !graph.hostless && doomed.iter().any(|&key| graph.nodes[key].needs_host()) {
+            if stage.is_none()
+                && !graph.hostless
+                && doomed.iter().any(|&key| graph.nodes[key].needs_host())
+            {
                 graph.requests.push_back(request);
                 graph.stirred = true;
                 return;
@@ -141,7 +156,9 @@ impl Container {
             let fenced = graph.doom(&doomed, &request);
             let mut relocked = teardown.run(graph, doomed);
             let Teardown { freed, errors, .. } = teardown;
-            errors.into_iter().for_each(|error| relocked.notify(Notice::Error(error)));
+            errors
+                .into_iter()
+                .for_each(|error| relocked.notify(Notice::Error(error)));
             relocked.lift_fences(&fenced, &request);
             if freed.is_empty() {
                 return;
@@ -155,7 +172,10 @@ impl Container {
         let mut graph = self.lock();
         let start = graph.slots.get(slot).and_then(|slot| slot.node);
         let reached = graph.reach(&Request::nodes(start));
-        reached.iter().map(|&key| graph.nodes[key].id.clone()).collect()
+        reached
+            .iter()
+            .map(|&key| graph.nodes[key].id.clone())
+            .collect()
     }
 }
 
@@ -188,8 +208,17 @@ impl Graph {
         if request.fate == Fate::Exit {
             stack.extend(self.nodes.keys());
         }
-        for scope in request.scopes.iter().filter_map(|&key| self.scopes.get(key)) {
-            stack.extend(scope.slots.values().filter_map(|&slot| self.slots[slot].node));
+        for scope in request
+            .scopes
+            .iter()
+            .filter_map(|&key| self.scopes.get(key))
+        {
+            stack.extend(
+                scope
+                    .slots
+                    .values()
+                    .filter_map(|&slot| self.slots[slot].node),
+            );
             if request.fate == Fate::Remove {
                 stack.extend_from_slice(&scope.kept);
             }
@@ -263,7 +292,9 @@ impl Locked<'_> {
         let thread = Thread::current();
         for &key in doomed {
             if self.is_attached(key) {
-                let Node { slot, scope, id, .. } = &self.nodes[key];
+                let Node {
+                    slot, scope, id, ..
+                } = &self.nodes[key];
                 let slot = *slot;
                 if !self.scopes[*scope].is_child() {
                     self.uncache(id);
@@ -285,7 +316,10 @@ impl Locked<'_> {
 
 impl<'a> Teardown<'a, '_, '_> {
     fn run(&mut self, mut graph: Locked<'a>, mut doomed: Doomed) -> Locked<'a> {
-        let jobs: Vec<_> = doomed.iter().filter_map(|&key| graph.agenda.job(key)).collect();
+        let jobs: Vec<_> = doomed
+            .iter()
+            .filter_map(|&key| graph.agenda.job(key))
+            .collect();
         doomed.retain(|key| !graph.nodes[*key].is_building());
         if !jobs.is_empty() {
             drop(graph);
@@ -306,10 +340,21 @@ impl<'a> Teardown<'a, '_, '_> {
     }
 
     fn wait_for_users(&mut self, mut graph: Locked<'a>, key: NodeKey) -> Locked<'a> {
-        let patience = if self.fate == Fate::Exit { EXIT_PATIENCE } else { PATIENCE };
+        let patience = if self.fate == Fate::Exit {
+            EXIT_PATIENCE
+        } else {
+            PATIENCE
+        };
         let is_elsewhere = |worker: Thread| worker != Thread::current();
-        while graph.nodes[key].users.iter().any(|&user| graph.nodes[user].worker.is_some_and(is_elsewhere)) {
-            let waited = self.waiting_since.get_or_insert_with(Instant::now).elapsed();
+        while graph.nodes[key]
+            .users
+            .iter()
+            .any(|&user| graph.nodes[user].worker.is_some_and(is_elsewhere))
+        {
+            let waited = self
+                .waiting_since
+                .get_or_insert_with(Instant::now)
+                .elapsed();
             let Some(left) = patience.checked_sub(waited) else {
                 break;
             };
@@ -339,7 +384,9 @@ impl<'a> Teardown<'a, '_, '_> {
             drop(disposal);
             graph = self.container.lock();
         } else if node.needs_host() && !node.registration.hooks.is_empty() {
-            log::warn!("`{id}` has a dispose hook that needs the world, which is gone: send `AppExit` before dropping the app");
+            log::warn!(
+                "`{id}` has a dispose hook that needs the world, which is gone: send `AppExit` before dropping the app"
+            );
         }
 
         graph.detach(key);
@@ -364,7 +411,10 @@ impl<'a> Teardown<'a, '_, '_> {
         if owned && scope != ScopeName::Child {
             graph.notify(Notice::Disposed(id.clone(), scope));
         }
-        let failed = |cause| ToorError::DisposeFailed { service: id.clone(), cause };
+        let failed = |cause| ToorError::DisposeFailed {
+            service: id.clone(),
+            cause,
+        };
         self.errors.extend(failures.into_iter().map(failed));
         drop(node);
         graph.release(registration);

@@ -47,11 +47,17 @@ impl Container {
     pub(crate) fn unmatched_overrides(&self) -> Vec<(ServiceId, crate::error::CallSite)> {
         let registry = &self.lock().registry;
         let has_real = |id: &ServiceId| registry.of(id).iter().any(|one| one.layer == Layer::Real);
-        let fakes = registry.all().filter(|one| one.layer == Layer::Override).map(|one| &one.registration);
+        let fakes = registry
+            .all()
+            .filter(|one| one.layer == Layer::Override)
+            .map(|one| &one.registration);
         let unmatched = fakes.filter(|fake| {
             fake.kind != ServiceKind::Exposed
                 && !has_real(&fake.id)
-                && !fake.exposed.iter().any(|view| has_real(&fake.view_id(view)))
+                && !fake
+                    .exposed
+                    .iter()
+                    .any(|view| has_real(&fake.view_id(view)))
         });
         unmatched.map(|fake| (fake.id.clone(), fake.site)).collect()
     }
@@ -61,7 +67,9 @@ impl Graph {
     /// The slots with a recipe of their own in the named scopes and in `from`'s lineage, in the
     /// order of registration.
     pub(super) fn own_slots(&self, from: ScopeKey) -> Vec<SlotKey> {
-        let children = self.lineage(from).filter(|&scope| self.scopes[scope].is_child());
+        let children = self
+            .lineage(from)
+            .filter(|&scope| self.scopes[scope].is_child());
         let scopes = self.named.iter().copied().chain(children);
         let slots = scopes.flat_map(|scope| self.scopes[scope].slots.values());
         let mut numbered: Vec<_> = slots
@@ -72,19 +80,42 @@ impl Graph {
     }
 
     fn is_made_per_scope(&self, slot: SlotKey) -> bool {
-        self.slots[slot].active.as_ref().is_none_or(|active| active.is_per_scope())
+        self.slots[slot]
+            .active
+            .as_ref()
+            .is_none_or(|active| active.is_per_scope())
     }
 
     fn unknown_scopes(&self) -> Vec<ToorError> {
         let mut errors = Vec::new();
-        for &key in self.named.iter().filter(|&&key| self.scopes[key].is_undeclared()) {
+        for &key in self
+            .named
+            .iter()
+            .filter(|&&key| self.scopes[key].is_undeclared())
+        {
             let scope = &self.scopes[key];
-            let unknown = |chain| ToorError::UnknownScope { scope: scope.name, chain };
-            let recipes = self.registry.all().filter(|one| one.scope == key).map(|one| &one.registration);
-            let mut recipes: Vec<_> = recipes.filter(|recipe| recipe.kind != ServiceKind::Exposed).collect();
+            let unknown = |chain| ToorError::UnknownScope {
+                scope: scope.name,
+                chain,
+            };
+            let recipes = self
+                .registry
+                .all()
+                .filter(|one| one.scope == key)
+                .map(|one| &one.registration);
+            let mut recipes: Vec<_> = recipes
+                .filter(|recipe| recipe.kind != ServiceKind::Exposed)
+                .collect();
             recipes.sort_by_key(|recipe| recipe.number);
-            errors.extend(recipes.iter().map(|recipe| unknown(Chain::default()).via(&recipe.id, recipe.site)));
-            let children = scope.children.iter().filter_map(|&child| self.scopes[child].declared);
+            errors.extend(
+                recipes
+                    .iter()
+                    .map(|recipe| unknown(Chain::default()).via(&recipe.id, recipe.site)),
+            );
+            let children = scope
+                .children
+                .iter()
+                .filter_map(|&child| self.scopes[child].declared);
             errors.extend(children.map(|site| unknown(Chain::at(site))));
         }
         errors
@@ -117,8 +148,12 @@ impl Walk {
                 self.path.push((slot, edges.into_iter()));
             }
             Some(&Some(index)) => {
-                let slots = self.path[index..].iter().map(|(slot, _)| *slot).chain([slot]);
-                let cycle = ToorError::cycle(slots.map(|slot| graph.slots[slot].id.clone()).collect());
+                let slots = self.path[index..]
+                    .iter()
+                    .map(|(slot, _)| *slot)
+                    .chain([slot]);
+                let cycle =
+                    ToorError::cycle(slots.map(|slot| graph.slots[slot].id.clone()).collect());
                 self.findings.mistakes.push(graph.asked_by(slot, cycle));
             }
             Some(None) => {}
@@ -135,7 +170,8 @@ impl Walk {
                 return;
             }
             let active = graph.provider(graph.slots[slot].scope, &graph.slots[slot].id);
-            marked_per_scope |= active.is_some_and(|(_, active)| active.recipes().any(|one| one.owner().per_scope));
+            marked_per_scope |=
+                active.is_some_and(|(_, active)| active.recipes().any(|one| one.owner().per_scope));
         }
         // An inner scope that has the dependency can use the recipe.
         if !marked_per_scope && !matches!(error, ToorError::Captive { .. }) {

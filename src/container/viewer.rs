@@ -11,7 +11,10 @@ use std::{
 use bevy_platform::collections::HashSet;
 use slotmap::new_key_type;
 
-use super::{Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame, graph::Slot};
+use super::{
+    Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame,
+    graph::Slot,
+};
 use crate::error::{ServiceId, ToorError};
 
 new_key_type! {
@@ -76,7 +79,11 @@ impl Container {
             is_behind: AtomicBool::new(true),
             is_open: AtomicBool::new(graph.is_open(graph.base_of(sight))),
         });
-        let viewer = Viewer { sight, touched: None, signal: signal.clone() };
+        let viewer = Viewer {
+            sight,
+            touched: None,
+            signal: signal.clone(),
+        };
         (graph.viewers.insert(viewer), signal)
     }
 
@@ -88,7 +95,11 @@ impl Container {
         if let Some(touched) = viewer.touched.replace(Vec::new()) {
             return (touched, false);
         }
-        let ids = graph.registry.candidates.keys().filter(|id| id.text().is_none());
+        let ids = graph
+            .registry
+            .candidates
+            .keys()
+            .filter(|id| id.text().is_none());
         (ids.cloned().collect(), true)
     }
 
@@ -112,8 +123,11 @@ impl Container {
         let from = match graph.vantage(sight, id) {
             Ok(from) => from,
             Err(ambiguous) => {
-                let offer = graph.offering(id).find_map(|scope| graph.active_in(scope, id));
-                let is_named = offer.is_some_and(|offer| naming(&offer.registration) == Naming::Yes);
+                let offer = graph
+                    .offering(id)
+                    .find_map(|scope| graph.active_in(scope, id));
+                let is_named =
+                    offer.is_some_and(|offer| naming(&offer.registration) == Naming::Yes);
                 return if is_named { Err(ambiguous) } else { Ok(None) };
             }
         };
@@ -124,7 +138,9 @@ impl Container {
     pub(crate) fn is_ready(&self, sight: Sight, id: &ServiceId) -> bool {
         let mut graph = self.lock();
         graph.slot_in_sight(sight, id).is_ok_and(|slot| {
-            let has_failed = graph.node_in(slot).is_some_and(|node| !node.is_unfinished() && node.instance().is_none());
+            let has_failed = graph
+                .node_in(slot)
+                .is_some_and(|node| !node.is_unfinished() && node.instance().is_none());
             graph.is_readable(slot, true) && !has_failed
         })
     }
@@ -137,20 +153,35 @@ impl Container {
     /// Returns the slot's instance if it is built, and builds nothing.
     pub(crate) fn built(&self, slot: SlotKey) -> Option<Instance> {
         let graph = self.lock();
-        graph.node_in(slot).filter(|node| !node.is_unfinished())?.instance().cloned()
+        graph
+            .node_in(slot)
+            .filter(|node| !node.is_unfinished())?
+            .instance()
+            .cloned()
     }
 
     /// Returns the recipes that provide `id` in any named scope or the root, or why there are none.
     pub(crate) fn recipes_for(&self, id: &ServiceId) -> Result<Vec<Arc<Registration>>, ToorError> {
         let graph = self.lock();
-        let offers = graph.offering(id).filter_map(|scope| graph.active_in(scope, id));
+        let offers = graph
+            .offering(id)
+            .filter_map(|scope| graph.active_in(scope, id));
         let recipes: Vec<_> = offers.map(|offer| offer.registration.clone()).collect();
-        if recipes.is_empty() { Err(graph.not_registered(id)) } else { Ok(recipes) }
+        if recipes.is_empty() {
+            Err(graph.not_registered(id))
+        } else {
+            Ok(recipes)
+        }
     }
 }
 
 impl Graph {
-    fn look(&mut self, from: ScopeKey, id: &ServiceId, naming: impl FnOnce(&Registration) -> Naming) -> Option<Seen> {
+    fn look(
+        &mut self,
+        from: ScopeKey,
+        id: &ServiceId,
+        naming: impl FnOnce(&Registration) -> Naming,
+    ) -> Option<Seen> {
         // A dispose system sees what is still alive in a scope that is closing.
         let scope = self.scopes.get(from)?;
         let is_open = scope.open;
@@ -159,9 +190,18 @@ impl Graph {
         }
         let slot = self.find_alive(from, id)?;
         let alive = self.node_in(slot).filter(|node| node.doomed);
-        let registration = alive.map(|node| &node.registration).or(self.recipe(slot))?.clone();
-        let Slot { node, fences, scope, .. } = self.slots[slot];
-        if node.is_none() && fences + self.scopes[scope].fences > 0 && Frame::current().in_teardown {
+        let registration = alive
+            .map(|node| &node.registration)
+            .or(self.recipe(slot))?
+            .clone();
+        let Slot {
+            node,
+            fences,
+            scope,
+            ..
+        } = self.slots[slot];
+        if node.is_none() && fences + self.scopes[scope].fences > 0 && Frame::current().in_teardown
+        {
             return None;
         }
         let want = naming(&registration) != Naming::No && is_open;
@@ -174,7 +214,9 @@ impl Graph {
             slot,
             scope: self.slots[slot].scope,
             epoch: self.slots[slot].epoch,
-            instance: instance.filter(|_| registration.kind == ServiceKind::Managed).cloned(),
+            instance: instance
+                .filter(|_| registration.kind == ServiceKind::Managed)
+                .cloned(),
             registration,
         })
     }
@@ -191,11 +233,20 @@ impl Graph {
         if let Sight::Scope(scope) = sight {
             return Ok(scope);
         }
-        let offers = || self.offering(id).filter(|&scope| scope != self.root && self.scopes[scope].open);
+        let offers = || {
+            self.offering(id)
+                .filter(|&scope| scope != self.root && self.scopes[scope].open)
+        };
         let in_root = self.active_in(self.root, id).is_some();
-        let shadows_root = |scope| offers().any(|outer| self.scopes[outer].shadows && self.is_within(scope, outer));
+        let shadows_root = |scope| {
+            offers().any(|outer| self.scopes[outer].shadows && self.is_within(scope, outer))
+        };
         let visible = || offers().filter(|&scope| !in_root || shadows_root(scope));
-        let innermost = || visible().filter(|&scope| !visible().any(|inner| inner != scope && self.is_within(inner, scope)));
+        let innermost = || {
+            visible().filter(|&scope| {
+                !visible().any(|inner| inner != scope && self.is_within(inner, scope))
+            })
+        };
         let mut found = innermost();
         match (found.next(), found.next()) {
             (None, _) => Ok(self.root),
@@ -207,7 +258,11 @@ impl Graph {
         }
     }
 
-    pub(super) fn slot_in_sight(&mut self, sight: Sight, id: &ServiceId) -> Result<SlotKey, ToorError> {
+    pub(super) fn slot_in_sight(
+        &mut self,
+        sight: Sight,
+        id: &ServiceId,
+    ) -> Result<SlotKey, ToorError> {
         let from = self.vantage(sight, id)?;
         if !self.is_open(from) {
             return Err(self.closed(from));
@@ -227,8 +282,14 @@ impl Graph {
         while let Some(id) = stack.pop() {
             let declarers = self.registry.declarers.get(&id).into_iter().flatten();
             let start = stack.len();
-            stack.extend(declarers.filter(|&declarer| touched.insert(declarer.clone())).cloned());
-            stack[start..].iter().for_each(|declarer| self.touch_one(declarer));
+            stack.extend(
+                declarers
+                    .filter(|&declarer| touched.insert(declarer.clone()))
+                    .cloned(),
+            );
+            stack[start..]
+                .iter()
+                .for_each(|declarer| self.touch_one(declarer));
         }
     }
 
@@ -252,7 +313,11 @@ impl Graph {
 
     pub(super) fn refresh_viewers_of(&mut self, scope: ScopeKey) {
         let is_open = self.is_open(scope);
-        let sight = if scope == self.root { Sight::Main } else { Sight::Scope(scope) };
+        let sight = if scope == self.root {
+            Sight::Main
+        } else {
+            Sight::Scope(scope)
+        };
         for viewer in self.viewers.values_mut() {
             if viewer.sight == sight {
                 viewer.touched = None;

@@ -85,7 +85,10 @@ impl Registry {
     }
 
     pub(super) fn declare(&mut self, declarer: &ServiceId, need: &ServiceId) {
-        self.declarers.entry(need.clone()).or_default().insert(declarer.clone());
+        self.declarers
+            .entry(need.clone())
+            .or_default()
+            .insert(declarer.clone());
     }
 }
 
@@ -108,7 +111,11 @@ impl Container {
                 graph.enlist(&registration);
                 changed.push(registration.id.clone());
                 let candidates = graph.registry.candidates.entry(registration.id.clone());
-                candidates.or_default().push(Candidate { registration, scope, layer });
+                candidates.or_default().push(Candidate {
+                    registration,
+                    scope,
+                    layer,
+                });
             }
         }
         graph.elect(changed);
@@ -129,19 +136,25 @@ impl Container {
             let Registration { id, site, .. } = misplaced;
             return Err(ToorError::InvalidScope {
                 scope: ScopeName::Child,
-                problem: format!("cannot hold `{id}` for another scope (see {site}): remove `.in_scope`"),
+                problem: format!(
+                    "cannot hold `{id}` for another scope (see {site}): remove `.in_scope`"
+                ),
             });
         }
         graph.check(&batch, |_| &[], Layer::Real)?;
 
         let created_at = graph.tick();
-        let scope = graph.scopes.insert(Scope::opened(ScopeName::Child, Some(parent), created_at));
+        let scope = graph
+            .scopes
+            .insert(Scope::opened(ScopeName::Child, Some(parent), created_at));
         graph.scopes[parent].children.insert(scope);
         for registration in &mut batch.registrations {
             registration.number = graph.tick();
         }
         // A child's recipes never change, so the best is simply the first to take each slot.
-        batch.registrations.sort_by_key(|new| std::cmp::Reverse(new.rank()));
+        batch
+            .registrations
+            .sort_by_key(|new| std::cmp::Reverse(new.rank()));
         let mut preloads = Vec::new();
         for registration in batch.registrations {
             if !registration.applies_in(graph.registry.environment.as_deref())
@@ -164,8 +177,13 @@ impl Container {
     pub(crate) fn set_environment(&self, environment: String) {
         let mut graph = self.lock();
         graph.registry.environment = Some(environment);
-        let all = graph.registry.all().map(|candidate| &candidate.registration);
-        let changed = all.filter(|one| !one.environments.is_empty()).map(|one| one.id.clone());
+        let all = graph
+            .registry
+            .all()
+            .map(|candidate| &candidate.registration);
+        let changed = all
+            .filter(|one| !one.environments.is_empty())
+            .map(|one| one.id.clone());
         let changed = changed.collect();
         graph.elect(changed);
     }
@@ -194,7 +212,11 @@ impl Container {
         let everything = Request::scopes(graph.subtree(self.root), Fate::Reset);
         graph.requests.push_back(everything);
         let ids: Vec<_> = graph.registry.candidates.keys().cloned().collect();
-        let changed = ids.iter().flat_map(|id| graph.withdraw(id, |old| old.layer == Layer::Real && !old.registration.is_built_in));
+        let changed = ids.iter().flat_map(|id| {
+            graph.withdraw(id, |old| {
+                old.layer == Layer::Real && !old.registration.is_built_in
+            })
+        });
         let changed = changed.collect();
         graph.elect(changed);
     }
@@ -215,7 +237,9 @@ impl Graph {
             for id in [new.id.clone()].into_iter().chain(views) {
                 self.check_lifetime(batch, &id, new)?;
                 // A later override replaces an earlier one.
-                let old = registered(&id).iter().filter(|old| old.layer == Layer::Real && layer == Layer::Real);
+                let old = registered(&id)
+                    .iter()
+                    .filter(|old| old.layer == Layer::Real && layer == Layer::Real);
                 let earlier = seen.get(&id).into_iter().flatten().copied();
                 let mut rivals = old.map(|old| &*old.registration).chain(earlier);
                 if let Some(first) = rivals.find(|rival| rival.collides_with(new)) {
@@ -240,11 +264,19 @@ impl Graph {
         Ok(())
     }
 
-    fn check_lifetime(&self, batch: &Batch, id: &ServiceId, recipe: &Registration) -> Result<(), ToorError> {
+    fn check_lifetime(
+        &self,
+        batch: &Batch,
+        id: &ServiceId,
+        recipe: &Registration,
+    ) -> Result<(), ToorError> {
         let base = id.key().base;
         let new = batch.lifetimes.iter().filter(|(other, _)| *other == base);
-        let mut all = new.map(|(_, required)| required).chain(self.registry.lifetimes.get(&base));
-        let Some(required) = all.find(|required| required.lifetime != recipe.kind.lifetime()) else {
+        let mut all = new
+            .map(|(_, required)| required)
+            .chain(self.registry.lifetimes.get(&base));
+        let Some(required) = all.find(|required| required.lifetime != recipe.kind.lifetime())
+        else {
             return Ok(());
         };
         let (must, fix) = match required.lifetime {
@@ -261,7 +293,11 @@ impl Graph {
     }
 
     /// Returns the registration, then one for each trait that it exposes.
-    fn admit(&mut self, mut new: Registration, scope: ScopeKey) -> SmallVec<[Arc<Registration>; 1]> {
+    fn admit(
+        &mut self,
+        mut new: Registration,
+        scope: ScopeKey,
+    ) -> SmallVec<[Arc<Registration>; 1]> {
         self.stirred = true;
         self.agenda.expect(&new);
         if new.number == 0 {
@@ -271,8 +307,12 @@ impl Graph {
             Make::Value(value) => {
                 // The node and the registration each name the other.
                 let slot = self.slot_or_new(scope, &new.id);
-                let keeper = self.new_node(slot, self.group.registration.clone(), State::Ready(value));
-                let owner = Arc::new(Registration { make: Make::Kept(keeper), ..new });
+                let keeper =
+                    self.new_node(slot, self.group.registration.clone(), State::Ready(value));
+                let owner = Arc::new(Registration {
+                    make: Make::Kept(keeper),
+                    ..new
+                });
                 self.nodes[keeper].registration = owner.clone();
                 self.nodes[keeper].owned = true;
                 self.scopes[scope].kept.push(keeper);
@@ -280,7 +320,10 @@ impl Graph {
             }
             make => Arc::new(Registration { make, ..new }),
         };
-        let views = owner.exposed.iter().map(|view| Arc::new(Registration::of_view(&owner, view)));
+        let views = owner
+            .exposed
+            .iter()
+            .map(|view| Arc::new(Registration::of_view(&owner, view)));
         [owner.clone()].into_iter().chain(views).collect()
     }
 
@@ -297,11 +340,20 @@ impl Graph {
 impl Locked<'_> {
     /// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the
     /// services that need a new election.
-    pub(super) fn withdraw(&mut self, id: &ServiceId, chosen: impl Fn(&Candidate) -> bool) -> Vec<ServiceId> {
+    pub(super) fn withdraw(
+        &mut self,
+        id: &ServiceId,
+        chosen: impl Fn(&Candidate) -> bool,
+    ) -> Vec<ServiceId> {
         let candidates = self.registry.of(id).iter();
         let leaving: Vec<_> = candidates.filter(|one| chosen(one)).cloned().collect();
         let mut changed = Vec::new();
-        for Candidate { registration, scope, layer } in &leaving {
+        for Candidate {
+            registration,
+            scope,
+            layer,
+        } in &leaving
+        {
             let owner = registration.owner();
             let views = owner.exposed.iter().map(|view| owner.view_id(view));
             for id in [owner.id.clone()].into_iter().chain(views) {
@@ -322,7 +374,10 @@ impl Locked<'_> {
         let Some(candidates) = registry.candidates.get_mut(id) else {
             return;
         };
-        let Some(index) = candidates.iter().position(|one| one.registration.number == number) else {
+        let Some(index) = candidates
+            .iter()
+            .position(|one| one.registration.number == number)
+        else {
             return;
         };
         let struck = candidates.remove(index);
@@ -333,7 +388,10 @@ impl Locked<'_> {
             registry.candidates.remove(id);
             registry.dormant.remove(id);
             for need in &struck.registration.needs {
-                registry.declarers.get_mut(&need.id).map(|declarers| declarers.remove(id));
+                registry
+                    .declarers
+                    .get_mut(&need.id)
+                    .map(|declarers| declarers.remove(id));
             }
         }
         self.discard(struck);

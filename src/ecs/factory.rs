@@ -50,7 +50,10 @@ pub struct Factory<'w, T: 'static, Args: 'static = (), N: 'static = ()> {
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N> {
     /// Runs `constructor` at each call. Its dependencies are built at the first.
     #[track_caller]
-    #[expect(clippy::new_ret_no_self, reason = "every recipe starts at the type that reads it")]
+    #[expect(
+        clippy::new_ret_no_self,
+        reason = "every recipe starts at the type that reads it"
+    )]
     pub fn new<M>(constructor: impl Constructor<T, Args, M>) -> Recipe<kind::Fresh<T, Args, N>> {
         let registration = Registration::factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
         Recipe::new(registration.shown_as(BoundFactory::<T, Args, N>::PROJECTION))
@@ -167,9 +170,15 @@ pub struct AsyncFactory<'w, T: 'static, Args: 'static = (), N: 'static = ()> {
 impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_, T, Args, N> {
     /// Runs `constructor` in the future of each call.
     #[track_caller]
-    #[expect(clippy::new_ret_no_self, reason = "every recipe starts at the type that reads it")]
-    pub fn new<M>(constructor: impl AsyncConstructor<T, Args, M>) -> Recipe<kind::AsyncFresh<T, Args, N>> {
-        let registration = Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
+    #[expect(
+        clippy::new_ret_no_self,
+        reason = "every recipe starts at the type that reads it"
+    )]
+    pub fn new<M>(
+        constructor: impl AsyncConstructor<T, Args, M>,
+    ) -> Recipe<kind::AsyncFresh<T, Args, N>> {
+        let registration =
+            Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
         Recipe::new(registration.shown_as(AsyncFactoryLease::<T, Args, N>::PROJECTION))
     }
 
@@ -178,7 +187,10 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
     /// # Errors
     ///
     /// If the constructor or one of its dependencies fails, or the scope closes first.
-    pub fn create_with(&self, args: Args) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
+    pub fn create_with(
+        &self,
+        args: Args,
+    ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
         let terms = &self.lease.0.0;
         create_async(terms.services.clone(), terms.id.clone(), args)
     }
@@ -190,14 +202,18 @@ impl<T: Send + Sync + 'static, N: 'static> AsyncFactory<'_, T, (), N> {
     /// # Errors
     ///
     /// Those of [`create_with`](Self::create_with).
-    pub fn create(&self) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, N> {
+    pub fn create(
+        &self,
+    ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, N> {
         self.create_with(())
     }
 }
 
 impl<T, Args, N> fmt::Debug for AsyncFactory<'_, T, Args, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("AsyncFactory").field(&id_of::<T, N>()).finish()
+        f.debug_tuple("AsyncFactory")
+            .field(&id_of::<T, N>())
+            .finish()
     }
 }
 

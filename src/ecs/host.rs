@@ -7,7 +7,9 @@ use bevy_ecs::{error::ErrorHandler, prelude::*};
 use bevy_platform::collections::HashSet;
 use bevy_tasks::AsyncComputeTaskPool;
 
-use super::{Mirror, ServiceProgress, mirror, naming, removal, report, settle, sub_app::Attachment};
+use super::{
+    Mirror, ServiceProgress, mirror, naming, removal, report, settle, sub_app::Attachment,
+};
 use crate::{
     container::{Container, Findings, Notice, Sight},
     error::{Cause, ServiceId, ToorError, WiringErrors},
@@ -66,7 +68,9 @@ impl ToorSettings {
 
 impl Default for ToorSettings {
     fn default() -> Self {
-        Self { validation: Severity::Panic }
+        Self {
+            validation: Severity::Panic,
+        }
     }
 }
 
@@ -101,7 +105,9 @@ impl Host {
 fn subjects(error: &ToorError) -> &[ServiceId] {
     match error {
         ToorError::Cycle { path, .. } => path,
-        ToorError::NotRegistered { service, .. } | ToorError::Captive { service, .. } => std::slice::from_ref(service),
+        ToorError::NotRegistered { service, .. } | ToorError::Captive { service, .. } => {
+            std::slice::from_ref(service)
+        }
         _ => &[],
     }
 }
@@ -142,11 +148,17 @@ pub(crate) fn install(world: &mut World) {
     world.init_resource::<ServiceProgress>();
     removal::spawn_observers(world);
 
-    match world.get_resource_mut::<Schedules>().as_mut().and_then(|schedules| schedules.get_mut(Main)) {
-        Some(main) => { main.add_systems((
-            lazy_init.in_set(ToorSystems::Init).before(Main::run_main),
-            end_frame.in_set(ToorSystems::Exit).after(Main::run_main),
-        )); }
+    match world
+        .get_resource_mut::<Schedules>()
+        .as_mut()
+        .and_then(|schedules| schedules.get_mut(Main))
+    {
+        Some(main) => {
+            main.add_systems((
+                lazy_init.in_set(ToorSystems::Init).before(Main::run_main),
+                end_frame.in_set(ToorSystems::Exit).after(Main::run_main),
+            ));
+        }
         None => log::warn!(
             "services are used in a world without `ToorPlugin`, so nothing will be preloaded, \
              loaded or disposed on exit: call `app.add_plugins(ToorPlugin)`"
@@ -158,7 +170,8 @@ fn lazy_init(world: &mut World) {
     let Some(host) = world.get_resource::<Host>() else {
         return;
     };
-    let (polls, ticks_tasks, must_check) = (host.polls, host.ticks_tasks, host.rewired || !host.started);
+    let (polls, ticks_tasks, must_check) =
+        (host.polls, host.ticks_tasks, host.rewired || !host.started);
     if naming::watch_schedules(world) {
         #[cfg(feature = "state")]
         super::state::install(world);
@@ -178,7 +191,12 @@ fn lazy_init(world: &mut World) {
     if polls {
         mirror.container.expire();
     }
-    if polls || must_check || mirror.has_any_out() || mirror.container.is_stirred() || mirror.names.is_behind(world) {
+    if polls
+        || must_check
+        || mirror.has_any_out()
+        || mirror.container.is_stirred()
+        || mirror.names.is_behind(world)
+    {
         mirror::give_up_on_removed(world);
         settle::retry(world);
     }
@@ -189,7 +207,10 @@ fn end_frame(world: &mut World) {
         return;
     };
     let polls = host.polls;
-    if world.get_resource::<Messages<AppExit>>().is_some_and(|exits| !exits.is_empty()) {
+    if world
+        .get_resource::<Messages<AppExit>>()
+        .is_some_and(|exits| !exits.is_empty())
+    {
         exit(world);
     } else if polls || host.container.is_stirred() {
         settle::retry(world);
@@ -215,14 +236,21 @@ fn check_wiring(world: &mut World) {
         log::warn!("services are used without `ToorPlugin`: call `app.add_plugins(ToorPlugin)`");
     }
     for (id, site) in host.container.unmatched_overrides() {
-        let message = format!("the override of `{id}` at {site} matches no recipe: check its type and name");
+        let message =
+            format!("the override of `{id}` at {site} matches no recipe: check its type and name");
         if host.said.insert(message.clone()) {
             log::warn!("{message}");
         }
     }
-    let Findings { mut mistakes, doubts } = match is_first {
+    let Findings {
+        mut mistakes,
+        doubts,
+    } = match is_first {
         true => host.container.validate(host.container.root()),
-        false => Findings { mistakes: host.container.unknown_scopes(), doubts: Vec::new() },
+        false => Findings {
+            mistakes: host.container.unknown_scopes(),
+            doubts: Vec::new(),
+        },
     };
     for doubt in doubts {
         log::warn!("{doubt}; if child scopes supply it, mark the factory `.per_scope()`");
@@ -231,10 +259,20 @@ fn check_wiring(world: &mut World) {
     if mistakes.is_empty() {
         return;
     }
-    let severity = world.get_resource::<ToorSettings>().cloned().unwrap_or_default().validation;
+    let severity = world
+        .get_resource::<ToorSettings>()
+        .cloned()
+        .unwrap_or_default()
+        .validation;
     if severity < Severity::Error {
-        return bevy_ecs::error::match_severity(BevyError::new(severity, WiringErrors(mistakes)), settle::context());
+        return bevy_ecs::error::match_severity(
+            BevyError::new(severity, WiringErrors(mistakes)),
+            settle::context(),
+        );
     }
-    world.resource_mut::<Host>().invalid.extend(mistakes.iter().flat_map(subjects).cloned());
+    world
+        .resource_mut::<Host>()
+        .invalid
+        .extend(mistakes.iter().flat_map(subjects).cloned());
     report(world, BevyError::new(severity, WiringErrors(mistakes)));
 }

@@ -8,7 +8,8 @@ use std::{
 use bevy_ecs::{
     prelude::*,
     system::{
-        BoxedSystem, IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError, SystemParamValidationError,
+        BoxedSystem, IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError,
+        SystemParamValidationError,
     },
 };
 
@@ -91,7 +92,10 @@ pub trait DisposeSystem<K, Marker> {
 #[doc(hidden)]
 impl<K, M, S: IntoSystem<(), (), M>> DisposeSystem<K, (M,)> for S {
     fn into_hook(self) -> HostedHook {
-        HostedHook::new(Runner::new(Box::new(IntoSystem::into_system(self)), ""), |_| ())
+        HostedHook::new(
+            Runner::new(Box::new(IntoSystem::into_system(self)), ""),
+            |_| (),
+        )
     }
 }
 
@@ -113,7 +117,9 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanDispose,
     {
-        self.registration.hooks.push(Hook::Hosted(Box::new(system.into_hook())));
+        self.registration
+            .hooks
+            .push(Hook::Hosted(Box::new(system.into_hook())));
         self
     }
 }
@@ -127,7 +133,11 @@ pub struct Runner<I: SystemInput, O> {
 
 impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
     fn new(system: BoxedSystem<I, O>, signature: &'static str) -> Self {
-        Self { system, signature, inputs: None }
+        Self {
+            system,
+            signature,
+            inputs: None,
+        }
     }
 
     /// Initializing names what the system reads, so it waits until the system is needed.
@@ -158,9 +168,20 @@ impl Hosted {
         Make::Hosted(Box::new(Self(Mutex::new(Box::new(constructor)))))
     }
 
-    pub(super) fn attempt(hosted: &dyn Any, world: &mut World, container: &Arc<Container>, work: &Work) -> bool {
-        let hosted: &Self = hosted.downcast_ref().expect("the host should have made this constructor");
-        hosted.0.lock().unwrap_or_else(PoisonError::into_inner).attempt(world, container, work)
+    pub(super) fn attempt(
+        hosted: &dyn Any,
+        world: &mut World,
+        container: &Arc<Container>,
+        work: &Work,
+    ) -> bool {
+        let hosted: &Self = hosted
+            .downcast_ref()
+            .expect("the host should have made this constructor");
+        hosted
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .attempt(world, container, work)
     }
 }
 
@@ -168,7 +189,10 @@ pub(super) fn constructor<T: ?Sized, M, S: SystemConstructor<T, M>>(
     system: S,
     erase: fn(S::Output) -> Result<Instance>,
 ) -> Make {
-    Hosted::make(ConstructorSystem { runner: system.into_runner(), erase })
+    Hosted::make(ConstructorSystem {
+        runner: system.into_runner(),
+        erase,
+    })
 }
 
 struct ConstructorSystem<O> {
@@ -192,14 +216,21 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
             let ran = mirror::as_seen_from(world, work.scope, &services, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);
                 ran.map_err(|error| match error {
-                    RunSystemError::Skipped(invalid) => Attempt::Lacking(inputs.lacking(world, &invalid)),
-                    RunSystemError::Failed(error) => match error.downcast_ref::<SystemParamValidationError>() {
-                        Some(invalid) => Attempt::Lacking(inputs.lacking(world, invalid)),
-                        None => Attempt::Made(Err(error)),
-                    },
+                    RunSystemError::Skipped(invalid) => {
+                        Attempt::Lacking(inputs.lacking(world, &invalid))
+                    }
+                    RunSystemError::Failed(error) => {
+                        match error.downcast_ref::<SystemParamValidationError>() {
+                            Some(invalid) => Attempt::Lacking(inputs.lacking(world, invalid)),
+                            None => Attempt::Made(Err(error)),
+                        }
+                    }
                 })
             });
-            ran.map_or_else(|attempt| attempt, |output| Attempt::Made((self.erase)(output)))
+            ran.map_or_else(
+                |attempt| attempt,
+                |output| Attempt::Made((self.erase)(output)),
+            )
         });
         // Outside the constructor, so that what the commands read is not its dependency.
         self.runner.system.apply_deferred(world);
@@ -213,12 +244,17 @@ type RunHook = dyn FnMut(&mut World, &Disposal, &Instance) -> Result + Send;
 pub struct HostedHook(Mutex<Box<RunHook>>);
 
 impl HostedHook {
-    fn new<I: SystemInput + 'static>(mut runner: Runner<I, ()>, input: fn(&Instance) -> I::Inner<'static>) -> Self {
+    fn new<I: SystemInput + 'static>(
+        mut runner: Runner<I, ()>,
+        input: fn(&Instance) -> I::Inner<'static>,
+    ) -> Self {
         Self(Mutex::new(Box::new(move |world, disposal, instance| {
             let mut services = runner.inputs(world).clone().services(world);
             services.push(disposal.id.clone());
             let ran = mirror::as_seen_from(world, disposal.scope, &services, |world| {
-                let ran = runner.system.run_without_applying_deferred(input(instance), world);
+                let ran = runner
+                    .system
+                    .run_without_applying_deferred(input(instance), world);
                 runner.system.apply_deferred(world);
                 ran
             });

@@ -25,13 +25,21 @@ pub(super) fn resources(access: &SystemAccess) -> impl Iterator<Item = Component
         SystemAccess::Shared(set) => set.filtered_accesses(),
         _ => &[],
     };
-    let of_resources = accesses.iter().filter(|one| one.with_filters().any(|filter| filter == IS_RESOURCE));
-    of_resources.filter_map(|one| one.access().reads().as_finite_set()).flatten()
+    let of_resources = accesses
+        .iter()
+        .filter(|one| one.with_filters().any(|filter| filter == IS_RESOURCE));
+    of_resources
+        .filter_map(|one| one.access().reads().as_finite_set())
+        .flatten()
 }
 
 impl Inputs {
     pub(super) fn new(access: &SystemAccess, signature: &'static str) -> Self {
-        let reads_anything = access.to_filtered_access_set().combined_access().reads().is_unbounded();
+        let reads_anything = access
+            .to_filtered_access_set()
+            .combined_access()
+            .reads()
+            .is_unbounded();
         Self {
             resources: (!reads_anything).then(|| resources(access).collect()),
             signature,
@@ -44,10 +52,17 @@ impl Inputs {
 
     /// Returns the resources that are services. One may have become so since the last call.
     pub(super) fn services(&self, world: &mut World) -> Vec<ServiceId> {
-        let types = self.resources.iter().flatten().filter_map(|&id| world.components().get_info(id)?.type_id());
+        let types = self
+            .resources
+            .iter()
+            .flatten()
+            .filter_map(|&id| world.components().get_info(id)?.type_id());
         let types: Vec<_> = types.collect();
         let names = &mut world.resource_mut::<Mirror>().names;
-        types.into_iter().filter_map(|resource| names.service_of(resource)).collect()
+        types
+            .into_iter()
+            .filter_map(|resource| names.service_of(resource))
+            .collect()
     }
 
     /// Names the parameter that failed. Bevy can only do that with its `debug` feature, so this
@@ -55,26 +70,41 @@ impl Inputs {
     pub(super) fn lacking(&self, world: &World, invalid: &SystemParamValidationError) -> String {
         let parameters = parameters(self.signature);
         let is_resource = |parameter: &&String| {
-            let inner = parameter.trim_start_matches("Option<").trim_start_matches("If<");
-            ["Res<", "ResMut<", "Factory<", "AsyncFactory<"].iter().any(|start| inner.starts_with(start))
+            let inner = parameter
+                .trim_start_matches("Option<")
+                .trim_start_matches("If<");
+            ["Res<", "ResMut<", "Factory<", "AsyncFactory<"]
+                .iter()
+                .any(|start| inner.starts_with(start))
         };
         let named: Vec<_> = parameters.iter().filter(is_resource).collect();
         let resources = self.resources.as_deref().unwrap_or_default();
         let absent = named.iter().zip(resources).filter(|(parameter, id)| {
             !parameter.starts_with("Option<") && !world.contains_resource_by_id(**id)
         });
-        let absent: Vec<_> = absent.map(|(parameter, _)| format!("`{parameter}`")).collect();
+        let absent: Vec<_> = absent
+            .map(|(parameter, _)| format!("`{parameter}`"))
+            .collect();
         if named.len() == resources.len() && !absent.is_empty() {
             return Joined(&absent, " and ").to_string();
         }
-        format!("one of its parameters `{}` ({})", Joined(&parameters, "`, `"), invalid.message)
+        format!(
+            "one of its parameters `{}` ({})",
+            Joined(&parameters, "`, `"),
+            invalid.message
+        )
     }
 }
 
 /// Splits the name of a tuple type into the short names of its elements.
 fn parameters(signature: &str) -> Vec<String> {
-    let signature = ShortName(signature).to_string().replace("'_, ", "").replace("<'_>", "");
-    let inside = signature.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let signature = ShortName(signature)
+        .to_string()
+        .replace("'_, ", "")
+        .replace("<'_>", "");
+    let inside = signature
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
     let mut depth = 0;
     let elements = inside.unwrap_or(&signature).split(|character| {
         match character {
@@ -84,5 +114,9 @@ fn parameters(signature: &str) -> Vec<String> {
         }
         character == ',' && depth == 0
     });
-    elements.map(str::trim).filter(|element| !element.is_empty()).map(String::from).collect()
+    elements
+        .map(str::trim)
+        .filter(|element| !element.is_empty())
+        .map(String::from)
+        .collect()
 }

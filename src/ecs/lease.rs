@@ -26,11 +26,17 @@ type Extract<T> = fn(&Instance, &ServiceId) -> Result<Arc<T>, ToorError>;
 
 impl<T: ?Sized> Cell<T> {
     pub(crate) fn leased(lease: Lease) -> Self {
-        Self { value: OnceLock::new(), lease: Some(lease) }
+        Self {
+            value: OnceLock::new(),
+            lease: Some(lease),
+        }
     }
 
     pub(crate) fn filled(value: Arc<T>) -> Self {
-        Self { value: value.into(), lease: None }
+        Self {
+            value: value.into(),
+            lease: None,
+        }
     }
 
     pub(crate) fn terms(&self) -> &Terms {
@@ -67,7 +73,10 @@ impl<T: ?Sized> Cell<T> {
 }
 
 fn terms(lease: &Option<Lease>) -> &Terms {
-    &lease.as_ref().expect("an empty cell should belong to a resource").0
+    &lease
+        .as_ref()
+        .expect("an empty cell should belong to a resource")
+        .0
 }
 
 #[cold]
@@ -111,7 +120,12 @@ impl Pins {
 }
 
 impl Terms {
-    pub(super) fn new(container: Arc<Container>, id: ServiceId, seen: &Seen, pins: Option<Arc<Pins>>) -> Self {
+    pub(super) fn new(
+        container: Arc<Container>,
+        id: ServiceId,
+        seen: &Seen,
+        pins: Option<Arc<Pins>>,
+    ) -> Self {
         Self {
             services: Services::new(container, seen.scope),
             id,
@@ -134,14 +148,21 @@ impl Terms {
 
     /// Returns whether it was at `from`.
     pub(super) fn moves(&self, from: Whereabouts, to: Whereabouts) -> bool {
-        let moved = self.whereabouts.compare_exchange(from as u8, to as u8, Ordering::AcqRel, Ordering::Acquire);
+        let moved = self.whereabouts.compare_exchange(
+            from as u8,
+            to as u8,
+            Ordering::AcqRel,
+            Ordering::Acquire,
+        );
         moved.is_ok()
     }
 
     /// Completes a removal that was no `resource_scope`.
     pub(super) fn complete_removal(&self, when: When) {
         if self.moves(Whereabouts::Out, Whereabouts::Gone) {
-            self.services.container.reset_slot(self.slot, self.epoch(), when);
+            self.services
+                .container
+                .reset_slot(self.slot, self.epoch(), when);
         }
     }
 
@@ -190,7 +211,10 @@ impl Terms {
     }
 
     fn replace_held(&self, new: Option<Instance>) -> Option<Instance> {
-        mem::replace(&mut self.held.lock().unwrap_or_else(PoisonError::into_inner), new)
+        mem::replace(
+            &mut self.held.lock().unwrap_or_else(PoisonError::into_inner),
+            new,
+        )
     }
 }
 

@@ -54,8 +54,15 @@ impl<R: Resource> ManagedResource<R> {
     /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
-        let make = hosted::constructor(system, |output: S::Output| output.into_owned().map(Stash::instance));
-        let registration = Registration::new(ServiceId::of::<R>(), ServiceKind::Managed, make, CallSite::here());
+        let make = hosted::constructor(system, |output: S::Output| {
+            output.into_owned().map(Stash::instance)
+        });
+        let registration = Registration::new(
+            ServiceId::of::<R>(),
+            ServiceKind::Managed,
+            make,
+            CallSite::here(),
+        );
         Recipe::new(registration.shown_as(const { &Projection::managed::<R>() }))
     }
 }

@@ -13,7 +13,10 @@ use super::{
     removal,
 };
 use crate::{
-    container::{Container, Disposal, Instance, Naming, ScopeKey, Seen, Sight, Signal, SlotKey, ViewerKey, When},
+    container::{
+        Container, Disposal, Instance, Naming, ScopeKey, Seen, Sight, Signal, SlotKey, ViewerKey,
+        When,
+    },
     error::{ServiceId, ToorError},
     recipe::Services,
 };
@@ -56,12 +59,12 @@ impl Mirror {
             sight,
             signal,
             names: Names::default(),
-managed: Vec::new(),
+            managed: Vec::new(),
             viewer,
             shown: HashMap::new(),
             by_component: HashMap::new(),
             out: Vec::new(),
-skipped_while_out: false,
+            skipped_while_out: false,
             lost: HashSet::new(),
             ambiguous: HashSet::new(),
             pins: (sight != Sight::Main).then(Arc::default),
@@ -75,10 +78,12 @@ skipped_while_out: false,
     /// Arms the disposal of a resource that someone else removes. Returns what was built from it.
     pub(super) fn removed(&mut self, component: ComponentId) -> Option<Vec<ServiceId>> {
         let terms = self.by_component(component)?.terms.clone();
-        terms.moves(Whereabouts::InWorld, Whereabouts::Out).then(|| {
-            self.out.push(terms.id.clone());
-            self.container.dependents(terms.slot)
-        })
+        terms
+            .moves(Whereabouts::InWorld, Whereabouts::Out)
+            .then(|| {
+                self.out.push(terms.id.clone());
+                self.container.dependents(terms.slot)
+            })
     }
 
     /// Disarms it when the resource comes back. Returns whether there is catching up to do.
@@ -95,7 +100,10 @@ skipped_while_out: false,
         // What changed while it was out has not been applied.
         let is_outdated = mem::take(&mut self.skipped_while_out);
         if is_outdated {
-            self.out.iter().chain([&terms.id]).for_each(|id| self.container.touch(id));
+            self.out
+                .iter()
+                .chain([&terms.id])
+                .for_each(|id| self.container.touch(id));
         }
         is_outdated || is_managed && self.container.has_requests()
     }
@@ -116,7 +124,10 @@ skipped_while_out: false,
 
     /// Keeps the instances that this world's systems name readable until [`unpin_all`].
     pub(super) fn hold_named(&self) {
-        self.names.services().filter_map(|id| self.shown.get(id)).for_each(|shown| shown.terms.hold());
+        self.names
+            .services()
+            .filter_map(|id| self.shown.get(id))
+            .for_each(|shown| shown.terms.hold());
     }
 
     fn look(&mut self, id: &ServiceId) -> Result<Option<Seen>, ToorError> {
@@ -157,7 +168,9 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
             }
         };
         // One observer's panic must not leave the other resources behind.
-        if let Err(panic) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| show(world, id, seen))) {
+        if let Err(panic) =
+            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| show(world, id, seen)))
+        {
             container.touch(id);
             panicked.get_or_insert(panic);
         }
@@ -201,7 +214,12 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
     if is_new {
         mirror.names.own(projection.resource);
     }
-    let terms = Arc::new(Terms::new(mirror.container.clone(), id.clone(), &seen, mirror.pins.clone()));
+    let terms = Arc::new(Terms::new(
+        mirror.container.clone(),
+        id.clone(),
+        &seen,
+        mirror.pins.clone(),
+    ));
     match (&projection.storage, &seen.instance) {
         (Storage::Leased { insert, .. }, _) => insert(world, Lease(terms.clone())),
         (Storage::Managed { insert, .. }, Some(stash)) => insert(world, stash),
@@ -212,7 +230,15 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
     };
     let mut mirror = world.resource_mut::<Mirror>();
     let is_unwatched = mirror.by_component.insert(component, id.clone()).is_none();
-    mirror.shown.insert(id.clone(), Shown { terms, projection, component, stash: seen.instance });
+    mirror.shown.insert(
+        id.clone(),
+        Shown {
+            terms,
+            projection,
+            component,
+            stash: seen.instance,
+        },
+    );
     if is_unwatched && projection.is_managed() {
         mirror.managed.push(component);
         removal::watch_managed(world, component);
@@ -227,7 +253,9 @@ fn hide(world: &mut World, id: &ServiceId) {
     shown.terms.unpin();
     match (&shown.projection.storage, &shown.stash) {
         (Storage::Managed { take, .. }, Some(stash)) => take(world, stash),
-        _ => { world.remove_resource_by_id(shown.component); }
+        _ => {
+            world.remove_resource_by_id(shown.component);
+        }
     }
 }
 
@@ -235,7 +263,11 @@ fn hide(world: &mut World, id: &ServiceId) {
 pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
     let mut mirror = world.resource_mut::<Mirror>();
     mirror.lost.remove(&disposal.slot);
-    let Some(Shown { terms, .. }) = mirror.shown.get(&disposal.id).filter(|shown| shown.terms.slot == disposal.slot) else {
+    let Some(Shown { terms, .. }) = mirror
+        .shown
+        .get(&disposal.id)
+        .filter(|shown| shown.terms.slot == disposal.slot)
+    else {
         return;
     };
     if !disposal.current {
@@ -250,7 +282,11 @@ pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
 pub(super) fn give_up_on_removed(world: &mut World) {
     let mut mirror = world.resource_mut::<Mirror>();
     for id in mem::take(&mut mirror.out) {
-        if let Some(shown) = mirror.shown.get(&id).filter(|shown| shown.terms.is(Whereabouts::Out)) {
+        if let Some(shown) = mirror
+            .shown
+            .get(&id)
+            .filter(|shown| shown.terms.is(Whereabouts::Out))
+        {
             let terms = shown.terms.clone();
             if shown.projection.is_managed() {
                 mirror.lost.insert(terms.slot);
@@ -262,7 +298,11 @@ pub(super) fn give_up_on_removed(world: &mut World) {
 
 /// Has a resource forget its instance, so that its next read asks the container.
 pub(super) fn unpin(world: &mut World, id: &ServiceId) {
-    let shown = world.resource::<Mirror>().shown.get(id).filter(|shown| shown.terms.unpin());
+    let shown = world
+        .resource::<Mirror>()
+        .shown
+        .get(id)
+        .filter(|shown| shown.terms.unpin());
     if let Some(&Storage::Leased { unpin, .. }) = shown.map(|shown| &shown.projection.storage) {
         unpin(world);
     }
@@ -281,10 +321,18 @@ pub(super) fn unpin_all(world: &mut World) {
 }
 
 /// Runs a system while the main world shows `ids` as `scope` sees them. The next [`sync`] undoes it.
-pub(super) fn as_seen_from<R>(world: &mut World, scope: ScopeKey, ids: &[ServiceId], run: impl FnOnce(&mut World) -> R) -> R {
+pub(super) fn as_seen_from<R>(
+    world: &mut World,
+    scope: ScopeKey,
+    ids: &[ServiceId],
+    run: impl FnOnce(&mut World) -> R,
+) -> R {
     let container = world.resource::<Mirror>().container.clone();
     for id in ids {
-        let seen = container.look(Sight::Scope(scope), id, |_| Naming::No).ok().flatten();
+        let seen = container
+            .look(Sight::Scope(scope), id, |_| Naming::No)
+            .ok()
+            .flatten();
         if show(world, id, seen) {
             container.touch(id);
         }

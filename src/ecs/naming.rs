@@ -10,8 +10,8 @@ use bevy_ecs::{
     component::ComponentId,
     prelude::*,
     schedule::{
-        FlattenedDependencies, NodeId, ScheduleBuildError, ScheduleBuildPass, ScheduleGraph, SystemKey, SystemSetKey,
-        graph::DiGraph,
+        FlattenedDependencies, NodeId, ScheduleBuildError, ScheduleBuildPass, ScheduleGraph,
+        SystemKey, SystemSetKey, graph::DiGraph,
     },
 };
 use bevy_platform::{
@@ -102,7 +102,8 @@ impl Names {
         if before.is_some_and(|before| before.resource == resource) {
             return None;
         }
-        self.unchecked.extend((!id.key().is_group).then_some(projection));
+        self.unchecked
+            .extend((!id.key().is_group).then_some(projection));
         Some(id)
     }
 
@@ -112,7 +113,10 @@ impl Names {
 }
 
 fn name_all(world: &mut World, components: impl IntoIterator<Item = ComponentId>, skip_own: bool) {
-    let types: Vec<_> = components.into_iter().filter_map(|id| world.components().get_info(id)?.type_id()).collect();
+    let types: Vec<_> = components
+        .into_iter()
+        .filter_map(|id| world.components().get_info(id)?.type_id())
+        .collect();
     let mirror = &mut *world.resource_mut::<Mirror>();
     for resource in types {
         if !(skip_own && mirror.names.own.contains_key(&resource))
@@ -126,7 +130,10 @@ fn name_all(world: &mut World, components: impl IntoIterator<Item = ComponentId>
 /// Takes note of the components that have been registered since the last call.
 pub(super) fn scan(world: &mut World) {
     let now = world.components().num_registered();
-    let before = mem::replace(&mut world.resource_mut::<Mirror>().names.components_seen, now);
+    let before = mem::replace(
+        &mut world.resource_mut::<Mirror>().names.components_seen,
+        now,
+    );
     if before < now {
         name_all(world, (before..now).map(ComponentId::new), true);
     }
@@ -137,7 +144,9 @@ pub(super) fn unnoticed<R>(world: &mut World, initialize: impl FnOnce(&mut World
     let before = world.components().num_registered();
     let output = initialize(world);
     let new = (before..world.components().num_registered()).map(ComponentId::new);
-    let types: Vec<_> = new.filter_map(|id| world.components().get_info(id)?.type_id()).collect();
+    let types: Vec<_> = new
+        .filter_map(|id| world.components().get_info(id)?.type_id())
+        .collect();
     let names = &mut world.resource_mut::<Mirror>().names;
     types.into_iter().for_each(|resource| names.own(resource));
     output
@@ -154,15 +163,24 @@ pub(super) fn observer_added(mirror: &mut Mirror) {
 pub(super) fn hint_at_unregistered(world: &mut World) {
     let mirror = &mut *world.resource_mut::<Mirror>();
     for projection in mem::take(&mut mirror.names.unchecked) {
-        let face = ShortName((projection.face)()).to_string().replace("'_, ", "");
-        let provides = |recipe: &Registration| Projection::of(recipe).is_some_and(|ours| ours.resource == projection.resource);
+        let face = ShortName((projection.face)())
+            .to_string()
+            .replace("'_, ", "");
+        let provides = |recipe: &Registration| {
+            Projection::of(recipe).is_some_and(|ours| ours.resource == projection.resource)
+        };
         match mirror.container.recipes_for(&(projection.id)()) {
-            Err(error) => log::warn!("a system takes `{face}`, but {error} (fine if it takes it as an `Option`)"),
+            Err(error) => log::warn!(
+                "a system takes `{face}`, but {error} (fine if it takes it as an `Option`)"
+            ),
             Ok(recipes) if !recipes.iter().any(|recipe| provides(recipe)) => {
                 let Registration { id, kind, site, .. } = &*recipes[0];
-                let theirs = Projection::of(&recipes[0]).map_or("Services", |theirs| (theirs.face)());
+                let theirs =
+                    Projection::of(&recipes[0]).map_or("Services", |theirs| (theirs.face)());
                 let theirs = ShortName(theirs).to_string().replace("'_, ", "");
-                log::warn!("a system takes `{face}`, but the {kind} recipe for `{id}` at {site} is read through `{theirs}`");
+                log::warn!(
+                    "a system takes `{face}`, but the {kind} recipe for `{id}` at {site} is read through `{theirs}`"
+                );
             }
             Ok(_) => {}
         }
@@ -201,13 +219,22 @@ impl ScheduleBuildPass for NamingPass {
         std::iter::empty()
     }
 
-    fn build(&mut self, world: &mut World, graph: &mut ScheduleGraph, _: FlattenedDependencies) -> Result<(), ScheduleBuildError> {
+    fn build(
+        &mut self,
+        world: &mut World,
+        graph: &mut ScheduleGraph,
+        _: FlattenedDependencies,
+    ) -> Result<(), ScheduleBuildError> {
         if !world.contains_resource::<Mirror>() {
             return Ok(());
         }
-        let systems = graph.systems.iter().filter_map(|(key, ..)| Some(graph.systems.get(key)?.access()));
+        let systems = graph
+            .systems
+            .iter()
+            .filter_map(|(key, ..)| Some(graph.systems.get(key)?.access()));
         let conditions = graph.systems.iter().map(|(.., conditions)| conditions);
-        let conditions = conditions.chain(graph.system_sets.iter().map(|(.., conditions)| conditions));
+        let conditions =
+            conditions.chain(graph.system_sets.iter().map(|(.., conditions)| conditions));
         let accesses = systems.chain(conditions.flatten().map(|condition| &condition.access));
         name_all(world, accesses.flat_map(inputs::resources), false);
 

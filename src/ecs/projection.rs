@@ -81,7 +81,9 @@ impl Projection {
             storage: Storage::Managed {
                 insert: |world, stash| {
                     let resource = Stash::<R>::of(stash).take();
-                    resource.into_iter().for_each(|resource| world.insert_resource(resource));
+                    resource
+                        .into_iter()
+                        .for_each(|resource| world.insert_resource(resource));
                 },
                 take: |world, stash| {
                     let resource = world.remove_resource::<R>();
@@ -96,7 +98,11 @@ impl Projection {
     }
 
     pub(super) fn of_resource(resource: TypeId) -> Option<&'static Self> {
-        CATALOG.read().unwrap_or_else(PoisonError::into_inner).get(&resource).copied()
+        CATALOG
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .get(&resource)
+            .copied()
     }
 
     pub(super) fn is_managed(&self) -> bool {
@@ -104,9 +110,16 @@ impl Projection {
     }
 
     /// Does what `#[derive(Resource)]` does on registration, and enters the type in the catalog.
-    pub(crate) fn register(&'static self, id: ComponentId, required: &mut RequiredComponentsRegistrator) {
+    pub(crate) fn register(
+        &'static self,
+        id: ComponentId,
+        required: &mut RequiredComponentsRegistrator,
+    ) {
         required.register_required(move || IsResource::new(id));
-        CATALOG.write().unwrap_or_else(PoisonError::into_inner).insert(self.resource, self);
+        CATALOG
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(self.resource, self);
     }
 
     pub(crate) const ON_REMOVE: bevy_ecs::lifecycle::ComponentHook = super::removal::on_remove;

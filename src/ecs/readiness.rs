@@ -28,11 +28,26 @@ pub struct ServiceProgress {
 impl ServiceProgress {
     /// Returns the share that is ready, from 0 to 1. With nothing to load, that is 1.
     pub fn fraction(&self) -> f32 {
-        if self.total == 0 { 1.0 } else { self.ready as f32 / self.total as f32 }
+        if self.total == 0 {
+            1.0
+        } else {
+            self.ready as f32 / self.total as f32
+        }
     }
 
-    pub(super) fn of(Progress { pending, ready, failed, .. }: Progress) -> Self {
-        Self { ready, failed, total: pending + ready + failed }
+    pub(super) fn of(
+        Progress {
+            pending,
+            ready,
+            failed,
+            ..
+        }: Progress,
+    ) -> Self {
+        Self {
+            ready,
+            failed,
+            total: pending + ready + failed,
+        }
     }
 }
 
@@ -50,7 +65,11 @@ impl ServiceProgress {
 /// app.add_systems(Update, save.run_if(service_ready::<Db>));
 /// ```
 pub fn service_ready<T: ?Sized + 'static>(view: WorldView) -> bool {
-    view.0.is_some_and(|mirror| mirror.container.is_ready(mirror.sight, &ServiceId::of::<T>()))
+    view.0.is_some_and(|mirror| {
+        mirror
+            .container
+            .is_ready(mirror.sight, &ServiceId::of::<T>())
+    })
 }
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.

@@ -46,8 +46,13 @@ pub(super) fn restore_observers(world: &mut World) {
     if !world.contains_resource::<ObserversLost>() {
         return;
     }
-    let left: Vec<_> = world.query_filtered::<Entity, With<OwnObserver>>().iter(world).collect();
-    for observer in left { world.despawn(observer); }
+    let left: Vec<_> = world
+        .query_filtered::<Entity, With<OwnObserver>>()
+        .iter(world)
+        .collect();
+    for observer in left {
+        world.despawn(observer);
+    }
     world.remove_resource::<ObserversLost>();
     spawn_observers(world);
     for component in world.resource::<Mirror>().managed.clone() {
@@ -62,8 +67,14 @@ pub(super) fn restore_observers(world: &mut World) {
 pub(super) fn watch_managed(world: &mut World, component: ComponentId) {
     let removed = move |_: On<RemoveEvent>, world: DeferredWorld| arm(world, component);
     let inserted = move |_: On<InsertEvent>, world: DeferredWorld| disarm(world, component);
-    world.spawn((OwnObserver, Observer::new(removed).with_component(component)));
-    world.spawn((OwnObserver, Observer::new(inserted).with_component(component)));
+    world.spawn((
+        OwnObserver,
+        Observer::new(removed).with_component(component),
+    ));
+    world.spawn((
+        OwnObserver,
+        Observer::new(inserted).with_component(component),
+    ));
 }
 
 pub(super) fn on_remove(world: DeferredWorld, context: HookContext) {
@@ -75,7 +86,9 @@ pub(super) fn on_insert(world: DeferredWorld, context: HookContext) {
 }
 
 fn arm(mut world: DeferredWorld, component: ComponentId) {
-    let removed = world.get_resource_mut::<Mirror>().and_then(|mut mirror| mirror.removed(component));
+    let removed = world
+        .get_resource_mut::<Mirror>()
+        .and_then(|mut mirror| mirror.removed(component));
     if let Some(dependents) = removed {
         world.commands().queue(move |world: &mut World| {
             if world.contains_resource::<Mirror>() {
@@ -87,7 +100,10 @@ fn arm(mut world: DeferredWorld, component: ComponentId) {
 }
 
 fn disarm(mut world: DeferredWorld, component: ComponentId) {
-    if world.get_resource_mut::<Mirror>().is_some_and(|mut mirror| mirror.inserted(component)) {
+    if world
+        .get_resource_mut::<Mirror>()
+        .is_some_and(|mut mirror| mirror.inserted(component))
+    {
         world.commands().queue(settle::settle);
     }
 }
@@ -96,11 +112,16 @@ fn disarm(mut world: DeferredWorld, component: ComponentId) {
 /// holding nothing. If it comes back instead, they simply read their instances again.
 fn let_go_of_dependents(removed: On<ResourceRemoved>, mut commands: Commands) {
     let dependents = removed.dependents.clone();
-    commands.queue(move |world: &mut World| dependents.iter().for_each(|id| mirror::unpin(world, id)));
+    commands
+        .queue(move |world: &mut World| dependents.iter().for_each(|id| mirror::unpin(world, id)));
 }
 
 /// Waits for the other observers of the removal, which may still want the scope's services.
-fn dispose_child_scope(discard: On<Discard<ChildScope>>, scopes: Query<&ChildScope, Allow<bevy_ecs::entity_disabling::Disabled>>, mut commands: Commands) {
+fn dispose_child_scope(
+    discard: On<Discard<ChildScope>>,
+    scopes: Query<&ChildScope, Allow<bevy_ecs::entity_disabling::Disabled>>,
+    mut commands: Commands,
+) {
     if let Ok(child) = scopes.get(discard.entity) {
         let (container, scope) = (child.container.clone(), child.scope);
         commands.queue(move |world: &mut World| {
@@ -122,7 +143,9 @@ fn notice_observer(add: On<Add<Observer>>, mut world: DeferredWorld) {
     naming::observer_added(&mut mirror);
     // By then the observer has been initialized, and has named what it reads.
     world.commands().queue(|world: &mut World| {
-        let is_running = world.get_resource::<Host>().is_some_and(|host| host.started);
+        let is_running = world
+            .get_resource::<Host>()
+            .is_some_and(|host| host.started);
         let mirror = world.resource::<Mirror>();
         if is_running && (mirror.signal.is_behind() || mirror.names.is_behind(world)) {
             settle::settle(world);

@@ -79,7 +79,10 @@ impl Scope {
     #[track_caller]
     pub(super) fn add_to(mut self, app: &mut App) -> Result<(), ToorError> {
         let label = self.declaration.label;
-        self.declaration.site = self.declaration.site.added_at(std::panic::Location::caller());
+        self.declaration.site = self
+            .declaration
+            .site
+            .added_at(std::panic::Location::caller());
         install(app.world_mut());
         let Some(mut host) = app.world_mut().get_resource_mut::<Host>() else {
             return Err(ToorError::InvalidScope {

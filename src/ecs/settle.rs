@@ -38,7 +38,9 @@ pub(super) fn settle(world: &mut World) {
         starts: HashMap::new(),
         errors: Vec::new(),
     };
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| (0..MAX_ROUNDS).any(|_| !run.round(world))));
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+        (0..MAX_ROUNDS).any(|_| !run.round(world))
+    }));
 
     let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
     if let Some(mut host) = world.get_resource_mut::<Host>() {
@@ -51,7 +53,17 @@ pub(super) fn settle(world: &mut World) {
     // Last of all, since the handler may panic.
     for error in run.errors {
         let is_wiring = matches!(error, ToorError::Ambiguous { .. });
-        report(world, BevyError::new(if is_wiring { Severity::Panic } else { Severity::Error }, error));
+        report(
+            world,
+            BevyError::new(
+                if is_wiring {
+                    Severity::Panic
+                } else {
+                    Severity::Error
+                },
+                error,
+            ),
+        );
     }
     if let Err(panic) = outcome {
         panic::resume_unwind(panic);
@@ -72,7 +84,9 @@ pub(crate) fn report(world: &World, error: BevyError) {
 }
 
 pub(super) fn context() -> ErrorContext {
-    ErrorContext::Command { name: "bevy_toor".into() }
+    ErrorContext::Command {
+        name: "bevy_toor".into(),
+    }
 }
 
 /// A service that is only preloaded has until the end of the frame, which is when `all` is set.
@@ -99,7 +113,9 @@ impl Run {
         let container = &self.container;
         container.take_stirred();
         // The hooks of a managed resource need its value, so they wait for a `resource_scope` to end.
-        if !world.resource::<Mirror>().has_managed_out() && container.tear_down_requested(&mut WorldStage(world)) {
+        if !world.resource::<Mirror>().has_managed_out()
+            && container.tear_down_requested(&mut WorldStage(world))
+        {
             return true;
         }
         container.collect();
@@ -116,7 +132,9 @@ impl Run {
         }
         let is_behind = world.resource::<Mirror>().signal.is_behind();
         let mut busy = container.update_followers() || is_behind || !notices.is_empty();
-        notices.into_iter().for_each(|notice| self.announce(world, notice));
+        notices
+            .into_iter()
+            .for_each(|notice| self.announce(world, notice));
         if self.builds {
             busy |= self.build(world);
         }
@@ -131,7 +149,11 @@ impl Run {
             }
             Notice::Failed(service, scope, error) => {
                 log::debug!("`{service}` failed in {scope}: {error}");
-                world.trigger(ServiceFailed { service, scope, error });
+                world.trigger(ServiceFailed {
+                    service,
+                    scope,
+                    error,
+                });
             }
             Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
             Notice::Error(error) => self.errors.push(error),
@@ -151,7 +173,11 @@ impl Run {
                     Ok(finished) => *starts += u8::from(finished),
                     Err(panic) => {
                         let registration = &work.registration;
-                        self.errors.push(ToorError::failed(&registration.id, panic, registration.site));
+                        self.errors.push(ToorError::failed(
+                            &registration.id,
+                            panic,
+                            registration.site,
+                        ));
                     }
                 }
             } else {
@@ -159,7 +185,9 @@ impl Run {
                 *starts += u8::from(started);
                 if let Some(task) = task {
                     log::debug!("starting the task of `{}`", work.registration.id);
-                    AsyncComputeTaskPool::get_or_init(TaskPool::default).spawn(task).detach();
+                    AsyncComputeTaskPool::get_or_init(TaskPool::default)
+                        .spawn(task)
+                        .detach();
                 }
             }
         }

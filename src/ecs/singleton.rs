@@ -62,7 +62,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     #[track_caller]
     pub fn value(value: impl Into<Arc<T>>) -> Recipe<kind::Value<T, N>> {
         let make = Make::Value(erase(value.into()));
-        let registration = Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
+        let registration =
+            Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
         Recipe::new(registration.shown_as(Self::PROJECTION))
     }
 
@@ -71,7 +72,9 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     ///
     /// The resource appears when that has finished, so read it as `If<Res<..>>` or `Option<Res<..>>`.
     #[track_caller]
-    pub fn lazy_async<M>(constructor: impl AsyncConstructor<T, (), M>) -> Recipe<kind::Async<T, N>> {
+    pub fn lazy_async<M>(
+        constructor: impl AsyncConstructor<T, (), M>,
+    ) -> Recipe<kind::Async<T, N>> {
         Recipe::new(Registration::lazy_async(Self::id(), constructor).shown_as(Self::PROJECTION))
     }
 
@@ -80,7 +83,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
         let make = hosted::constructor(system, |output: S::Output| output.into_shared().map(erase));
-        let registration = Registration::new(Self::id(), ServiceKind::System, make, CallSite::here());
+        let registration =
+            Registration::new(Self::id(), ServiceKind::System, make, CallSite::here());
         Recipe::new(registration.shown_as(Self::PROJECTION))
     }
 
@@ -134,7 +138,10 @@ impl<T: ?Sized + Send + Sync + 'static, N> Deref for Singleton<T, N> {
 /// Builds nothing, and so does not show the service.
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Singleton").field("service", &Self::id()).field("is_built", &Self::is_built(self)).finish()
+        f.debug_struct("Singleton")
+            .field("service", &Self::id())
+            .field("is_built", &Self::is_built(self))
+            .finish()
     }
 }
 
@@ -146,7 +153,10 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Leased for Singleton<T, N> {
     }
 
     fn new(lease: Lease) -> Self {
-        Self { cell: Cell::leased(lease), name: PhantomData }
+        Self {
+            cell: Cell::leased(lease),
+            name: PhantomData,
+        }
     }
 
     fn unpin(&mut self) {

@@ -31,7 +31,10 @@ impl Scope {
     }
 
     fn on<S: States>(mut self, state: S, effect: Effect) -> Self {
-        let watch = Box::new(Watch { state, cursor: MessageCursor::default() });
+        let watch = Box::new(Watch {
+            state,
+            cursor: MessageCursor::default(),
+        });
         self.triggers.push(Trigger { effect, watch });
         self
     }
@@ -72,14 +75,20 @@ struct Watch<S: States> {
 
 impl<S: States> WatchState for Watch<S> {
     fn take_transition(&mut self, world: &World) -> (bool, bool) {
-        let last = world.get_resource().and_then(|messages| self.cursor.read(messages).last());
+        let last = world
+            .get_resource()
+            .and_then(|messages| self.cursor.read(messages).last());
         let is_ours = |state: &Option<S>| state.as_ref() == Some(&self.state);
         last.filter(|last| last.exited != last.entered || last.allow_same_state_transitions)
-            .map_or((false, false), |last| (is_ours(&last.exited), is_ours(&last.entered)))
+            .map_or((false, false), |last| {
+                (is_ours(&last.exited), is_ours(&last.entered))
+            })
     }
 
     fn is_current(&self, world: &World) -> bool {
-        world.get_resource::<State<S>>().is_some_and(|state| *state == self.state)
+        world
+            .get_resource::<State<S>>()
+            .is_some_and(|state| *state == self.state)
     }
 
     fn missing(&self, world: &World) -> Option<&'static str> {
@@ -106,14 +115,20 @@ pub(super) fn follow(world: &mut World, scope: ScopeKey, mut triggers: Vec<Trigg
         }
     }
     if !triggers.is_empty() {
-        world.get_resource_or_init::<StateScopes>().scopes.push((scope, triggers));
+        world
+            .get_resource_or_init::<StateScopes>()
+            .scopes
+            .push((scope, triggers));
     }
 }
 
 /// Adds the systems once the schedule exists. Creating it would keep `StatesPlugin` from setting it up.
 pub(super) fn install(world: &mut World) {
     if !world.resource::<Schedules>().contains(StateTransition)
-        || mem::replace(&mut world.get_resource_or_init::<StateScopes>().is_installed, true)
+        || mem::replace(
+            &mut world.get_resource_or_init::<StateScopes>().is_installed,
+            true,
+        )
     {
         return;
     }
@@ -122,7 +137,9 @@ pub(super) fn install(world: &mut World) {
         .after(StateTransitionSystems::TransitionSchedules)
         .before(StateTransitionSystems::EnterSchedules);
     let after = catch_up.after(StateTransitionSystems::EnterSchedules);
-    world.resource_mut::<Schedules>().add_systems(StateTransition, (between, after).ambiguous_with_all());
+    world
+        .resource_mut::<Schedules>()
+        .add_systems(StateTransition, (between, after).ambiguous_with_all());
 }
 
 /// Reports the scopes that follow a state which the app does not have.
@@ -133,10 +150,16 @@ pub(super) fn check(world: &mut World) {
     let count = states.scopes.len();
     let checked = mem::replace(&mut states.checked, count);
     for (scope, triggers) in &world.resource::<StateScopes>().scopes[checked..] {
-        if let Some(state) = triggers.iter().find_map(|trigger| trigger.watch.missing(world)) {
+        if let Some(state) = triggers
+            .iter()
+            .find_map(|trigger| trigger.watch.missing(world))
+        {
             let error = ToorError::InvalidScope {
                 scope: world.resource::<Host>().container.scope_name(*scope),
-                problem: format!("follows `{}`, which is no state of the app: call `init_state`", ShortName(state)),
+                problem: format!(
+                    "follows `{}`, which is no state of the app: call `init_state`",
+                    ShortName(state)
+                ),
             };
             report(world, BevyError::error(error));
         }
@@ -166,7 +189,8 @@ fn change_scopes(world: &mut World) {
         } else if reset {
             container.reset_scope(*scope);
         }
-        let is_active = |trigger: &Trigger| trigger.effect == Effect::Active && trigger.watch.is_current(world);
+        let is_active =
+            |trigger: &Trigger| trigger.effect == Effect::Active && trigger.watch.is_current(world);
         if open || close && triggers.iter().any(is_active) {
             opening.push(*scope);
         }
@@ -176,14 +200,19 @@ fn change_scopes(world: &mut World) {
     // All close before any opens, so that no two are open at once by accident.
     catch_up(world);
     if let Some(container) = container {
-        opening.into_iter().for_each(|scope| container.set_open(scope, true));
+        opening
+            .into_iter()
+            .for_each(|scope| container.set_open(scope, true));
         catch_up(world);
     }
 }
 
 /// `OnExit` and `OnEnter` are where inputs of constructor systems tend to appear.
 fn catch_up(world: &mut World) {
-    if world.get_resource::<Host>().is_some_and(|host| host.polls || host.container.is_stirred()) {
+    if world
+        .get_resource::<Host>()
+        .is_some_and(|host| host.polls || host.container.is_stirred())
+    {
         settle::retry(world);
     }
 }

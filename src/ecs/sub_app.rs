@@ -5,9 +5,7 @@
 
 use std::{
     mem,
-    sync::{
-        Arc, Weak,
-    },
+    sync::{Arc, Weak},
 };
 
 use bevy_app::{InternedAppLabel, MainScheduleOrder, prelude::*};
@@ -36,7 +34,12 @@ pub(super) struct Attachment {
 
 impl Attachment {
     pub(super) fn new(label: InternedAppLabel, scope: ScopeKey) -> Self {
-        Self { label, scope, driver: Weak::new(), is_reported: false }
+        Self {
+            label,
+            scope,
+            driver: Weak::new(),
+            is_reported: false,
+        }
     }
 }
 
@@ -54,7 +57,9 @@ pub(crate) fn catch_up_all(app: &mut App) {
     let Some(mut host) = sub_apps.main.world_mut().get_resource_mut::<Host>() else {
         return;
     };
-    let Host { container, scopes, .. } = &mut *host;
+    let Host {
+        container, scopes, ..
+    } = &mut *host;
     for attachment in scopes {
         let Some(sub_app) = sub_apps.sub_apps.get_mut(&attachment.label) else {
             continue;
@@ -62,15 +67,25 @@ pub(crate) fn catch_up_all(app: &mut App) {
         if !sub_app.world().contains_resource::<Mirror>() {
             sub_app
                 .insert_resource(Services::new(container.clone(), attachment.scope))
-                .insert_resource(Mirror::new(container.clone(), Sight::Scope(attachment.scope)))
+                .insert_resource(Mirror::new(
+                    container.clone(),
+                    Sight::Scope(attachment.scope),
+                ))
                 .init_resource::<MainScheduleOrder>()
                 .add_message::<AppExit>();
             removal::spawn_observers(sub_app.world_mut());
         }
-        if let Some(own) = sub_app.update_schedule.filter(|&label| label != ScopeUpdate.intern()) {
+        if let Some(own) = sub_app
+            .update_schedule
+            .filter(|&label| label != ScopeUpdate.intern())
+        {
             let mut wrapper = Schedule::new(ScopeUpdate);
-            wrapper.set_executor(SingleThreadedExecutor::new()).add_systems(run_own_schedule);
-            sub_app.add_schedule(wrapper).insert_resource(OwnSchedule(own));
+            wrapper
+                .set_executor(SingleThreadedExecutor::new())
+                .add_systems(run_own_schedule);
+            sub_app
+                .add_schedule(wrapper)
+                .insert_resource(OwnSchedule(own));
             sub_app.update_schedule = Some(ScopeUpdate.intern());
         }
         if attachment.driver.strong_count() == 0 {
@@ -94,7 +109,12 @@ pub(super) fn unpin_all(app: &mut App) {
 
 pub(super) fn report_detached(world: &mut World) {
     let is_new = |scope: &Attachment| scope.driver.strong_count() == 0 && !scope.is_reported;
-    while let Some(scope) = world.resource_mut::<Host>().scopes.iter_mut().find(|scope| is_new(scope)) {
+    while let Some(scope) = world
+        .resource_mut::<Host>()
+        .scopes
+        .iter_mut()
+        .find(|scope| is_new(scope))
+    {
         scope.is_reported = true;
         let error = ToorError::InvalidScope {
             scope: ScopeName::Named(scope.label),
@@ -132,7 +152,9 @@ impl Driver {
     }
 
     fn extract(&mut self, main: &mut World, world: &mut World) {
-        let changed = world.get_resource_change_ticks_by_id(self.schedules).map(|ticks| ticks.changed);
+        let changed = world
+            .get_resource_change_ticks_by_id(self.schedules)
+            .map(|ticks| ticks.changed);
         let is_idle = self.idle_since == changed || !self.signal.is_open();
         if is_idle && !self.signal.is_behind() {
             return;
@@ -146,7 +168,8 @@ impl Driver {
             extract(main, world);
         }
         if let Some(&OwnSchedule(label)) = world.get_resource() {
-            let _ = world.try_schedule_scope(label, |world, schedule| prepare(main, world, schedule));
+            let _ =
+                world.try_schedule_scope(label, |world, schedule| prepare(main, world, schedule));
         } else if has_systems(world.resource()) {
             self.run_schedules(main, world);
         } else if self.extract.is_none() {
@@ -177,7 +200,11 @@ impl Driver {
 
 /// A new sub-app comes with one system, which updates messages.
 fn has_systems(schedules: &Schedules) -> bool {
-    schedules.iter().map(|(_, schedule)| schedule.systems_len()).sum::<usize>() > 1
+    schedules
+        .iter()
+        .map(|(_, schedule)| schedule.systems_len())
+        .sum::<usize>()
+        > 1
 }
 
 /// Has the main world build what a schedule names, and apply what earlier ones asked for.
@@ -198,7 +225,9 @@ fn catch_up(main: &mut World, world: &mut World) {
     mirror::give_up_on_removed(world);
     naming::scan(world);
     mirror::sync(world);
-    let exit = world.get_resource_mut::<Messages<AppExit>>().filter(|exits| !exits.is_empty());
+    let exit = world
+        .get_resource_mut::<Messages<AppExit>>()
+        .filter(|exits| !exits.is_empty());
     if let Some(mut exits) = exit {
         main.write_message_batch(exits.drain());
         host::exit(main);

@@ -133,7 +133,9 @@ pub trait ToorWorldExt: Immediate {
     #[track_caller]
     fn services(&self) -> Services {
         let services = self.home().get_resource::<Services>();
-        services.expect("there are no services yet: call `app.add_plugins(ToorPlugin)` first").clone()
+        services
+            .expect("there are no services yet: call `app.add_plugins(ToorPlugin)` first")
+            .clone()
     }
 
     /// Registers one recipe, and returns its handle: a [`Locator`](crate::Locator) for a singleton
@@ -149,7 +151,10 @@ pub trait ToorWorldExt: Immediate {
         let (id, label) = (recipe.registration.id.clone(), recipe.registration.scope);
         let container = self.add_services(recipe).services().container;
         let scope = container.mention(label);
-        K::handle(Handle { services: Services::new(container, scope), id })
+        K::handle(Handle {
+            services: Services::new(container, scope),
+            id,
+        })
     }
 
     /// Registers recipes, all or none.
@@ -238,13 +243,22 @@ pub struct Verb {
 
 impl Verb {
     #[track_caller]
-    pub(crate) fn lenient(action: impl FnOnce(&std::sync::Arc<Container>, Sight) -> Result<(), ToorError> + Send + 'static) -> Self {
-        Self { action: Box::new(action), is_strict: false, caller: Location::caller() }
+    pub(crate) fn lenient(
+        action: impl FnOnce(&std::sync::Arc<Container>, Sight) -> Result<(), ToorError> + Send + 'static,
+    ) -> Self {
+        Self {
+            action: Box::new(action),
+            is_strict: false,
+            caller: Location::caller(),
+        }
     }
 
     #[track_caller]
     pub(crate) fn register(batch: Batch, layer: Layer) -> Self {
-        Self { is_strict: true, ..Self::lenient(move |container, _| container.register(batch, layer)) }
+        Self {
+            is_strict: true,
+            ..Self::lenient(move |container, _| container.register(batch, layer))
+        }
     }
 
     #[track_caller]
@@ -259,19 +273,31 @@ impl Verb {
 
     #[track_caller]
     fn reset_scope(label: InternedAppLabel) -> Self {
-        Self::lenient(move |container, _| container.labelled(label).map(|scope| container.reset_scope(scope)))
+        Self::lenient(move |container, _| {
+            container
+                .labelled(label)
+                .map(|scope| container.reset_scope(scope))
+        })
     }
 
     #[track_caller]
     fn set_open(label: InternedAppLabel, open: bool) -> Self {
-        Self::lenient(move |container, _| container.labelled(label).map(|scope| container.set_open(scope, open)))
+        Self::lenient(move |container, _| {
+            container
+                .labelled(label)
+                .map(|scope| container.set_open(scope, open))
+        })
     }
 
     /// Applies the verb, and returns an error only if it is strict.
     fn apply_or_log(self, target: &mut impl Immediate) -> Result<(), ToorError> {
-        let Self { is_strict, caller, .. } = self;
+        let Self {
+            is_strict, caller, ..
+        } = self;
         match target.apply(self) {
-            Err(error @ ToorError::InvalidOptions { .. }) => super::report(target.home(), BevyError::error(error)),
+            Err(error @ ToorError::InvalidOptions { .. }) => {
+                super::report(target.home(), BevyError::error(error))
+            }
             Err(error) if !is_strict => log::warn!("ignoring the call at {caller}: {error}"),
             result => return result,
         }
@@ -281,7 +307,9 @@ impl Verb {
 
 impl std::fmt::Debug for Verb {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Verb").field("caller", &self.caller).finish_non_exhaustive()
+        f.debug_struct("Verb")
+            .field("caller", &self.caller)
+            .finish_non_exhaustive()
     }
 }
 

@@ -76,10 +76,24 @@ impl<T: Send + Sync + 'static> LiveOptions<T> {
 
     fn subscribe(resolver: Resolver, id: &ServiceId) -> Result<Self, ToorError> {
         let source = resolver.peek(id)?;
-        let state = LiveState { value: shared(&source, id)?, source: Some(source), callbacks: Vec::new() };
-        let live = Arc::new(Live { id: id.clone(), state: Mutex::new(state) });
-        let owner = resolver.follow(id, Arc::<Live<T>>::downgrade(&live), Subscription(live.clone()));
-        Ok(Self { live, _owner: owner.map(Arc::new) })
+        let state = LiveState {
+            value: shared(&source, id)?,
+            source: Some(source),
+            callbacks: Vec::new(),
+        };
+        let live = Arc::new(Live {
+            id: id.clone(),
+            state: Mutex::new(state),
+        });
+        let owner = resolver.follow(
+            id,
+            Arc::<Live<T>>::downgrade(&live),
+            Subscription(live.clone()),
+        );
+        Ok(Self {
+            live,
+            _owner: owner.map(Arc::new),
+        })
     }
 }
 
@@ -91,7 +105,12 @@ impl<T> Live<T> {
 
 impl<T: Send + Sync + 'static> Follow for Live<T> {
     fn update(&self, instance: &Instance) -> Vec<ToorError> {
-        if self.lock().source.as_ref().is_none_or(|source| Arc::ptr_eq(source, instance)) {
+        if self
+            .lock()
+            .source
+            .as_ref()
+            .is_none_or(|source| Arc::ptr_eq(source, instance))
+        {
             return Vec::new();
         }
         let value = match shared::<T>(instance, &self.id) {
@@ -100,7 +119,13 @@ impl<T: Send + Sync + 'static> Follow for Live<T> {
         };
         // No lock is held while the old value drops or a callback runs, which may call `current`.
         let mut state = self.lock();
-        let old = (mem::replace(&mut state.value, value.clone()), state.source.as_mut().map(|source| mem::replace(source, instance.clone())));
+        let old = (
+            mem::replace(&mut state.value, value.clone()),
+            state
+                .source
+                .as_mut()
+                .map(|source| mem::replace(source, instance.clone())),
+        );
         let mut callbacks = mem::take(&mut state.callbacks);
         drop(state);
 
@@ -108,7 +133,10 @@ impl<T: Send + Sync + 'static> Follow for Live<T> {
         if !Arc::ptr_eq(&old.0, &value) {
             for callback in &mut callbacks {
                 let panicked = Cause::catch(|| callback(&value)).err();
-                errors.extend(panicked.map(|cause| ToorError::CallbackFailed { service: self.id.clone(), cause }));
+                errors.extend(panicked.map(|cause| ToorError::CallbackFailed {
+                    service: self.id.clone(),
+                    cause,
+                }));
             }
         }
         let mut state = self.lock();
@@ -135,7 +163,10 @@ impl<T> Drop for Subscription<T> {
 
 impl<T> Clone for LiveOptions<T> {
     fn clone(&self) -> Self {
-        Self { live: self.live.clone(), _owner: self._owner.clone() }
+        Self {
+            live: self.live.clone(),
+            _owner: self._owner.clone(),
+        }
     }
 }
 
@@ -156,7 +187,10 @@ impl<T: Send + Sync + 'static> Argument for LiveOptions<T> {
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
-        Ok((Services::of(resolver), ServiceId::of::<Options<T>>().with_text(name)))
+        Ok((
+            Services::of(resolver),
+            ServiceId::of::<Options<T>>().with_text(name),
+        ))
     }
 
     fn lend((services, id): &Self::Bound, _: &mut ()) -> Result<Self, Box<ToorError>> {

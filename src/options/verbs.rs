@@ -20,15 +20,21 @@ pub trait OptionsExt: Target {
     /// warning if the options are not registered.
     #[track_caller]
     fn set_options<T: Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
-        self.submit(Verb::lenient(|container, sight| put(container, sight, value)))
+        self.submit(Verb::lenient(|container, sight| {
+            put(container, sight, value)
+        }))
     }
 
     /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
     #[track_caller]
-    fn edit_options<T: Clone + Send + Sync + 'static>(&mut self, edit: impl FnOnce(&mut T) + Send + 'static) -> &mut Self {
+    fn edit_options<T: Clone + Send + Sync + 'static>(
+        &mut self,
+        edit: impl FnOnce(&mut T) + Send + 'static,
+    ) -> &mut Self {
         self.submit(Verb::lenient(|container, sight| {
             let scope = container.vantage(sight, &ServiceId::of::<Options<T>>())?;
-            let mut value = T::clone(&*Services::new(container.clone(), scope).inject::<Options<T>>()?);
+            let mut value =
+                T::clone(&*Services::new(container.clone(), scope).inject::<Options<T>>()?);
             edit(&mut value);
             put(container, sight, value)
         }))
@@ -43,12 +49,24 @@ pub trait OptionsExt: Target {
     where
         Self: Immediate,
     {
-        self.apply(Verb::lenient(|container, sight| put(container, sight, value)))
+        self.apply(Verb::lenient(|container, sight| {
+            put(container, sight, value)
+        }))
     }
 }
 
 impl<T: Target> OptionsExt for T {}
 
-fn put<T: Send + Sync + 'static>(container: &Container, sight: Sight, value: T) -> Result<(), ToorError> {
-    container.put(sight, &ServiceId::of::<Options<T>>(), erase(Arc::new(value))).map(drop)
+fn put<T: Send + Sync + 'static>(
+    container: &Container,
+    sight: Sight,
+    value: T,
+) -> Result<(), ToorError> {
+    container
+        .put(
+            sight,
+            &ServiceId::of::<Options<T>>(),
+            erase(Arc::new(value)),
+        )
+        .map(drop)
 }

@@ -51,7 +51,11 @@ pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     type Output: Outcome<T, Self::Shape>;
 
     #[doc(hidden)]
-    fn construct<'a>(&self, args: Args, needs: <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, Self::Output>;
+    fn construct<'a>(
+        &self,
+        args: Args,
+        needs: <Self::Needs as Argument>::Item<'a>,
+    ) -> BoxFuture<'a, Self::Output>;
 }
 
 /// What a constructor of `T` may return. `Shape` only keeps the impls apart.
@@ -116,7 +120,9 @@ impl<T: ?Sized> Outcome<T, Boxed> for Box<T> {
     }
 }
 
-impl<T: ?Sized, Shape, O: Outcome<T, Shape>, E: Into<BevyError>> Outcome<T, (Shape,)> for Result<O, E> {
+impl<T: ?Sized, Shape, O: Outcome<T, Shape>, E: Into<BevyError>> Outcome<T, (Shape,)>
+    for Result<O, E>
+{
     fn into_shared(self) -> Result<Arc<T>, BevyError> {
         self.map_err(Into::into)?.into_shared()
     }

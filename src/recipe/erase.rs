@@ -11,14 +11,17 @@ use bevy_ecs::error::BevyError;
 
 use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
 use crate::{
-    container::{BoxFuture, Cast, Instance, Make, Producer, Registration, Resolver, ServiceKind, catch_async},
+    container::{
+        BoxFuture, Cast, Instance, Make, Producer, Registration, Resolver, ServiceKind, catch_async,
+    },
     error::{CallSite, Cause, ServiceId, ToorError},
 };
 
 /// A factory's constructor, bound to its dependencies.
 pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;
 
-pub(crate) type AsyncMaker<T, Args> = dyn Fn(Args) -> BoxFuture<'static, Result<T, ToorError>> + Send + Sync;
+pub(crate) type AsyncMaker<T, Args> =
+    dyn Fn(Args) -> BoxFuture<'static, Result<T, ToorError>> + Send + Sync;
 
 pub(crate) fn erase<T: ?Sized + Send + Sync + 'static>(service: Arc<T>) -> Instance {
     Arc::new(service)
@@ -26,11 +29,16 @@ pub(crate) fn erase<T: ?Sized + Send + Sync + 'static>(service: Arc<T>) -> Insta
 
 /// For an instance that is known to be a shared `T`.
 pub(crate) fn unerase<T: ?Sized + 'static>(instance: &Instance) -> &Arc<T> {
-    instance.downcast_ref().expect("an instance should have the type of its recipe")
+    instance
+        .downcast_ref()
+        .expect("an instance should have the type of its recipe")
 }
 
 /// Returns the singleton, or a fresh product.
-pub(crate) fn shared<T: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Result<Arc<T>, ToorError> {
+pub(crate) fn shared<T: ?Sized + 'static>(
+    instance: &Instance,
+    id: &ServiceId,
+) -> Result<Arc<T>, ToorError> {
     match shareable(instance, id, TypeId::of::<Arc<T>>()) {
         Ok(instance) => Ok(unerase::<T>(&instance).clone()),
         Err(error) => Err(error),
@@ -51,11 +59,20 @@ fn shareable(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<In
 }
 
 /// Returns a factory's [`Maker`] or [`AsyncMaker`].
-pub(crate) fn maker_of<M: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Result<Arc<M>, ToorError> {
+pub(crate) fn maker_of<M: ?Sized + 'static>(
+    instance: &Instance,
+    id: &ServiceId,
+) -> Result<Arc<M>, ToorError> {
     let Some(factory) = instance.downcast_ref::<Producer>() else {
-        return Err(ToorError::wrong_lifetime(id, "is not a factory: read it with `get` or as a resource"));
+        return Err(ToorError::wrong_lifetime(
+            id,
+            "is not a factory: read it with `get` or as a resource",
+        ));
     };
-    let maker = factory.typed.as_ref().and_then(|(maker, _)| maker.downcast_ref::<Arc<M>>());
+    let maker = factory
+        .typed
+        .as_ref()
+        .and_then(|(maker, _)| maker.downcast_ref::<Arc<M>>());
     maker.cloned().ok_or_else(|| factory.misused())
 }
 
@@ -79,7 +96,9 @@ impl<R: Send + Sync + 'static> Stash<R> {
     }
 
     pub(crate) fn of(instance: &Instance) -> MutexGuard<'_, Option<R>> {
-        let stash: &Self = instance.downcast_ref().expect("a managed resource should have a stash");
+        let stash: &Self = instance
+            .downcast_ref()
+            .expect("a managed resource should have a stash");
         stash.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -122,7 +141,8 @@ impl Registration {
             Box::pin(async move {
                 let bound = C::Needs::bind(services.resolver(), None)?;
                 let mut loan = Default::default();
-                let future = constructor.construct((), C::Needs::lend(&bound, &mut loan).map_err(unbox)?);
+                let future =
+                    constructor.construct((), C::Needs::lend(&bound, &mut loan).map_err(unbox)?);
                 future.await.into_shared().map(erase)
             })
         }));
@@ -144,7 +164,8 @@ impl Registration {
             let mut producer = subject.producer();
             let maker: Arc<Maker<T, Args>> = Arc::new(move |args| {
                 let mut loan = Default::default();
-                let needs = C::Needs::lend(&bound, &mut loan).map_err(|error| subject.failed(unbox(error)))?;
+                let needs = C::Needs::lend(&bound, &mut loan)
+                    .map_err(|error| subject.failed(unbox(error)))?;
                 match Cause::catch(|| constructor.construct(args, needs).into_owned()) {
                     Ok(Ok(product)) => Ok(product),
                     Ok(Err(error)) => Err(subject.failed(error)),
@@ -153,7 +174,11 @@ impl Registration {
             });
             let maker = erase(maker);
             if let Some(maker) = maker.downcast_ref::<Arc<Maker<T, ()>>>().cloned() {
-                let fresh = move || maker(()).map(|product| erase(Arc::new(product))).map_err(|error| *error);
+                let fresh = move || {
+                    maker(())
+                        .map(|product| erase(Arc::new(product)))
+                        .map_err(|error| *error)
+                };
                 producer.fresh = Some(Box::new(fresh));
             }
             producer.typed = Some((maker, type_name::<Face>()));
@@ -173,14 +198,19 @@ impl Registration {
         let make = Make::Sync(Box::new(move |resolver| {
             let subject = Subject::of(resolver)?;
             let mut producer = subject.producer();
-            let parts = Arc::new((constructor.clone(), C::Needs::bind(resolver, None)?, subject));
+            let parts = Arc::new((
+                constructor.clone(),
+                C::Needs::bind(resolver, None)?,
+                subject,
+            ));
             let maker: Arc<AsyncMaker<T, Args>> = Arc::new(move |args| {
                 let parts = parts.clone();
                 Box::pin(async move {
                     let (constructor, bound, subject) = &*parts;
                     let made = catch_async(Box::pin(async move {
                         let mut loan = Default::default();
-                        let future = constructor.construct(args, C::Needs::lend(bound, &mut loan).map_err(unbox)?);
+                        let future = constructor
+                            .construct(args, C::Needs::lend(bound, &mut loan).map_err(unbox)?);
                         future.await.into_owned()
                     }));
                     let made = made.await.map_err(|panic| *subject.panicked(panic))?;
@@ -202,7 +232,10 @@ impl Registration {
 }
 
 #[cold]
-#[expect(clippy::boxed_local, reason = "a boxed error would not downcast to `ToorError`")]
+#[expect(
+    clippy::boxed_local,
+    reason = "a boxed error would not downcast to `ToorError`"
+)]
 fn unbox(error: Box<ToorError>) -> BevyError {
     (*error).into()
 }
@@ -215,7 +248,9 @@ struct Subject {
 
 impl Subject {
     fn of(resolver: Resolver) -> Result<Self, BevyError> {
-        let (id, site) = resolver.subject().ok_or("a factory should be bound by its own node")?;
+        let (id, site) = resolver
+            .subject()
+            .ok_or("a factory should be bound by its own node")?;
         Ok(Self { id, site })
     }
 

@@ -50,7 +50,10 @@ pub trait Argument: Sized {
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError>;
 
     /// The error is boxed so that a factory's fast path returns in registers.
-    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut Self::Loan) -> Result<Self::Item<'a>, Box<ToorError>>;
+    fn lend<'a>(
+        bound: &'a Self::Bound,
+        loan: &'a mut Self::Loan,
+    ) -> Result<Self::Item<'a>, Box<ToorError>>;
 }
 
 /// A bound service.
@@ -94,7 +97,10 @@ impl<T: ?Sized + Send + Sync + 'static> Argument for Arc<T> {
     type Item<'a> = Self;
 
     fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(ServiceId::of::<T>().with_text(name), Necessity::Required));
+        needs.push(Need::new(
+            ServiceId::of::<T>().with_text(name),
+            Necessity::Required,
+        ));
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
@@ -139,7 +145,11 @@ impl<A: Argument> Argument for Option<A> {
         A::needs(name, &mut inner);
         // A handle reads nothing during construction, and now need not be registered either.
         inner.retain(|need| need.necessity != Necessity::Later);
-        needs.extend(inner.into_iter().map(|need| Need::new(need.id, Necessity::Optional)));
+        needs.extend(
+            inner
+                .into_iter()
+                .map(|need| Need::new(need.id, Necessity::Optional)),
+        );
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
@@ -152,7 +162,10 @@ impl<A: Argument> Argument for Option<A> {
     }
 
     #[inline]
-    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut A::Loan) -> Result<Self::Item<'a>, Box<ToorError>> {
+    fn lend<'a>(
+        bound: &'a Self::Bound,
+        loan: &'a mut A::Loan,
+    ) -> Result<Self::Item<'a>, Box<ToorError>> {
         bound.as_ref().map(|bound| A::lend(bound, loan)).transpose()
     }
 }

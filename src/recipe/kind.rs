@@ -135,7 +135,10 @@ impl_singleton_abilities! {
 impl<R: Send + Sync + 'static> CanPreload for Managed<R> {}
 
 impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
-    fn with_service(instance: &Instance, hook: &dyn Fn(&R) -> Result<(), BevyError>) -> Result<(), BevyError> {
+    fn with_service(
+        instance: &Instance,
+        hook: &dyn Fn(&R) -> Result<(), BevyError>,
+    ) -> Result<(), BevyError> {
         // The stash is empty if the world lost the value, which has been logged.
         Stash::<R>::of(instance).as_ref().map_or(Ok(()), hook)
     }

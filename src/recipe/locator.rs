@@ -39,7 +39,9 @@ impl<T: ?Sized + Send + Sync + 'static, N> Locator<T, N> {
     /// # Errors
     ///
     /// Those of [`Services::get_async`].
-    pub fn get_async(&self) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + 'static + use<T, N> {
+    pub fn get_async(
+        &self,
+    ) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + 'static + use<T, N> {
         self.0.services.clone().fetch_async(self.0.id.clone())
     }
 }
@@ -78,7 +80,10 @@ impl<T: Send + 'static, Args: Send + 'static, N> AsyncFactoryLocator<T, Args, N>
     /// # Errors
     ///
     /// Those of [`Services::create_async`].
-    pub fn create_with(&self, args: Args) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
+    pub fn create_with(
+        &self,
+        args: Args,
+    ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
         create_async(self.0.services.clone(), self.0.id.clone(), args)
     }
 }
@@ -89,7 +94,9 @@ impl<T: Send + 'static, N> AsyncFactoryLocator<T, (), N> {
     /// # Errors
     ///
     /// Those of [`Services::create_async`].
-    pub fn create(&self) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, N> {
+    pub fn create(
+        &self,
+    ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, N> {
         self.create_with(())
     }
 }
@@ -143,7 +150,7 @@ macro_rules! impl_handles {
     )*};
 }
 
-impl_handles!(Locator<>, FactoryLocator<Args>, AsyncFactoryLocator<Args>);
+impl_handles!(Locator, FactoryLocator<Args>, AsyncFactoryLocator<Args>);
 
 impl Handle {
     fn bind(resolver: Resolver, id: ServiceId) -> Result<Self, ToorError> {
@@ -151,6 +158,9 @@ impl Handle {
         if !resolver.is_registered(&id) && !resolver.contains(&id) {
             return Err(resolver.missing(&id));
         }
-        Ok(Self { services: Services::of(resolver), id })
+        Ok(Self {
+            services: Services::of(resolver),
+            id,
+        })
     }
 }

@@ -60,7 +60,10 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Argument for Named<T, N> {
     type Item<'a> = Self;
 
     fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(id_of::<T, N>().with_text(name), Necessity::Required));
+        needs.push(Need::new(
+            id_of::<T, N>().with_text(name),
+            Necessity::Required,
+        ));
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {

@@ -63,7 +63,10 @@ impl Services {
             return Ok(Some(service));
         }
         let id = ServiceId::of::<T>();
-        self.resolver().optional(&id)?.map(|instance| shared(&instance, &id)).transpose()
+        self.resolver()
+            .optional(&id)?
+            .map(|instance| shared(&instance, &id))
+            .transpose()
     }
 
     /// Returns `true` if this scope is open and has a recipe for `T`. Builds nothing.
@@ -76,7 +79,10 @@ impl Services {
     /// # Errors
     ///
     /// Those of [`get`](Self::get). An unknown name never falls back to the unnamed service.
-    pub fn get_named<T: ?Sized + Send + Sync + 'static>(&self, name: &str) -> Result<Arc<T>, ToorError> {
+    pub fn get_named<T: ?Sized + Send + Sync + 'static>(
+        &self,
+        name: &str,
+    ) -> Result<Arc<T>, ToorError> {
         self.fetch(&ServiceId::of::<T>().with_text(Some(name)))
     }
 
@@ -154,7 +160,10 @@ impl Services {
     pub fn scope(&self, label: impl AppLabel) -> Result<Self, ToorError> {
         let scope = self.container.labelled(label.intern())?;
         self.container.check_open(scope)?;
-        Ok(Self { scope, ..self.clone() })
+        Ok(Self {
+            scope,
+            ..self.clone()
+        })
     }
 
     /// Checks the declared dependencies of every recipe in use, and builds nothing.
@@ -168,7 +177,11 @@ impl Services {
     pub fn validate(&self) -> Result<(), WiringErrors> {
         let findings = self.container.validate(self.scope);
         let errors = [findings.mistakes, findings.doubts].concat();
-        if errors.is_empty() { Ok(()) } else { Err(WiringErrors(errors)) }
+        if errors.is_empty() {
+            Ok(())
+        } else {
+            Err(WiringErrors(errors))
+        }
     }
 
     /// Returns the name that was last given to [`set_environment`](crate::ToorExt::set_environment).
@@ -177,7 +190,11 @@ impl Services {
     }
 
     pub(crate) fn new(container: Arc<Container>, scope: ScopeKey) -> Self {
-        Self { container, scope, asker: None }
+        Self {
+            container,
+            scope,
+            asker: None,
+        }
     }
 
     pub(crate) fn of(resolver: Resolver) -> Self {
@@ -199,11 +216,15 @@ impl Services {
 
     #[inline]
     pub(super) fn cached<T: ?Sized + 'static>(&self, id: TypeId) -> Option<Arc<T>> {
-        self.resolver().cached(id, |instance| instance.downcast_ref::<Arc<T>>().cloned())
+        self.resolver()
+            .cached(id, |instance| instance.downcast_ref::<Arc<T>>().cloned())
     }
 
     fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
-        let cached = || self.resolver().cached(id.key().id, |instance| Some(instance.clone()));
+        let cached = || {
+            self.resolver()
+                .cached(id.key().id, |instance| Some(instance.clone()))
+        };
         match id.text().is_none().then(cached).flatten() {
             Some(instance) => Ok(instance),
             None => self.resolver().require(id),
@@ -219,7 +240,10 @@ impl Services {
         poll_fn(|context| self.resolver().poll(id, context)).await
     }
 
-    pub(super) async fn fetch_async<T: ?Sized + 'static>(self, id: ServiceId) -> Result<Arc<T>, ToorError> {
+    pub(super) async fn fetch_async<T: ?Sized + 'static>(
+        self,
+        id: ServiceId,
+    ) -> Result<Arc<T>, ToorError> {
         let instance = self.wait_for(&id).await?;
         let factory = instance.downcast_ref::<Producer>();
         match factory.and_then(|factory| factory.fresh_async.as_ref()) {
@@ -228,7 +252,11 @@ impl Services {
         }
     }
 
-    pub(super) fn create<T: 'static, Args: 'static>(&self, id: &ServiceId, args: Args) -> Result<T, ToorError> {
+    pub(super) fn create<T: 'static, Args: 'static>(
+        &self,
+        id: &ServiceId,
+        args: Args,
+    ) -> Result<T, ToorError> {
         let maker = maker_of::<Maker<T, Args>>(&self.instance(id)?, id)?;
         let takes_arguments = TypeId::of::<Args>() != TypeId::of::<()>();
         run_factory(id, takes_arguments, || maker(args).map_err(|error| *error))
@@ -243,6 +271,8 @@ impl Services {
 impl fmt::Debug for Services {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let scope = self.container.scope_name(self.scope);
-        f.debug_struct("Services").field("scope", &scope).finish_non_exhaustive()
+        f.debug_struct("Services")
+            .field("scope", &scope)
+            .finish_non_exhaustive()
     }
 }

@@ -26,6 +26,11 @@ pub(crate) fn group_id<G: Tag>() -> ServiceId {
 
 /// Makes a fresh product of each member that is a factory.
 pub(crate) fn members<G: Tag>(group: &Instance) -> Result<Vec<Arc<G::Item>>, ToorError> {
-    let Group(members) = group.downcast_ref().expect("a tag's instance should be a group");
-    members.iter().map(|member| shared(member, &group_id::<G>())).collect()
+    let Group(members) = group
+        .downcast_ref()
+        .expect("a tag's instance should be a group");
+    members
+        .iter()
+        .map(|member| shared(member, &group_id::<G>()))
+        .collect()
 }

@@ -19,12 +19,27 @@ impl ServiceReport {
         for (index, (title, nodes)) in diagram.clusters.iter().enumerate() {
             lines.push(format!("  subgraph cluster_{index} {{"));
             lines.push(format!("    label=\"{}\";", escape_dot(title)));
-            lines.extend(nodes.iter().map(|Node { number, name, status, colour }| {
-                format!("    n{number} [label=\"{}\\n{status}\", fillcolor=\"{colour}\"];", escape_dot(name))
-            }));
+            lines.extend(nodes.iter().map(
+                |Node {
+                     number,
+                     name,
+                     status,
+                     colour,
+                 }| {
+                    format!(
+                        "    n{number} [label=\"{}\\n{status}\", fillcolor=\"{colour}\"];",
+                        escape_dot(name)
+                    )
+                },
+            ));
             lines.push("  }".into());
         }
-        lines.extend(diagram.edges.iter().map(|(from, to)| format!("  n{from} -> n{to};")));
+        lines.extend(
+            diagram
+                .edges
+                .iter()
+                .map(|(from, to)| format!("  n{from} -> n{to};")),
+        );
         lines.join("\n") + "\n}\n"
     }
 
@@ -33,14 +48,31 @@ impl ServiceReport {
         let mut lines = vec!["flowchart LR".to_string()];
         let diagram = Diagram::of(self);
         for (index, (title, nodes)) in diagram.clusters.iter().enumerate() {
-            lines.push(format!("  subgraph s{index}[\"{}\"]", escape_mermaid(title)));
-            for Node { number, name, status, colour } in nodes {
-                lines.push(format!("    n{number}[\"{}<br>{status}\"]", escape_mermaid(name)));
+            lines.push(format!(
+                "  subgraph s{index}[\"{}\"]",
+                escape_mermaid(title)
+            ));
+            for Node {
+                number,
+                name,
+                status,
+                colour,
+            } in nodes
+            {
+                lines.push(format!(
+                    "    n{number}[\"{}<br>{status}\"]",
+                    escape_mermaid(name)
+                ));
                 lines.push(format!("    style n{number} fill:{colour},color:#000"));
             }
             lines.push("  end".into());
         }
-        lines.extend(diagram.edges.iter().map(|(from, to)| format!("  n{from} --> n{to}")));
+        lines.extend(
+            diagram
+                .edges
+                .iter()
+                .map(|(from, to)| format!("  n{from} --> n{to}")),
+        );
         lines.join("\n") + "\n"
     }
 }
@@ -60,20 +92,37 @@ struct Node {
 impl Diagram {
     fn of(report: &ServiceReport) -> Self {
         let numbered: Vec<_> = report.iter().enumerate().collect();
-        let numbers: HashMap<_, _> = numbered.iter().map(|&(number, one)| ((&one.id, one.scope), number)).collect();
+        let numbers: HashMap<_, _> = numbered
+            .iter()
+            .map(|&(number, one)| ((&one.id, one.scope), number))
+            .collect();
         let scopes = numbered.chunk_by(|(_, a), (_, b)| a.scope == b.scope);
-        let mut clusters: Vec<_> =
-            scopes.map(|scope| (scope_title(scope[0].1.scope), scope.iter().map(Node::of).collect())).collect();
+        let mut clusters: Vec<_> = scopes
+            .map(|scope| {
+                (
+                    scope_title(scope[0].1.scope),
+                    scope.iter().map(Node::of).collect(),
+                )
+            })
+            .collect();
 
         let (mut edges, mut missing) = (Vec::new(), Vec::new());
         let mut missing_numbers = HashMap::new();
         for &(from, service) in &numbered {
-            let found = service.dependencies.iter().filter_map(|(id, scope)| numbers.get(&(id, *scope)));
+            let found = service
+                .dependencies
+                .iter()
+                .filter_map(|(id, scope)| numbers.get(&(id, *scope)));
             edges.extend(found.map(|&to| (from, to)));
             for id in &service.missing {
                 let to = missing_numbers.entry(id).or_insert_with(|| {
                     let number = report.len() + missing.len();
-                    missing.push(Node { number, name: id.to_string(), status: "missing".into(), colour: RED });
+                    missing.push(Node {
+                        number,
+                        name: id.to_string(),
+                        status: "missing".into(),
+                        colour: RED,
+                    });
                     number
                 });
                 edges.push((from, *to));
@@ -107,7 +156,10 @@ impl Node {
 }
 
 fn escape_dot(text: &str) -> String {
-    let text = text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+    let text = text
+        .replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('&', "&amp;");
     text.replace(char::is_control, " ")
 }
 

@@ -8,15 +8,31 @@ use crate::{
     error::Joined,
 };
 
-const HEADINGS: [&str; 8] = ["SCOPE", "SERVICE", "KIND", "STATUS", "TIME", "NEEDS", "TAGS", "CALL SITE"];
+const HEADINGS: [&str; 8] = [
+    "SCOPE",
+    "SERVICE",
+    "KIND",
+    "STATUS",
+    "TIME",
+    "NEEDS",
+    "TAGS",
+    "CALL SITE",
+];
 
 /// One row for each service, then the last error of each that has had one.
 impl fmt::Display for ServiceReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut rows = vec![HEADINGS.map(String::from)];
-        rows.extend(self.iter().map(|service| row(service).map(|cell| one_line(&cell))));
-        let widths: [usize; HEADINGS.len()] =
-            std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+        rows.extend(
+            self.iter()
+                .map(|service| row(service).map(|cell| one_line(&cell))),
+        );
+        let widths: [usize; HEADINGS.len()] = std::array::from_fn(|column| {
+            rows.iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
+        });
         for row in &rows {
             let cells = row.iter().zip(widths).map(|(cell, width)| {
                 let padding = " ".repeat(width - cell.chars().count() + 2);
@@ -26,7 +42,12 @@ impl fmt::Display for ServiceReport {
         }
         for service in self {
             if let Some(error) = &service.last_error {
-                writeln!(f, "last error of `{}`: {}", service.id, one_line(&error.to_string()))?;
+                writeln!(
+                    f,
+                    "last error of `{}`: {}",
+                    service.id,
+                    one_line(&error.to_string())
+                )?;
             }
         }
         Ok(())
@@ -42,14 +63,19 @@ fn row(service: &ServiceInfo) -> [String; HEADINGS.len()] {
         kind.push_str(" (override)");
     }
     let found = service.dependencies.iter().map(|(id, _)| id.to_string());
-    let needs: Vec<_> = found.chain(service.missing.iter().map(|id| format!("{id} (missing)"))).collect();
+    let needs: Vec<_> = found
+        .chain(service.missing.iter().map(|id| format!("{id} (missing)")))
+        .collect();
     let written = service.call_site.written();
     [
         scope_title(service.scope),
         service.id.to_string(),
         kind,
         service.status.to_string(),
-        service.build_time.map(|time| format!("{time:.0?}")).unwrap_or_default(),
+        service
+            .build_time
+            .map(|time| format!("{time:.0?}"))
+            .unwrap_or_default(),
         Joined(&needs, ", ").to_string(),
         Joined(&service.tags, ", ").to_string(),
         format!("{}:{}", written.file(), written.line()),

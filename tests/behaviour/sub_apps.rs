@@ -1,1 +1,200 @@
+use bevy_ecs::schedule::ScheduleLabel;
 
+use crate::support::*;
+
+#[test]
+fn runs_its_schedules_while_open() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level))
+        .add_services((journal.db(), Factory::<Repo>::new(Repo).in_scope(Level)))
+        .update();
+    let note = |entry: &'static str| {
+        let journal = journal.clone();
+        move |db: Res<Singleton<Db>>, repos: Factory<Repo>| {
+            journal.note(format!("{entry}:{}", db.0 + repos.create().0.0))
+        }
+    };
+    app.sub_app_mut(Level)
+        .add_systems(Last, note("last"))
+        .add_systems(First, note("first"))
+        .add_systems(Startup, note("start"));
+    app.update();
+    assert_eq!(journal.take(), "+Db start:2 first:2 last:2");
+    app.close_scope(Level).update();
+    assert_eq!(journal.take(), "");
+    assert!(
+        !app.sub_app(Level)
+            .world()
+            .contains_resource::<Singleton<Db>>()
+    );
+    app.open_scope(Level).update();
+    assert_eq!(journal.take(), "first:2 last:2");
+}
+
+#[test]
+fn world_has_the_scope_and_its_ancestors() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level))
+        .add_scope(Scope::new(Menu))
+        .add_services((journal.db(), journal.repo().in_scope(Level)));
+    let world = app.sub_app(Level).world();
+    assert!(Arc::ptr_eq(
+        &world.resource::<Singleton<Repo>>().0,
+        &world.services().get().unwrap()
+    ));
+    assert!(
+        !app.sub_app(Menu)
+            .world()
+            .contains_resource::<Singleton<Repo>>()
+    );
+
+    let old = Arc::downgrade(&app.read::<Db>());
+    app.reset_service::<Db>();
+    assert_eq!(
+        (
+            old.strong_count(),
+            app.sub_app(Level).world().resource::<Singleton<Db>>().0
+        ),
+        (0, 2)
+    );
+}
+
+#[test]
+fn never_sees_a_disposed_instance() {
+    let (mut app, journal) = reading(Scope::new(Level));
+    app.add_systems(
+        Update,
+        (|mut commands: Commands| _ = commands.reset_service::<Db>()).run_if(run_once),
+    );
+    app.read::<Db>();
+    app.update();
+    app.exit();
+    assert_eq!(journal.take(), "+Db -Db +Db 2 -Db");
+    assert_none(errors());
+}
+
+#[test]
+fn asks_for_resets_and_exits() {
+    let (mut app, journal) = reading(Scope::new(Level));
+    app.sub_app_mut(Level).add_systems(
+        PreUpdate,
+        |db: Res<Singleton<Db>>, mut commands: Commands| {
+            match db.0 {
+                1 => commands.reset_service::<Db>(),
+                _ => commands.write_message(AppExit::Success),
+            };
+        },
+    );
+    app.update();
+    assert_eq!(journal.take(), "+Db -Db +Db 2");
+    app.update();
+    assert_eq!(
+        (journal.take(), app.should_exit()),
+        ("-Db".into(), Some(AppExit::Success))
+    );
+}
+
+#[test]
+fn its_systems_make_services_wanted() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_scope(Scope::new(Level))
+        .add_services(Singleton::<Db>::from_system(|| Db(5)));
+    app.sub_app_mut(Level)
+        .add_systems(Update, move |db: Res<Singleton<Db>>| seen.note(db.0));
+    app.update();
+    assert_eq!(journal.take(), "5");
+}
+
+#[test]
+fn existing_sub_app_keeps_its_extract_and_schedule() {
+    let (mut app, journal) = with_renderer();
+    app.update();
+    app.reset_service::<Db>().update();
+    assert_eq!(
+        journal.take(),
+        "+Db extract:1 render:1 -Db +Db extract:2 render:2"
+    );
+    app.exit();
+    assert_eq!(journal.take(), "-Db");
+}
+
+#[test]
+fn existing_sub_app_on_another_thread() {
+    let (mut app, journal) = with_renderer();
+    let mut renderer = app.remove_sub_app(Level).unwrap();
+    let ((midway, is_midway), (resume, resumed)) = (mpsc::channel(), mpsc::channel());
+    let resumed = Mutex::new(resumed);
+    let pause = move || {
+        midway.send(()).unwrap();
+        resumed.lock().unwrap().recv().unwrap()
+    };
+    renderer.add_systems(Render, pause.before(Drawing));
+    renderer.extract(app.world_mut());
+    let thread = std::thread::spawn(move || renderer.update());
+
+    is_midway.recv().unwrap();
+    app.close_scope(Level);
+    resume.send(()).unwrap();
+    thread.join().unwrap();
+    assert_eq!(
+        journal.take(),
+        "+Db extract:1 -Db render:1",
+        "its frame ends with what it began with"
+    );
+}
+
+#[test]
+fn extract_that_is_set_later() {
+    for finish in [true, false] {
+        let (mut app, journal) = reading(Scope::new(Level));
+        let extracted = journal.clone();
+        app.sub_app_mut(Level)
+            .set_extract(move |_, _| extracted.note("extract"));
+        if finish {
+            app.finish();
+            app.update();
+            assert_eq!(journal.take(), "extract +Db 1");
+        } else {
+            app.update();
+            app.update();
+            assert_one_says(errors(), &["`Level`", "set_extract"]);
+        }
+    }
+}
+
+/// Has a `Db` in the scope, whose `Update` reads it.
+fn reading(scope: Scope) -> (App, Journal) {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_scope(scope)
+        .add_services(journal.db().in_scope(Level));
+    app.sub_app_mut(Level)
+        .add_systems(Update, move |db: Res<Singleton<Db>>| seen.note(db.0));
+    (app, journal)
+}
+
+fn with_renderer() -> (App, Journal) {
+    let (mut app, journal, mut renderer) = (app(), Journal::default(), SubApp::new());
+    let (extracted, rendered) = (journal.clone(), journal.clone());
+    renderer.update_schedule = Some(Render.intern());
+    renderer
+        .set_extract(move |_, world| {
+            extracted.note(format!("extract:{}", world.resource::<Singleton<Db>>().0))
+        })
+        .add_systems(
+            Render,
+            (move |db: Res<Singleton<Db>>| rendered.note(format!("render:{}", db.0)))
+                .in_set(Drawing),
+        );
+    app.insert_sub_app(Level, renderer);
+    app.add_scope(Scope::new(Level))
+        .add_services(journal.db().in_scope(Level));
+    (app, journal)
+}
+
+#[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
+struct Render;
+
+#[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
+struct Drawing;

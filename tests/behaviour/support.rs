@@ -144,7 +144,16 @@ impl Journal {
     }
 
     pub fn has(&self, entry: &str) -> bool {
-        self.0.lock().unwrap().iter().any(|noted| noted == entry)
+        self.count(entry) > 0
+    }
+
+    pub fn count(&self, entry: &str) -> usize {
+        self.0
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|noted| *noted == entry)
+            .count()
     }
 
     /// Returns a dispose hook that notes `entry`.

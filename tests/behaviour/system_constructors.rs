@@ -1,1 +1,205 @@
+use crate::support::*;
 
+#[test]
+fn any_system_and_its_commands() {
+    fn open(
+        mut seed: ResMut<Seed>,
+        walls: Query<&Wall>,
+        clock: Res<Singleton<u32>>,
+        mut commands: Commands,
+    ) -> Result<Db> {
+        seed.0 += 1;
+        commands.spawn(Wall);
+        Ok(Db(seed.0 + walls.count() as u32 + **clock))
+    }
+
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.insert_resource(Seed(0))
+        .add_services((
+            Singleton::<Db>::from_system(open),
+            Singleton::<u32>::lazy(|| 100u32),
+        ))
+        .add_systems(
+            Startup,
+            move |db: Res<Singleton<Db>>, walls: Query<&Wall>| {
+                seen.note(format!("{}:{}", db.0, walls.count()))
+            },
+        )
+        .update();
+    assert_eq!(journal.take(), "101:1");
+    assert_eq!(app.reset_service::<u32>().read::<Db>().0, 103);
+}
+
+#[test]
+fn exclusive_piped_and_trait_object() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services((
+        journal.db(),
+        Singleton::<u32>::from_system(|world: &mut World| world.resource::<Singleton<Db>>().0)
+            .preload(),
+        Singleton::<u8>::from_system((|| 2u8).pipe(|In(number): In<u8>| number * 2)).preload(),
+        Singleton::<dyn Store>::from_system(|| store(5)).preload(),
+    ));
+    app.read::<Db>();
+    app.update();
+    assert_eq!(
+        (
+            *app.read::<u32>(),
+            *app.read::<u8>(),
+            app.read::<dyn Store>().number()
+        ),
+        (1, 4, 5)
+    );
+    assert_eq!(*app.reset_service::<Db>().read::<u32>(), 2);
+}
+
+#[test]
+fn unwanted_is_never_run() {
+    let mut app = app();
+    app.add_services(Singleton::<Db>::from_system(|| -> Db {
+        panic!("should not run")
+    }))
+    .update();
+    assert!(!app.shows::<Db>());
+    assert_none(errors());
+}
+
+#[test]
+fn missing_input_is_named_once_and_awaited() {
+    let mut app = app();
+    let open = |_: Option<Res<Services>>,
+                _: Query<(&Wall, Entity)>,
+                _: Option<Res<Absent>>,
+                seed: Res<Seed>| Db(seed.0);
+    app.add_services(Singleton::<Db>::from_system(open))
+        .add_systems(Update, |_: If<Res<Singleton<Db>>>| {});
+    (0..3).for_each(|_| app.update());
+    assert_one_says(warnings(), &["`Db` is wanted", "waits for `Res<Seed>`:"]);
+    let error = app
+        .update_until_ready_within(std::time::Duration::ZERO)
+        .unwrap_err();
+    assert_says(error, &["timed out", "`Db` waits for `Res<Seed>`"]);
+
+    app.insert_resource(Seed(3)).update();
+    assert_eq!(app.read::<Db>().0, 3);
+    assert_none(errors());
+}
+
+#[test]
+fn missing_input_is_logged_before_bevy_complains() {
+    let mut app = app_without_plugin();
+    app.add_plugins(ToorPlugin)
+        .insert_resource(bevy_ecs::error::FallbackErrorHandler(
+            |_, _| log::warn!(target: "bevy_toor", "bevy"),
+        ))
+        .add_services(Singleton::<Db>::from_system(|_: Single<&Wall>| Db(1)))
+        .add_systems(Update, |_: Res<Singleton<Db>>| {})
+        .update();
+    let lines = warnings();
+    assert_says(&lines[0], &["`Db`", "Single<&Wall>"]);
+    assert_eq!(lines[1], "bevy");
+}
+
+#[test]
+fn input_from_startup_is_in_time_and_quiet() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_services(Singleton::<Db>::from_system(|seed: Res<Seed>| Db(seed.0)).preload())
+        .add_systems(Startup, |mut commands: Commands| {
+            commands.insert_resource(Seed(2))
+        })
+        .add_systems(Update, move |db: Res<Singleton<Db>>| seen.note(db.0))
+        .update();
+    assert_eq!(journal.take(), "2");
+    assert_none([errors(), warnings()].concat());
+}
+
+#[test]
+fn waits_for_an_async_input() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, loader) = journal.async_db();
+    app.add_services((
+        db,
+        Singleton::<u32>::from_system(|db: Res<Singleton<Db>>| db.0).preload(),
+    ));
+    update_until(&mut app, |_| journal.has("?Db"));
+    let error = app
+        .update_until_ready_within(std::time::Duration::ZERO)
+        .unwrap_err();
+    assert_says(
+        error,
+        &["`u32` waits for `Db`", "`Db` waits for its constructor"],
+    );
+    loader.send_blocking(Some(3)).unwrap();
+    app.update_until_ready().unwrap();
+    assert_eq!(*app.read::<u32>(), 3);
+}
+
+#[test]
+fn errors_panics_and_conflicts_are_failures() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<u8>::from_system(|| Err::<u8, _>("no file")).preload(),
+        Singleton::<u16>::from_system(|| -> u16 { panic!("bad file") }).preload(),
+        Singleton::<u32>::from_system(|_: Res<Seed>, _: ResMut<Seed>| 0u32).preload(),
+    ));
+    (0..3).for_each(|_| app.update());
+    assert_eq!(errors().len(), 3);
+    assert_error!(app.services().get::<u8>(), Failed, "no file");
+    assert_error!(app.services().get::<u16>(), Failed, "bad file");
+    assert_error!(app.services().get::<u32>(), Failed, "B0002");
+}
+
+#[test]
+fn cycle() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<u8>::from_system(|_: Res<Singleton<u16>>| 0u8).preload(),
+        Singleton::<u16>::from_system(|_: Res<Singleton<u8>>| 0u16),
+    ));
+    app.update();
+    assert_error!(app.services().get::<u8>(), Cycle, "u8", "u16");
+    assert_one_says(errors(), &["cycle"]);
+}
+
+#[test]
+fn inputs_come_from_the_owning_scope() {
+    let mut app = app();
+    let both = |db: Res<Singleton<Db>>, services: Res<Services>| {
+        services.get::<Db>().map(|same| db.0 * 10 + same.0)
+    };
+    app.add_scope(Scope::new(Level)).add_services((
+        Singleton::<Db>::value(Db(1)),
+        Singleton::<Db>::value(Db(2)).in_scope(Level),
+        Singleton::<u32>::from_system(both)
+            .in_scope(Level)
+            .preload(),
+        Singleton::<Clock>::from_system(|_: Res<Singleton<u32>>| Clock).preload(),
+    ));
+    app.update();
+    assert_eq!(
+        (
+            *app.read::<u32>(),
+            app.read::<Db>().0,
+            app.services().get::<Db>().unwrap().0
+        ),
+        (22, 1, 1)
+    );
+    assert_error!(
+        app.services().get::<Clock>(),
+        Captive,
+        "`u32`",
+        "`Level`",
+        "Clock"
+    );
+}
+
+#[derive(Resource)]
+struct Seed(u32);
+
+#[derive(Resource)]
+struct Absent;
+
+#[derive(Component)]
+struct Wall;

@@ -1,0 +1,1 @@
+//! Options from a file in the assets.
