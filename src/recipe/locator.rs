@@ -111,26 +111,26 @@ pub(crate) async fn create_async<T: 'static, Args: 'static>(
 }
 
 macro_rules! impl_handles {
-    ($($name:ident<$($Rest:ident),*>),*) => {$(
-        impl<T: ?Sized, $($Rest,)* N> FromHandle for $name<T, $($Rest,)* N> {
+    ($($name:ident $(<$Rest:ident>)?),*) => {$(
+        impl<T: ?Sized, $($Rest,)? N> FromHandle for $name<T, $($Rest,)? N> {
             fn from_handle(handle: Handle) -> Self {
                 Self(handle, PhantomData)
             }
         }
 
-        impl<T: ?Sized, $($Rest,)* N> Clone for $name<T, $($Rest,)* N> {
+        impl<T: ?Sized, $($Rest,)? N> Clone for $name<T, $($Rest,)? N> {
             fn clone(&self) -> Self {
                 Self::from_handle(self.0.clone())
             }
         }
 
-        impl<T: ?Sized, $($Rest,)* N> fmt::Debug for $name<T, $($Rest,)* N> {
+        impl<T: ?Sized, $($Rest,)? N> fmt::Debug for $name<T, $($Rest,)? N> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.debug_tuple(stringify!($name)).field(&self.0.id).finish()
             }
         }
 
-        impl<T: ?Sized + 'static, $($Rest,)* N: 'static> Argument for $name<T, $($Rest,)* N> {
+        impl<T: ?Sized + 'static, $($Rest,)? N: 'static> Argument for $name<T, $($Rest,)? N> {
             type Bound = Handle;
             type Loan = ();
             type Item<'a> = Self;
