@@ -1,1 +1,244 @@
+//! The container's locking, under many interleavings.
+//!
+//! In unit tests its mutex, condition variable and thread-local are `shuttle`'s. A timed wait never
+//! times out there, so a wait that only its time-out would end shows as a deadlock.
 
+use std::sync::{
+    Arc, Mutex,
+    atomic::{AtomicU32, Ordering::SeqCst},
+};
+
+use shuttle::{
+    Config, Runner,
+    scheduler::{PctScheduler, RandomScheduler},
+    thread,
+};
+
+use super::{Container, Disposal, Layer, Sight, Stage};
+use crate::{
+    error::{Cause, ServiceId, ToorError},
+    prelude::*,
+    recipe::batch,
+};
+
+#[test]
+fn first_reads_build_once() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let readers =
+            [(); 3].map(|()| spawn(&services, |services| services.get::<Repo>().unwrap()));
+        let [a, b, c] = readers.map(|reader| reader.join().unwrap());
+        assert!(Arc::ptr_eq(&a, &b) && Arc::ptr_eq(&b, &c));
+        assert_eq!(ledger.finish(&services), 2);
+    });
+}
+
+#[test]
+fn reset_races_a_build() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let readers =
+            [(); 2].map(|()| spawn(&services, |services| services.get::<Repo>().unwrap()));
+        reset_db(&services);
+        readers
+            .into_iter()
+            .for_each(|reader| drop(reader.join().unwrap()));
+
+        let repo = services.get::<Repo>().unwrap();
+        assert!(
+            Arc::ptr_eq(&repo.db, &services.get().unwrap())
+                && repo.life.is_alive()
+                && repo.db.0.is_alive()
+        );
+        ledger.finish(&services);
+    });
+}
+
+#[test]
+fn reset_has_disposed_when_it_returns() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let db = services.get::<Db>().unwrap();
+        let reader = spawn(&services, |services| services.get::<Repo>().unwrap());
+        reset_db(&services);
+        assert!(!db.0.is_alive());
+        reader.join().unwrap();
+        ledger.finish(&services);
+    });
+}
+
+#[test]
+fn child_scope_drops_during_a_reset() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let outer = services.child(ledger.repo()).unwrap();
+        let inner = outer.child(ledger.repo()).unwrap();
+        let db = [&outer, &inner].map(|child| child.get::<Repo>().unwrap().db.clone());
+        let droppers = [outer, inner].map(|child| thread::spawn(|| drop(child)));
+        reset_db(&services);
+        assert!(!db[0].0.is_alive());
+        droppers
+            .into_iter()
+            .for_each(|dropper| dropper.join().unwrap());
+        assert_eq!(ledger.finish(&services), 3);
+    });
+}
+
+#[test]
+fn child_scope_drops_during_its_own_build() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let child = services.child(ledger.repo()).unwrap();
+        let reader = spawn(&child, |child| child.get::<Repo>().map(drop));
+        drop(child);
+        assert!(matches!(
+            reader.join().unwrap(),
+            Ok(()) | Err(ToorError::ScopeClosed { .. })
+        ));
+        ledger.finish(&services);
+    });
+}
+
+#[test]
+fn exit_races_a_build() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let reader = spawn(&services, |services| services.get::<Repo>().map(drop));
+        services.container.shut_down();
+        assert!(matches!(
+            reader.join().unwrap(),
+            Ok(()) | Err(ToorError::ScopeClosed { .. })
+        ));
+        ledger.assert_all_disposed();
+    });
+}
+
+#[test]
+fn cycle_is_entered_from_both_ends() {
+    explore(|| {
+        let services = container((
+            Singleton::<u8>::lazy(|services: Services| services.get::<u16>().map(|_| 0u8)),
+            Singleton::<u16>::lazy(|_: &u32| 0u16),
+            Singleton::<u32>::lazy(|_: &u8| 0u32),
+        ));
+        let ends = [
+            spawn(&services, |services| services.get::<u8>().map(drop)),
+            spawn(&services, |services| services.get::<u32>().map(drop)),
+        ];
+        for end in ends {
+            assert!(
+                matches!(end.join().unwrap(), Err(ToorError::Cycle { path, .. }) if path.len() == 4)
+            );
+        }
+        services.container.shut_down();
+    });
+}
+
+fn explore(test: fn()) {
+    let mut config = Config::new();
+    config.stack_size = 1 << 20;
+    config.failure_persistence = shuttle::FailurePersistence::None;
+    Runner::new(RandomScheduler::new_from_seed(1, 1500), config.clone()).run(test);
+    Runner::new(PctScheduler::new_from_seed(1, 3, 1500), config).run(test);
+}
+
+fn spawn<R: Send + 'static>(
+    services: &Services,
+    work: fn(&Services) -> R,
+) -> thread::JoinHandle<R> {
+    let services = services.clone();
+    thread::spawn(move || work(&services))
+}
+
+fn container(recipes: impl Recipes) -> Services {
+    let container = Arc::new(Container::new());
+    container.register(batch(recipes), Layer::Real).unwrap();
+    Services::new(container.clone(), container.root())
+}
+
+/// A `Repo` on a `Db`.
+fn stack() -> (Services, Ledger) {
+    let ledger = Ledger::default();
+    let lives = ledger.clone();
+    let db = Singleton::<Db>::lazy(move || Db(lives.begin())).on_dispose(|db| db.0.end());
+    (container((db, ledger.repo())), ledger)
+}
+
+fn reset_db(services: &Services) {
+    struct NoWorld;
+
+    impl Stage for NoWorld {
+        fn withdraw(&mut self, _: &Disposal, _: &mut Vec<Cause>) {}
+    }
+
+    services
+        .container
+        .reset(Sight::Main, &ServiceId::of::<Db>())
+        .unwrap();
+    assert!(!services.container.tear_down_requested(&mut NoWorld));
+}
+
+struct Db(Arc<Life>);
+
+struct Repo {
+    db: Arc<Db>,
+    life: Arc<Life>,
+}
+
+/// Counts disposals. One that comes after a dependency's counts extra.
+struct Life(AtomicU32);
+
+impl Life {
+    fn is_alive(&self) -> bool {
+        self.0.load(SeqCst) == 0
+    }
+
+    fn end(&self) {
+        thread::yield_now();
+        self.0.fetch_add(1, SeqCst);
+    }
+}
+
+#[derive(Clone, Default)]
+struct Ledger(Arc<Mutex<Vec<Arc<Life>>>>);
+
+impl Ledger {
+    fn begin(&self) -> Arc<Life> {
+        thread::yield_now();
+        let life = Arc::new(Life(AtomicU32::new(0)));
+        self.0.lock().unwrap().push(life.clone());
+        life
+    }
+
+    fn repo(&self) -> impl Recipes + use<> {
+        let lives = self.clone();
+        Singleton::<Repo>::lazy(move |db: Arc<Db>| Repo {
+            db,
+            life: lives.begin(),
+        })
+        .on_dispose(|repo| {
+            repo.life.end();
+            if !repo.db.0.is_alive() {
+                repo.life.end();
+            }
+        })
+    }
+
+    /// Shuts down, and returns how many instances there were.
+    fn finish(&self, services: &Services) -> usize {
+        services.container.shut_down();
+        self.assert_all_disposed();
+        self.0.lock().unwrap().len()
+    }
+
+    fn assert_all_disposed(&self) {
+        let disposals: Vec<_> = self
+            .0
+            .lock()
+            .unwrap()
+            .iter()
+            .map(|life| life.0.load(SeqCst))
+            .collect();
+        assert!(disposals.iter().all(|&count| count == 1), "{disposals:?}");
+    }
+}

@@ -6,6 +6,7 @@ use bevy_app::prelude::*;
 use bevy_ecs::{error::ErrorHandler, prelude::*};
 use bevy_platform::collections::HashSet;
 use bevy_tasks::AsyncComputeTaskPool;
+use log::Level;
 
 use super::{
     Mirror, ServiceProgress, mirror, naming, removal, report, settle, sub_app::Attachment,
@@ -264,15 +265,19 @@ fn check_wiring(world: &mut World) {
         .cloned()
         .unwrap_or_default()
         .validation;
-    if severity < Severity::Error {
-        return bevy_ecs::error::match_severity(
-            BevyError::new(severity, WiringErrors(mistakes)),
-            settle::context(),
-        );
-    }
-    world
-        .resource_mut::<Host>()
-        .invalid
-        .extend(mistakes.iter().flat_map(subjects).cloned());
-    report(world, BevyError::new(severity, WiringErrors(mistakes)));
+    let level = match severity {
+        Severity::Ignore => return,
+        Severity::Trace => Level::Trace,
+        Severity::Debug => Level::Debug,
+        Severity::Info => Level::Info,
+        Severity::Warning => Level::Warn,
+        Severity::Error | Severity::Panic => {
+            world
+                .resource_mut::<Host>()
+                .invalid
+                .extend(mistakes.iter().flat_map(subjects).cloned());
+            return report(world, BevyError::new(severity, WiringErrors(mistakes)));
+        }
+    };
+    log::log!(level, "{}", WiringErrors(mistakes));
 }

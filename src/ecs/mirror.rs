@@ -1,6 +1,10 @@
 //! Keeping a world's resources in step with the container.
 
-use std::{mem, sync::Arc};
+use std::{
+    mem,
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    sync::Arc,
+};
 
 use bevy_ecs::{component::ComponentId, prelude::*};
 use bevy_platform::collections::{HashMap, HashSet};
@@ -153,7 +157,6 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
     if everything {
         ids.extend(mirror.shown.keys().chain(mirror.names.services()).cloned());
     }
-    let container = mirror.container.clone();
     let mut panicked = None;
     for id in &ids {
         let mut mirror = world.resource_mut::<Mirror>();
@@ -168,14 +171,11 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
             }
         };
         // One observer's panic must not leave the other resources behind.
-        if let Err(panic) =
-            std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| show(world, id, seen)))
-        {
-            container.touch(id);
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| show(world, id, seen))) {
             panicked.get_or_insert(panic);
         }
     }
-    panicked.map_or(errors, |panic| std::panic::resume_unwind(panic))
+    panicked.map_or(errors, |panic| resume_unwind(panic))
 }
 
 /// Makes the world show `seen` for `id`. Returns whether that changed anything.
@@ -220,14 +220,19 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         &seen,
         mirror.pins.clone(),
     ));
-    match (&projection.storage, &seen.instance) {
-        (Storage::Leased { insert, .. }, _) => insert(world, Lease(terms.clone())),
-        (Storage::Managed { insert, .. }, Some(stash)) => insert(world, stash),
-        (Storage::Managed { .. }, None) => return,
-    }
-    let Some(component) = world.components().get_id(projection.resource) else {
-        return;
-    };
+    // The value is in the world before an observer of it can panic, so it is recorded regardless.
+    let inserted = catch_unwind(AssertUnwindSafe(|| {
+        match (&projection.storage, &seen.instance) {
+            (Storage::Leased { insert, .. }, _) => insert(world, Lease(terms.clone())),
+            (Storage::Managed { insert, .. }, stash) => {
+                stash.iter().for_each(|stash| insert(world, stash))
+            }
+        }
+    }));
+    let component = world
+        .components()
+        .get_id(projection.resource)
+        .expect("inserting should register the type");
     let mut mirror = world.resource_mut::<Mirror>();
     let is_unwatched = mirror.by_component.insert(component, id.clone()).is_none();
     mirror.shown.insert(
@@ -243,6 +248,7 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         mirror.managed.push(component);
         removal::watch_managed(world, component);
     }
+    inserted.unwrap_or_else(|panic| resume_unwind(panic));
 }
 
 fn hide(world: &mut World, id: &ServiceId) {
@@ -343,7 +349,7 @@ pub(super) fn as_seen_from<R>(
         }
     };
     swap(world, scope);
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| run(world)));
+    let outcome = catch_unwind(AssertUnwindSafe(|| run(world)));
     swap(world, container.root());
-    outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }

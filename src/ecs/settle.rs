@@ -1,6 +1,7 @@
 //! The body of the lazy-init system: does what the container has asked for, until it asks no more.
 
 use std::{
+    any::Any,
     mem,
     panic::{self, AssertUnwindSafe},
     sync::Arc,
@@ -16,7 +17,7 @@ use super::{
     mirror, naming,
 };
 use crate::{
-    container::{Container, Make, Notice, SlotKey},
+    container::{Container, Make, Notice, SlotKey, Work},
     error::ToorError,
 };
 
@@ -37,15 +38,15 @@ pub(super) fn settle(world: &mut World) {
         builds: host.started,
         starts: HashMap::new(),
         errors: Vec::new(),
+        panic: None,
     };
-    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
-        (0..MAX_ROUNDS).any(|_| !run.round(world))
-    }));
+    let mut is_done = false;
+    run.shielded(|run| is_done = (0..MAX_ROUNDS).any(|_| !run.round(world)));
 
     let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
     if let Some(mut host) = world.get_resource_mut::<Host>() {
         host.settling = false;
-        host.polls = progress.polls || !matches!(outcome, Ok(true));
+        host.polls = progress.polls || !is_done;
         host.ticks_tasks = progress.has_async_recipes;
         host.handler = handler;
         run.errors.retain(|error| !host.has_reported(error));
@@ -65,7 +66,7 @@ pub(super) fn settle(world: &mut World) {
             ),
         );
     }
-    if let Err(panic) = outcome {
+    if let Some(panic) = run.panic {
         panic::resume_unwind(panic);
     }
 }
@@ -105,6 +106,8 @@ struct Run {
     builds: bool,
     starts: HashMap<SlotKey, u8>,
     errors: Vec<ToorError>,
+    /// The first panic, which goes on once everything is consistent.
+    panic: Option<Box<dyn Any + Send>>,
 }
 
 impl Run {
@@ -122,7 +125,8 @@ impl Run {
         // Taken first, so that each is announced after its resource has caught up.
         let notices = container.take_notices();
         naming::scan(world);
-        self.errors.extend(mirror::sync(world));
+        self.shielded(|run| run.errors.extend(mirror::sync(world)));
+        let container = &self.container;
         if self.builds {
             naming::hint_at_unregistered(world);
         }
@@ -132,13 +136,20 @@ impl Run {
         }
         let is_behind = world.resource::<Mirror>().signal.is_behind();
         let mut busy = container.update_followers() || is_behind || !notices.is_empty();
-        notices
-            .into_iter()
-            .for_each(|notice| self.announce(world, notice));
+        for notice in notices {
+            self.shielded(|run| run.announce(world, notice));
+        }
         if self.builds {
             busy |= self.build(world);
         }
         busy
+    }
+
+    /// Runs observers or commands, whose panic must not cost the others their turn.
+    fn shielded(&mut self, step: impl FnOnce(&mut Self)) {
+        if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(|| step(self))) {
+            self.panic.get_or_insert(panic);
+        }
     }
 
     fn announce(&mut self, world: &mut World, notice: Notice) {
@@ -158,39 +169,33 @@ impl Run {
             Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
             Notice::Error(error) => self.errors.push(error),
         }
+        // A trigger leaves its observers' commands queued.
+        world.flush();
     }
 
     fn build(&mut self, world: &mut World) -> bool {
         let work = self.container.take_work();
         for work in &work {
-            let starts = self.starts.entry(work.slot).or_default();
-            if *starts >= MAX_STARTS {
-                self.container.postpone(work.slot);
-            } else if let Make::Hosted(hosted) = &work.registration.make {
-                // A panic in its commands must not cost the others their turn.
-                let attempt = || Hosted::attempt(&**hosted, world, &self.container, work);
-                match crate::error::Cause::catch(attempt) {
-                    Ok(finished) => *starts += u8::from(finished),
-                    Err(panic) => {
-                        let registration = &work.registration;
-                        self.errors.push(ToorError::failed(
-                            &registration.id,
-                            panic,
-                            registration.site,
-                        ));
-                    }
-                }
-            } else {
-                let (started, task) = self.container.start(work.slot);
-                *starts += u8::from(started);
-                if let Some(task) = task {
-                    log::debug!("starting the task of `{}`", work.registration.id);
-                    AsyncComputeTaskPool::get_or_init(TaskPool::default)
-                        .spawn(task)
-                        .detach();
-                }
-            }
+            self.shielded(|run| run.start(world, work));
         }
         !work.is_empty()
+    }
+
+    fn start(&mut self, world: &mut World, work: &Work) {
+        let starts = self.starts.entry(work.slot).or_default();
+        if *starts >= MAX_STARTS {
+            self.container.postpone(work.slot);
+        } else if let Make::Hosted(hosted) = &work.registration.make {
+            *starts += u8::from(Hosted::attempt(&**hosted, world, &self.container, work));
+        } else {
+            let (started, task) = self.container.start(work.slot);
+            *starts += u8::from(started);
+            if let Some(task) = task {
+                log::debug!("starting the task of `{}`", work.registration.id);
+                AsyncComputeTaskPool::get_or_init(TaskPool::default)
+                    .spawn(task)
+                    .detach();
+            }
+        }
     }
 }

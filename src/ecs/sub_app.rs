@@ -175,6 +175,7 @@ impl Driver {
         } else if self.extract.is_none() {
             self.idle_since = Some(world.resource_ref::<Schedules>().last_changed());
         }
+        forward_exit(main, world);
         catch_up(main, world);
     }
 
@@ -195,6 +196,18 @@ impl Driver {
                 }
             });
         }
+    }
+}
+
+/// Only the main world's `AppExit` stops the app.
+fn forward_exit(main: &mut World, world: &mut World) {
+    if let Some(mut exits) = world
+        .get_resource_mut::<Messages<AppExit>>()
+        .filter(|exits| !exits.is_empty())
+    {
+        main.write_message_batch(exits.drain());
+        mirror::unpin_all(world);
+        host::exit(main);
     }
 }
 
@@ -225,13 +238,7 @@ fn catch_up(main: &mut World, world: &mut World) {
     mirror::give_up_on_removed(world);
     naming::scan(world);
     mirror::sync(world);
-    let exit = world
-        .get_resource_mut::<Messages<AppExit>>()
-        .filter(|exits| !exits.is_empty());
-    if let Some(mut exits) = exit {
-        main.write_message_batch(exits.drain());
-        host::exit(main);
-    } else if world.resource::<Mirror>().container.is_stirred() {
+    if world.resource::<Mirror>().container.is_stirred() {
         settle::settle(main);
     }
     mirror::sync(world);

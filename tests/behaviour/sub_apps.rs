@@ -90,7 +90,7 @@ fn asks_for_resets_and_exits() {
     app.update();
     assert_eq!(
         (journal.take(), app.should_exit()),
-        ("-Db".into(), Some(AppExit::Success))
+        ("2 -Db".into(), Some(AppExit::Success))
     );
 }
 

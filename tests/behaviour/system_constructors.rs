@@ -94,7 +94,10 @@ fn missing_input_is_logged_before_bevy_complains() {
             |_, _| log::warn!(target: "bevy_toor", "bevy"),
         ))
         .add_services(Singleton::<Db>::from_system(|_: Single<&Wall>| Db(1)))
-        .add_systems(Update, |_: Res<Singleton<Db>>| {})
+        .add_systems(
+            Update,
+            |_: Res<Singleton<Db>>, _: bevy_ecs::system::NonSendMarker| {},
+        )
         .update();
     let lines = warnings();
     assert_says(&lines[0], &["`Db`", "Single<&Wall>"]);
