@@ -14,11 +14,11 @@ use crate::container::BoxFuture;
 /// one of these whose error converts to [`BevyError`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a constructor of `{T}`",
-    label = "not a constructor",
-    note = "a constructor takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`, after `In<Args>` in a factory",
-    note = "it returns `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
-    note = "`&dyn Trait` needs `'static` among the trait's bounds (`trait Trait: Send + Sync + 'static`); `Arc<dyn Trait>` does not",
-    note = "for `Res`, `Query` or `Commands` use `Singleton::from_system`, and for an `async fn` use `Singleton::lazy_async`"
+    label = "not a function, or one whose arguments cannot be injected",
+    note = "a constructor takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`",
+    note = "`&dyn Trait` needs `'static` among the trait's bounds: write `trait Trait: Send + Sync + 'static`, or take `Arc<dyn Trait>`",
+    note = "a factory's may first take `In<Args>`, and this recipe's `Args` is `{Args}`",
+    note = "for `Res`, `Query` or `Commands` use `Singleton::from_system`, and for a finished value `Singleton::value`"
 )]
 pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
@@ -37,10 +37,11 @@ pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
 /// This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an async constructor of `{T}`",
-    label = "not an async constructor",
-    note = "it takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`, after `In<Args>` in a factory",
-    note = "it returns a `Send` future of `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
-    note = "`&dyn Trait` needs `'static` among the trait's bounds; `Arc<dyn Trait>` does not"
+    label = "not an async function, or one whose arguments cannot be injected",
+    note = "it returns a `Send` future; for a plain function use `Singleton::lazy` or `Factory::new`",
+    note = "it takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`",
+    note = "`&dyn Trait` needs `'static` among the trait's bounds: write `trait Trait: Send + Sync + 'static`, or take `Arc<dyn Trait>`",
+    note = "a factory's may first take `In<Args>`, and this recipe's `Args` is `{Args}`"
 )]
 pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
@@ -58,9 +59,67 @@ pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     ) -> BoxFuture<'a, Self::Output>;
 }
 
+#[doc(hidden)]
+impl<F, T: ?Sized, Args, Shape, M> Constructor<T, Args, (Shape, M)> for F
+where
+    F: InjectedFn<Args, M> + Send + Sync + 'static,
+    F::Output: Outcome<T, Shape>,
+{
+    type Needs = F::Needs;
+    type Shape = Shape;
+    type Output = F::Output;
+
+    #[inline]
+    fn construct(&self, args: Args, needs: <F::Needs as Argument>::Item<'_>) -> F::Output {
+        self.call_injected(args, needs)
+    }
+}
+
+#[doc(hidden)]
+impl<F, T: ?Sized, Args, Shape, M> AsyncConstructor<T, Args, (Shape, M)> for F
+where
+    F: InjectedAsyncFn<Args, M> + Send + Sync + 'static,
+    F::Output: Outcome<T, Shape>,
+{
+    type Needs = F::Needs;
+    type Shape = Shape;
+    type Output = F::Output;
+
+    fn construct<'a>(
+        &self,
+        args: Args,
+        needs: <F::Needs as Argument>::Item<'a>,
+    ) -> BoxFuture<'a, F::Output> {
+        self.call_injected(args, needs)
+    }
+}
+
+/// A constructor apart from its result, so that an error tells which of the two is wrong.
+///
+/// If it is the arguments, the compiler shows the message of [`Constructor`].
+pub trait InjectedFn<Args, Marker> {
+    type Needs: Argument;
+    type Output;
+
+    fn call_injected(&self, args: Args, needs: <Self::Needs as Argument>::Item<'_>)
+    -> Self::Output;
+}
+
+pub trait InjectedAsyncFn<Args, Marker> {
+    type Needs: Argument;
+    type Output;
+
+    fn call_injected<'a>(
+        &self,
+        args: Args,
+        needs: <Self::Needs as Argument>::Item<'a>,
+    ) -> BoxFuture<'a, Self::Output>;
+}
+
 /// What a constructor of `T` may return. `Shape` only keeps the impls apart.
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
+    label = "returns another type",
     note = "return `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
     note = "for a trait, cast the value (`Arc::new(value) as Arc<dyn Trait>`), or register its type with `.expose`",
     note = "for an `async fn`, use `Singleton::lazy_async` or `AsyncFactory::new`"
@@ -82,6 +141,7 @@ pub struct Shared;
 #[derive(Debug)]
 pub struct Boxed;
 
+#[diagnostic::do_not_recommend]
 impl<T> Outcome<T, Plain> for T {
     fn into_shared(self) -> Result<Arc<T>, BevyError> {
         Ok(Arc::new(self))
@@ -93,6 +153,7 @@ impl<T> Outcome<T, Plain> for T {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: ?Sized> Outcome<T, Shared> for Arc<T> {
     fn into_shared(self) -> Result<Arc<T>, BevyError> {
         Ok(self)
@@ -107,6 +168,7 @@ impl<T: ?Sized> Outcome<T, Shared> for Arc<T> {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: ?Sized> Outcome<T, Boxed> for Box<T> {
     fn into_shared(self) -> Result<Arc<T>, BevyError> {
         Ok(self.into())
@@ -120,6 +182,7 @@ impl<T: ?Sized> Outcome<T, Boxed> for Box<T> {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: ?Sized, Shape, O: Outcome<T, Shape>, E: Into<BevyError>> Outcome<T, (Shape,)>
     for Result<O, E>
 {
@@ -164,20 +227,16 @@ macro_rules! impl_constructors {
         impl_constructors!(@impl args [In<Args>,] [In(args),] $(($A, $a)),*);
     };
     (@impl $args:ident [$($In:ty,)?] [$($input:expr,)?] $(($A:ident, $a:ident)),*) => {
-        #[doc(hidden)]
         #[diagnostic::do_not_recommend]
-        impl<F, T: ?Sized, Args, O, Shape, $($A: Argument),*> Constructor<T, Args, (Shape, O, ($($In,)?), ($($A,)*))> for F
+        impl<F, Args, O, $($A: Argument),*> InjectedFn<Args, (O, ($($In,)?), ($($A,)*))> for F
         where
-            F: Send + Sync + 'static,
             for<'f> &'f F: Fn($($In,)? $($A),*) -> O + Fn($($In,)? $($A::Item<'_>),*) -> O,
-            O: Outcome<T, Shape>,
         {
             type Needs = ($($A,)*);
-            type Shape = Shape;
             type Output = O;
 
             #[inline]
-            fn construct(&self, $args: Args, ($($a,)*): ($($A::Item<'_>,)*)) -> O {
+            fn call_injected(&self, $args: Args, ($($a,)*): ($($A::Item<'_>,)*)) -> O {
                 // Picks the second of the two `Fn` bounds.
                 #[inline]
                 fn pick<Args, O, $($A),*>(f: impl Fn($($In,)? $($A),*) -> O, $args: Args, ($($a,)*): ($($A,)*)) -> O {
@@ -187,20 +246,17 @@ macro_rules! impl_constructors {
             }
         }
 
-        #[doc(hidden)]
         #[diagnostic::do_not_recommend]
-        impl<F, T: ?Sized, Args, O, Fut, Shape, $($A: Argument),*> AsyncConstructor<T, Args, (Shape, Fut, ($($In,)?), ($($A,)*))> for F
+        impl<F, Args, O, Fut, $($A: Argument),*> InjectedAsyncFn<Args, (Fut, ($($In,)?), ($($A,)*))> for F
         where
-            F: Fn($($In,)? $($A),*) -> Fut + Send + Sync + 'static,
+            F: Fn($($In,)? $($A),*) -> Fut,
             F: for<'a> AsyncCall<'a, ($($In,)? $($A::Item<'a>,)*), O>,
             Fut: Future<Output = O>,
-            O: Outcome<T, Shape>,
         {
             type Needs = ($($A,)*);
-            type Shape = Shape;
             type Output = O;
 
-            fn construct<'a>(&self, $args: Args, ($($a,)*): <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, O> {
+            fn call_injected<'a>(&self, $args: Args, ($($a,)*): <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, O> {
                 self.call_boxed(($($input,)? $($a,)*))
             }
         }

@@ -72,8 +72,8 @@ mod abilities {
 
     #[diagnostic::on_unimplemented(
         message = "only a singleton or a managed resource can have a dispose hook",
-        label = "the locator does not own what this recipe makes",
-        note = "a factory's product belongs to its caller: implement `Drop` for it, or use `Singleton::lazy`"
+        label = "the locator does not dispose what this recipe makes",
+        note = "implement `Drop` for a factory's product or for options, or use `Singleton::lazy`"
     )]
     pub trait CanDispose: Kind {
         fn with_service(
@@ -117,12 +117,17 @@ mod abilities {
     }
 }
 
+// `do_not_recommend` keeps the list of impls out of a misplaced modifier's error.
 macro_rules! impl_singleton_abilities {
     ($($name:ident: $($ability:ident)*;)*) => {$(
+        #[diagnostic::do_not_recommend]
         impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanShare for $name<T, N> {
             type Name = N;
         }
-        $(impl<T: ?Sized + Send + Sync + 'static, N: 'static> $ability for $name<T, N> {})*
+        $(
+            #[diagnostic::do_not_recommend]
+            impl<T: ?Sized + Send + Sync + 'static, N: 'static> $ability for $name<T, N> {}
+        )*
     )*};
 }
 
@@ -132,8 +137,10 @@ impl_singleton_abilities! {
     Value: CanDispose CanName;
 }
 
+#[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanPreload for Managed<R> {}
 
+#[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
     fn with_service(
         instance: &Instance,
@@ -144,16 +151,24 @@ impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for Fresh<T, Args, N> {}
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for Fresh<T, Args, N> {}
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for AsyncFresh<T, Args, N> {}
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for AsyncFresh<T, Args, N> {}
 
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, N: 'static> CanShare for Fresh<T, (), N> {
     type Name = N;
     const IS_SINGLETON: bool = false;
 }
 
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static> CanName for Config<T> {}
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static> CanPreload for Config<T> {}
+#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static> CanRepeat for Config<T> {}
