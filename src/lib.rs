@@ -3,6 +3,10 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 mod container;
+#[cfg(feature = "derive")]
+mod derive;
+#[cfg(feature = "discover")]
+mod discover;
 mod ecs;
 mod error;
 mod options;
@@ -13,6 +17,11 @@ mod report;
 pub mod testing;
 
 pub use container::{ServiceInfo, ServiceKind, ServiceStatus};
+#[cfg(feature = "derive")]
+pub use derive::Service;
+#[cfg(feature = "derive")]
+#[doc(hidden)]
+pub use derive::support as __derive;
 pub use ecs::{
     AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ServiceDisposed, ServiceFailed,
     ServiceProgress, ServiceReady, Singleton, SystemConstructor, Tagged, ToorAppExt, ToorExt,
@@ -33,6 +42,12 @@ pub mod prelude {
     #[doc(no_inline)]
     pub use bevy_app::AppLabel;
 
+    #[cfg(feature = "derive")]
+    #[doc(no_inline)]
+    pub use crate::Service;
+    #[cfg(feature = "discover")]
+    #[doc(no_inline)]
+    pub use crate::discover;
     #[doc(no_inline)]
     pub use crate::{
         AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs,

@@ -18,6 +18,8 @@ use bevy_ecs::{error::BevyError, never::Never};
 use variadics_please::all_tuples;
 
 pub use child::ChildScope;
+#[cfg(feature = "derive")]
+pub(crate) use constructor::Plain;
 pub use constructor::{AsyncConstructor, Constructor, Outcome};
 pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
 pub use inject::Inject;

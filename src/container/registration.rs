@@ -89,6 +89,8 @@ pub struct Registration {
     pub(crate) if_missing: bool,
     pub(crate) preload: bool,
     pub(crate) per_scope: bool,
+    /// Refuses recipes of the other lifetime for the same type.
+    pub(crate) requires_lifetime: bool,
     /// Comes with the locator, and so yields to any recipe and outlasts clearing.
     pub(crate) is_built_in: bool,
     pub(crate) timeout: Option<Duration>,
@@ -115,6 +117,7 @@ impl Registration {
             if_missing: false,
             preload: false,
             per_scope: false,
+            requires_lifetime: false,
             is_built_in: false,
             timeout: None,
             shown_as: None,

@@ -33,6 +33,10 @@ impl Batch {
     }
 
     pub(crate) fn push(&mut self, mut registration: Registration) {
+        if registration.requires_lifetime {
+            let Registration { id, kind, site, .. } = &registration;
+            self.require(id.key().base, kind.lifetime(), *site);
+        }
         registration.site = registration.site.added_at(self.caller);
         self.registrations.push(registration);
     }

@@ -1,0 +1,168 @@
+//! From constructor arguments to the values of a derived service's fields.
+
+#![expect(
+    missing_debug_implementations,
+    reason = "suppliers are only named, never made"
+)]
+
+use std::{marker::PhantomData, sync::Arc};
+
+use crate::{
+    AsyncFactoryLocator, FactoryLocator, Inject, LiveOptions, Locator, Named, Options, Tag, Tagged,
+    ToorError,
+    container::{Need, Resolver},
+    recipe::Argument,
+};
+
+/// Declares what one field or several need, and makes their values from it.
+pub trait Supplier: 'static {
+    type Needs: Argument;
+    type Value;
+
+    fn supply(needs: <Self::Needs as Argument>::Item<'_>) -> Self::Value;
+}
+
+impl Supplier for () {
+    type Needs = ();
+    type Value = ();
+
+    fn supply((): ()) {}
+}
+
+impl<A: Supplier, B: Supplier> Supplier for (A, B) {
+    type Needs = (A::Needs, B::Needs);
+    type Value = (A::Value, B::Value);
+
+    #[inline]
+    fn supply((a, b): <Self::Needs as Argument>::Item<'_>) -> Self::Value {
+        (A::supply(a), B::supply(b))
+    }
+}
+
+/// The generated code passes these, so that it need not spell out the types.
+impl<S: Supplier> Supplier for PhantomData<S> {
+    type Needs = S::Needs;
+    type Value = S::Value;
+
+    #[inline]
+    fn supply(needs: <S::Needs as Argument>::Item<'_>) -> S::Value {
+        S::supply(needs)
+    }
+}
+
+pub struct Injected<F>(PhantomData<F>);
+
+impl<F: Inject + 'static> Supplier for Injected<F> {
+    type Needs = F;
+    type Value = F;
+
+    #[inline]
+    fn supply(field: <F as Argument>::Item<'_>) -> F {
+        field
+    }
+}
+
+pub struct ByText<F>(PhantomData<F>);
+
+impl<F: Inject + TakesText + 'static> Supplier for ByText<F> {
+    type Needs = F;
+    type Value = F;
+
+    #[inline]
+    fn supply(field: <F as Argument>::Item<'_>) -> F {
+        field
+    }
+}
+
+/// The other arguments would ignore a name.
+trait TakesText {}
+
+impl<T: ?Sized> TakesText for Arc<T> {}
+impl<T: ?Sized, N> TakesText for Named<T, N> {}
+impl<T> TakesText for Options<T> {}
+impl<T: Send + Sync + 'static> TakesText for LiveOptions<T> {}
+impl<T: ?Sized, N> TakesText for Locator<T, N> {}
+impl<T, Args, N> TakesText for FactoryLocator<T, Args, N> {}
+impl<T, Args, N> TakesText for AsyncFactoryLocator<T, Args, N> {}
+impl<F: TakesText> TakesText for Option<F> {}
+
+pub struct ByType<F, N>(PhantomData<(F, N)>);
+
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Arc<T>, N> {
+    type Needs = Named<T, N>;
+    type Value = Arc<T>;
+
+    fn supply(named: Named<T, N>) -> Arc<T> {
+        Named::to_arc(&named)
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Option<Arc<T>>, N> {
+    type Needs = Option<Named<T, N>>;
+    type Value = Option<Arc<T>>;
+
+    fn supply(named: Option<Named<T, N>>) -> Option<Arc<T>> {
+        named.as_ref().map(Named::to_arc)
+    }
+}
+
+pub struct ByTag<F, G>(PhantomData<(F, G)>);
+
+impl<G: Tag> Supplier for ByTag<Vec<Arc<G::Item>>, G> {
+    type Needs = Tagged<G>;
+    type Value = Vec<Arc<G::Item>>;
+
+    fn supply(members: Tagged<G>) -> Self::Value {
+        members.to_vec()
+    }
+}
+
+pub struct Param<F>(PhantomData<F>);
+
+impl<F: Clone + Send + Sync + 'static> Supplier for Param<F> {
+    type Needs = &'static F;
+    type Value = F;
+
+    #[inline]
+    fn supply(value: &F) -> F {
+        value.clone()
+    }
+}
+
+/// A text name as a type, because an [`Argument`] declares its needs without a value.
+pub trait Text: 'static {
+    const TEXT: &'static str;
+}
+
+/// Gives the name `X` to a supplier, or to the argument that it needs.
+pub struct WithText<A, X>(PhantomData<(A, X)>);
+
+impl<S: Supplier, X: Text> Supplier for WithText<S, X> {
+    type Needs = WithText<S::Needs, X>;
+    type Value = S::Value;
+
+    #[inline]
+    fn supply(needs: <S::Needs as Argument>::Item<'_>) -> S::Value {
+        S::supply(needs)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<A: Argument, X: Text> Argument for WithText<A, X> {
+    type Bound = A::Bound;
+    type Loan = A::Loan;
+    type Item<'a> = A::Item<'a>;
+
+    fn needs(_: Option<&str>, needs: &mut Vec<Need>) {
+        A::needs(Some(X::TEXT), needs);
+    }
+
+    fn bind(resolver: Resolver, _: Option<&str>) -> Result<A::Bound, ToorError> {
+        A::bind(resolver, Some(X::TEXT))
+    }
+
+    #[inline]
+    fn lend<'a>(bound: &'a A::Bound, loan: &'a mut A::Loan) -> Result<A::Item<'a>, Box<ToorError>> {
+        A::lend(bound, loan)
+    }
+}

@@ -1,0 +1,57 @@
+//! What the code from `#[derive(Service)]` and `discover!` calls. None of it is public API.
+
+pub use super::{field::*, supplier::*};
+#[cfg(feature = "discover")]
+pub use {
+    crate::discover::{Entry, discover},
+    inventory,
+};
+
+use crate::{
+    Constructor, Factory, Recipe, Singleton, kind,
+    recipe::{Argument, Plain},
+};
+
+/// Without the `discover` feature there is nothing to tell.
+#[cfg(not(feature = "discover"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __submit_service {
+    ($service:ident) => {};
+}
+
+#[track_caller]
+pub fn singleton<T: Send + Sync + 'static, N: 'static, S: Supplier>(
+    _: S,
+    assemble: fn(S::Value) -> T,
+) -> Recipe<kind::Built<T, N>> {
+    Singleton::<T, N>::lazy(Assembly::<S, T>(assemble))
+}
+
+#[track_caller]
+pub fn factory<T: Send + Sync + 'static, N: 'static, S: Supplier>(
+    _: S,
+    assemble: fn(S::Value) -> T,
+) -> Recipe<kind::Fresh<T, (), N>> {
+    Factory::<T, (), N>::new(Assembly::<S, T>(assemble))
+}
+
+pub fn required<K>(mut recipe: Recipe<K>) -> Recipe<K> {
+    recipe.registration.requires_lifetime = true;
+    recipe
+}
+
+/// The constructor of a derived service.
+struct Assembly<S: Supplier, T>(fn(S::Value) -> T);
+
+#[diagnostic::do_not_recommend]
+impl<S: Supplier, T: 'static> Constructor<T, (), Self> for Assembly<S, T> {
+    type Needs = S::Needs;
+    type Shape = Plain;
+    type Output = T;
+
+    #[inline]
+    fn construct(&self, (): (), needs: <S::Needs as Argument>::Item<'_>) -> T {
+        self.0(S::supply(needs))
+    }
+}
