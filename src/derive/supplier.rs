@@ -129,7 +129,7 @@ impl<F: Clone + Send + Sync + 'static> Supplier for Param<F> {
     }
 }
 
-/// A text name as a type, because an [`Argument`] declares its needs without a value.
+/// A text name as a type, because an argument declares its needs without a value.
 pub trait Text: 'static {
     const TEXT: &'static str;
 }
