@@ -194,8 +194,7 @@ impl Locked<'_> {
         // A failure such as `Captive` may also be about a scope that its look-up never reaches.
         outdated.extend(affected.filter(|&&key| {
             let node = &self.nodes[key];
-            reaches_scope(node.scope)
-                || node.instance().is_none() && self.is_within(scope, node.scope)
+            reaches_scope(node.scope) || node.has_unmet_need() && self.is_within(scope, node.scope)
         }));
 
         self.uncache(id);

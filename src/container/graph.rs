@@ -149,6 +149,11 @@ impl Node {
         matches!(self.state, State::Building | State::Landed(_))
     }
 
+    pub(super) fn has_unmet_need(&self) -> bool {
+        use ToorError::{Captive, NotRegistered};
+        matches!(&self.state, State::Failed(failure) if matches!(failure.error, Captive { .. } | NotRegistered { .. }))
+    }
+
     pub(super) fn instance(&self) -> Option<&Instance> {
         match &self.state {
             State::Ready(instance) | State::Landed(Ok(instance)) => Some(instance),

@@ -8,6 +8,7 @@ mod environments;
 mod exit;
 mod factories;
 mod failure;
+mod found;
 mod hostile_code;
 mod limits;
 mod live_options;
