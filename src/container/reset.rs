@@ -24,7 +24,7 @@ impl Container {
     pub(crate) fn reset(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
         let mut graph = self.lock();
         for scope in graph.meant_by(sight, id)? {
-            let nodes = graph.instances(scope, id);
+            let nodes = graph.begin_reset(scope, id);
             graph.request_reset(nodes);
         }
         Ok(())
@@ -38,7 +38,7 @@ impl Container {
         };
         let (scope, id) = (slot.scope, slot.id.clone());
         let nodes = if slot.epoch == epoch {
-            graph.instances(scope, &id)
+            graph.begin_reset(scope, &id)
         } else {
             Vec::new()
         };
@@ -161,17 +161,23 @@ impl Graph {
         Ok(seen.map_or_else(|| self.offering(id).collect(), |(scope, _)| vec![scope]))
     }
 
-    /// Returns the nodes that were made from `scope`'s recipe for `id`, in whichever scope, and
-    /// renews the slots that have none.
-    fn instances(&mut self, scope: ScopeKey, id: &ServiceId) -> Vec<NodeKey> {
+    /// Returns the [`Self::instances`], and renews the slots that have none.
+    fn begin_reset(&mut self, scope: ScopeKey, id: &ServiceId) -> Vec<NodeKey> {
+        for id in self.kin(scope, id) {
+            if let Some(slot) = self.find(scope, &id)
+                && self.slots[slot].node.is_none()
+            {
+                self.renew(slot);
+            }
+        }
+        self.instances(scope, id)
+    }
+
+    /// Returns the nodes that were made from `scope`'s recipe for `id`, in whichever scope.
+    pub(super) fn instances(&mut self, scope: ScopeKey, id: &ServiceId) -> Vec<NodeKey> {
         let mut nodes = Vec::new();
         for id in self.kin(scope, id) {
-            if let Some(slot) = self.find(scope, &id) {
-                match self.slots[slot].node {
-                    Some(node) => nodes.push(node),
-                    None => self.renew(slot),
-                }
-            }
+            nodes.extend(self.find(scope, &id).and_then(|slot| self.slots[slot].node));
             let watchers = self.watchers.get(&id).into_iter().flatten();
             nodes.extend(watchers.filter(|&&key| {
                 let node = &self.nodes[key];

@@ -167,10 +167,14 @@ impl Container {
         }
     }
 
-    /// Returns the services that were built from the slot's instance, directly or not.
+    /// Returns the services that a reset of the slot would dispose.
     pub(crate) fn dependents(&self, slot: SlotKey) -> Vec<ServiceId> {
         let mut graph = self.lock();
-        let start = graph.slots.get(slot).and_then(|slot| slot.node);
+        let start = graph
+            .slots
+            .get(slot)
+            .map(|slot| (slot.scope, slot.id.clone()));
+        let start = start.map_or_else(Vec::new, |(scope, id)| graph.instances(scope, &id));
         let reached = graph.reach(&Request::nodes(start));
         reached
             .iter()
