@@ -477,6 +477,39 @@ impl Graph {
         }
     }
 
+    /// Learns the first singleton on the way to a service that was not ready, and the factories
+    /// before it. What lies beyond is that singleton's own need, in its own scope.
+    fn learn_path<'a>(&mut self, slot: SlotKey, path: impl Iterator<Item = &'a ServiceId>) {
+        for id in path {
+            self.learn(slot, [Need::new(id.clone(), Necessity::Optional)]);
+            let provider = self.provider(self.slots[slot].scope, id);
+            if provider.is_some_and(|(_, active)| active.registration.owner().owns_instances()) {
+                break;
+            }
+        }
+    }
+
+    /// Forgets what was learned of a service that has another recipe now, or by way of it.
+    pub(super) fn unlearn(&mut self, id: &ServiceId) {
+        if !self.agenda.has_waiting_recipes() {
+            return;
+        }
+        let declarers = self.registry.declarers.get(id).into_iter().flatten();
+        for learner in declarers.chain([id]) {
+            for &key in self
+                .scopes
+                .values()
+                .filter_map(|scope| scope.slots.get(learner))
+            {
+                let slot = &mut self.slots[key];
+                let is_inherited = learner == id && slot.active.is_none();
+                if is_inherited || slot.learned.iter().any(|need| need.id == *id) {
+                    slot.learned.clear();
+                }
+            }
+        }
+    }
+
     /// Remembers that the slot's constructor asked for something that was not ready.
     pub(super) fn learn(&mut self, slot: SlotKey, needs: impl IntoIterator<Item = Need>) {
         for need in needs {
@@ -617,8 +650,9 @@ impl Graph {
     pub(super) fn accept(&mut self, key: NodeKey, result: Result<Instance, ToorError>) {
         let node = &self.nodes[key];
         match &result {
-            Err(ToorError::NotReady { service, .. }) => {
-                self.learn(node.slot, [Need::new(service.clone(), Necessity::Optional)]);
+            Err(error @ ToorError::NotReady { service, .. }) => {
+                let path = error.chain().iter().skip(1).chain([service]);
+                self.learn_path(node.slot, path);
                 self.abandon(key);
             }
             Err(ToorError::Disposing { .. }) => self.abandon(key),

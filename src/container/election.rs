@@ -166,6 +166,7 @@ impl Locked<'_> {
                 }
                 if replaced {
                     self.slots[slot].learned.clear();
+                    self.unlearn(&id);
                     self.rewired(scope, &id, &mut outdated);
                     self.renew(slot);
                 }

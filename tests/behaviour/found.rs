@@ -25,3 +25,33 @@ fn removing_a_view_lets_go_of_the_service_behind_it() {
     app.world_mut().remove_resource::<Singleton<dyn Store>>();
     assert_eq!((old.strong_count(), app.read::<Db>().0), (0, 2));
 }
+
+#[test]
+fn look_up_waits_for_what_it_asked_and_not_for_what_that_needs() {
+    let number =
+        || Singleton::<u32>::lazy(|services: Services| services.get::<Repo>().map(|repo| repo.0.0));
+    let (mut app, journal) = (app(), Journal::default());
+    let (level_db, _loader) = journal.async_db();
+    app.add_scope(Scope::new(Level)).add_services((
+        Singleton::<Db>::from_system(|| Db(1)),
+        Singleton::<Repo>::lazy(Repo),
+        level_db.in_scope(Level),
+        number().in_scope(Level).preload(),
+    ));
+    app.update();
+    assert_eq!(*app.read::<u32>(), 1);
+}
+
+#[test]
+fn look_up_stops_waiting_for_what_a_replaced_factory_asked() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_services((
+        db,
+        Factory::<Repo>::new(|services: Services| services.get().map(Repo)),
+        Singleton::<u32>::lazy(|services: Services| services.get::<Repo>().map(|repo| repo.0.0)),
+    ));
+    assert_error!(app.services().get::<u32>(), NotReady);
+    app.override_services(Factory::<Repo>::new(|| Repo(Arc::new(Db(9)))));
+    assert_eq!(*app.read::<u32>(), 9);
+}
