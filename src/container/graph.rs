@@ -101,6 +101,8 @@ pub(super) struct Node {
     pub(super) state: State,
     /// Whether hooks run on the instance. A view and a lent value own nothing.
     pub(super) owned: bool,
+    /// A value that was put hides whatever its recipe would have to wait for.
+    pub(super) is_put: bool,
     pub(super) doomed: bool,
     /// The thread that is building or disposing it.
     pub(super) worker: Option<Thread>,
@@ -270,6 +272,7 @@ impl Graph {
             owned: registration.owns_instances() && !matches!(registration.make, Make::Kept(_)),
             registration,
             state,
+            is_put: false,
             doomed: false,
             worker: None,
             stamp,
@@ -296,7 +299,7 @@ impl Graph {
         if self.is_attached(key) {
             let node = &self.nodes[key];
             let slot = node.slot;
-            self.outlook += u64::from(node.registration.waits());
+            self.outlook += u64::from(node.is_put || node.registration.waits());
             self.slots[slot].node = None;
             self.renew(slot);
         }

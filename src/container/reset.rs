@@ -116,6 +116,7 @@ impl Container {
         let owned = registration.owns_instances();
         let node = graph.new_node(slot, registration, State::Ready(instance));
         graph.nodes[node].owned = owned;
+        graph.nodes[node].is_put = true;
         graph.slots[slot].node = Some(node);
         if graph.slots[slot].active.is_none() {
             graph.watch(node, id);

@@ -55,3 +55,19 @@ fn look_up_stops_waiting_for_what_a_replaced_factory_asked() {
     app.override_services(Factory::<Repo>::new(|| Repo(Arc::new(Db(9)))));
     assert_eq!(*app.read::<u32>(), 9);
 }
+
+#[test]
+fn resource_goes_when_a_put_no_longer_hides_a_wait() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_services((
+        journal.repo(),
+        Singleton::<u32>::lazy(|repo: &Repo| repo.0.0),
+    ));
+    Singleton::put(
+        &mut app.world_mut().resource_mut::<Singleton<Repo>>(),
+        Repo(Arc::new(Db(9))),
+    );
+    assert!(app.add_services(db).shows::<u32>());
+    assert!(!app.reset_service::<Repo>().shows::<u32>());
+}
