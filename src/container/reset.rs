@@ -30,6 +30,10 @@ impl Container {
         Ok(())
     }
 
+    pub(crate) fn epoch(&self, key: SlotKey) -> Option<u64> {
+        Some(self.lock().slots.get(key)?.epoch)
+    }
+
     /// Resets a slot, unless that has happened since `epoch`.
     pub(crate) fn reset_slot(&self, key: SlotKey, epoch: u64, when: When) {
         let mut graph = self.lock();

@@ -101,6 +101,8 @@ pub(crate) struct Terms {
     pub(crate) id: ServiceId,
     pub(super) slot: SlotKey,
     epoch: AtomicU64,
+    /// The slot's epoch when the resource was taken out, which `epoch` may lag behind.
+    removed_at: AtomicU64,
     whereabouts: AtomicU8,
     is_pinned: AtomicBool,
     /// The instance that a sub-app started its frame with.
@@ -131,6 +133,7 @@ impl Terms {
             id,
             slot: seen.slot,
             epoch: AtomicU64::new(seen.epoch),
+            removed_at: AtomicU64::new(seen.epoch),
             whereabouts: AtomicU8::new(Whereabouts::InWorld as u8),
             is_pinned: AtomicBool::new(false),
             held: Mutex::new(None),
@@ -157,12 +160,21 @@ impl Terms {
         moved.is_ok()
     }
 
+    /// Notes which instance a removal is about.
+    pub(super) fn begin_removal(&self) {
+        if let Some(epoch) = self.services.container.epoch(self.slot) {
+            self.removed_at.store(epoch, Ordering::Release);
+        }
+    }
+
     /// Completes a removal that was no `resource_scope`.
     pub(super) fn complete_removal(&self, when: When) {
         if self.moves(Whereabouts::Out, Whereabouts::Gone) {
-            self.services
-                .container
-                .reset_slot(self.slot, self.epoch(), when);
+            self.services.container.reset_slot(
+                self.slot,
+                self.removed_at.load(Ordering::Acquire),
+                when,
+            );
         }
     }
 

@@ -85,6 +85,7 @@ impl Mirror {
         terms
             .moves(Whereabouts::InWorld, Whereabouts::Out)
             .then(|| {
+                terms.begin_removal();
                 self.out.push(terms.id.clone());
                 self.container.dependents(terms.slot)
             })

@@ -71,3 +71,14 @@ fn resource_goes_when_a_put_no_longer_hides_a_wait() {
     assert!(app.add_services(db).shows::<u32>());
     assert!(!app.reset_service::<Repo>().shows::<u32>());
 }
+
+#[test]
+fn removal_disposes_what_was_rebuilt_in_the_same_frame() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services((journal.db(), journal.repo()));
+    app.read::<Repo>();
+    app.world_mut().remove_resource::<Singleton<Db>>();
+    let _ = (app.read::<Repo>(), journal.take());
+    app.world_mut().remove_resource::<Singleton<Repo>>();
+    assert_eq!(journal.take(), "-Repo");
+}
