@@ -1,0 +1,44 @@
+//! Random scripts on a real `App`, checked against a model of the rules.
+//!
+//! [`driver`] plays a [`script`] and writes all that happens into a [`journal`]. [`model`] then reads
+//! the journal, and knows nothing else of the crate.
+//!
+//! The seed is fixed. For a longer run with another:
+//!
+//! ```sh
+//! PROPTEST_CASES=20000 PROPTEST_RNG_SEED=7 cargo test --test model
+//! ```
+
+mod driver;
+mod journal;
+mod model;
+mod recipes;
+mod script;
+
+use std::env;
+
+use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunner};
+
+/// The only test here, since the driver needs the process's task pool to itself.
+#[test]
+fn scripts_keep_the_rules() {
+    let config = Config {
+        cases: setting("PROPTEST_CASES", 500),
+        rng_seed: RngSeed::Fixed(setting("PROPTEST_RNG_SEED", 1)),
+        max_shrink_iters: setting("PROPTEST_MAX_SHRINK_ITERS", 3000),
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let outcome = TestRunner::new(config).run(&script::scripts(), |script| {
+        model::check(&script.scopes, &driver::play(&script)).map_err(TestCaseError::fail)
+    });
+    match outcome {
+        Ok(()) => {}
+        Err(TestError::Fail(reason, script)) => panic!("{reason}\n\n{script:?}"),
+        Err(aborted) => panic!("{aborted}"),
+    }
+}
+
+fn setting<T: std::str::FromStr<Err: std::fmt::Debug>>(name: &str, default: T) -> T {
+    env::var(name).map_or(default, |text| text.parse().expect(name))
+}
