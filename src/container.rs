@@ -70,6 +70,8 @@ pub(crate) struct Container {
     building: AtomicUsize,
     /// Set when the graph changes, so that an idle frame needs no lock either.
     stirred: AtomicBool,
+    /// Lets the host notice a new environment without the lock.
+    environment_changes: AtomicUsize,
     root: ScopeKey,
     graph: Mutex<Graph>,
     changed: Condvar,
@@ -82,6 +84,7 @@ impl Container {
             cache: Cache::default(),
             building: AtomicUsize::new(0),
             stirred: AtomicBool::new(false),
+            environment_changes: AtomicUsize::new(0),
             root: graph.root,
             graph: Mutex::new(graph),
             changed: Condvar::new(),
@@ -99,6 +102,11 @@ impl Container {
 
     pub(crate) fn is_stirred(&self) -> bool {
         self.stirred.load(Ordering::Acquire)
+    }
+
+    #[cfg(feature = "asset")]
+    pub(crate) fn environment_changes(&self) -> usize {
+        self.environment_changes.load(Ordering::Acquire)
     }
 
     pub(crate) fn take_notices(&self) -> Vec<Notice> {

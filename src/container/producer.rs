@@ -121,7 +121,7 @@ impl Registration {
         }
     }
 
-    pub(super) fn check(&self, instance: Instance) -> Result<Instance, BevyError> {
+    pub(crate) fn check(&self, instance: Instance) -> Result<Instance, BevyError> {
         self.checks
             .iter()
             .try_fold(instance, |instance, check| apply(check, &instance))

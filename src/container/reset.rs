@@ -130,6 +130,20 @@ impl Container {
         Ok(graph.slots[slot].epoch)
     }
 
+    /// Returns the slot's epoch and whether it holds an instance or a failure, as long as
+    /// `registration` provides it.
+    #[cfg(feature = "asset")]
+    pub(crate) fn tenure(
+        &self,
+        key: SlotKey,
+        registration: &super::Registration,
+    ) -> Option<(u64, bool)> {
+        let graph = self.lock();
+        let is_ours = graph.recipe(key)?.number == registration.number;
+        let is_filled = graph.node_in(key).is_some_and(|node| !node.doomed);
+        is_ours.then(|| (graph.slots[key].epoch, is_filled))
+    }
+
     pub(crate) fn is_built(&self, key: SlotKey) -> bool {
         let graph = self.lock();
         let is_ready = |slot| {

@@ -181,6 +181,8 @@ impl Container {
     pub(crate) fn set_environment(&self, environment: String) {
         let mut graph = self.lock();
         graph.registry.environment = Some(environment);
+        self.environment_changes
+            .fetch_add(1, std::sync::atomic::Ordering::Release);
         let all = graph
             .registry
             .all()

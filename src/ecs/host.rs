@@ -87,6 +87,8 @@ pub(crate) struct Host {
     /// Whether the next frame has work even if nothing changes.
     pub(super) polls: bool,
     pub(super) ticks_tasks: bool,
+    /// Applies the edits to option files, once there are any to follow.
+    pub(crate) follow_files: Option<fn(&mut World)>,
     pub(super) scopes: Vec<Attachment>,
     /// For when there is no world left to ask.
     pub(super) handler: ErrorHandler,
@@ -139,6 +141,7 @@ pub(crate) fn install(world: &mut World) {
         settling: false,
         polls: true,
         ticks_tasks: false,
+        follow_files: None,
         scopes: Vec::new(),
         handler: world.fallback_error_handler(),
         invalid: HashSet::new(),
@@ -173,6 +176,9 @@ fn lazy_init(world: &mut World) {
     };
     let (polls, ticks_tasks, must_check) =
         (host.polls, host.ticks_tasks, host.rewired || !host.started);
+    if let Some(follow_files) = host.follow_files {
+        follow_files(world);
+    }
     if naming::watch_schedules(world) {
         #[cfg(feature = "state")]
         super::state::install(world);
