@@ -33,7 +33,7 @@ pub(super) fn check(
         {
             let line = new.text.line_number(new.text.body.trim_end().len());
             let reason = format!(
-                "it stops short of `{} = ...` as that was, so it looks half written: \
+                "it looks half written, as it ends where the last good version went on with `{}`: \
                  if it is whole, make `{END}` its last line",
                 key.path
             );

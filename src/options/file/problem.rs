@@ -111,6 +111,7 @@ fn likely_cause(line: &str, column: usize) -> Option<String> {
                 "U+{:04X} is a no-break or invisible space: use a plain space, or none",
                 u32::from(char)
             ),
+            '`' if line.starts_with("```") => "``` is a Markdown fence: delete the line".into(),
             '\u{FF01}'..='\u{FF5E}' => format!("{char} is a full-width character: use ASCII"),
             _ => return None,
         })

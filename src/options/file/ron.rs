@@ -3,6 +3,7 @@
 //! `ron::Value` forgets the names of enum variants, so the files are merged as text: `ron` says
 //! where each value is, and those of the overlay are spliced into the file.
 
+mod depth;
 mod tree;
 
 use std::ops::Range;
@@ -12,7 +13,7 @@ use ron::{Deserializer, Error, Options};
 
 use self::tree::{Node, Shape, Tree};
 use super::{
-    format::{Deserialized, Key, join},
+    format::{Deserialized, Key, MAX_DEPTH, join},
     problem::{Place, Problem},
     text::Text,
 };
@@ -59,7 +60,7 @@ pub(super) fn parse(
         }
     }
     // The depth has been checked, and `ron` counts some levels several times.
-    let options = options.with_recursion_limit(8 * super::format::MAX_DEPTH);
+    let options = options.with_recursion_limit(8 * MAX_DEPTH);
     let mut input = Deserializer::from_str_with_options(&merged.body, &options)
         .map_err(|error| Problem::new(&file.name, error.code))?;
     deserialize(&mut input).map_err(|(error, key)| {

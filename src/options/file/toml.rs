@@ -1,11 +1,12 @@
 //! Reading TOML, and laying one file over another.
 
-use std::ops::Range;
+use std::{mem, ops::Range};
 
 use toml::{
     Spanned,
     de::{DeTable, DeValue, Deserializer, Error},
 };
+use toml_parser::{Source, lexer::TokenKind};
 
 use super::{
     format::{Deserialized, Key, MAX_DEPTH, join, too_deep},
@@ -15,6 +16,7 @@ use super::{
 use crate::container::Instance;
 
 pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
+    check_brackets(text)?;
     let root = DeTable::parse(&text.body).map_err(|error| syntax_problem(text, &error))?;
     let too_deep_at = root.get_ref().values().find_map(|it| past_limit(it, 2));
     if let Some(offset) = too_deep_at {
@@ -24,6 +26,27 @@ pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
     list(&text.body, root.get_ref(), "", &mut keys);
     keys.sort_by_key(|key| key.offset);
     Ok(keys)
+}
+
+/// The parser limits brackets and dotted keys apart, and the two together can overflow the stack.
+fn check_brackets(text: &Text) -> Result<(), Problem> {
+    let (mut depths, mut dots) = (Vec::new(), 0);
+    for token in Source::new(&text.body).lex() {
+        match token.kind() {
+            TokenKind::Dot => dots += 1,
+            TokenKind::Comma | TokenKind::Newline => dots = 0,
+            TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket => {
+                let depth = depths.last().unwrap_or(&0) + mem::take(&mut dots) + 1;
+                if depth > MAX_DEPTH {
+                    return Err(too_deep(text, token.span().start()));
+                }
+                depths.push(depth);
+            }
+            TokenKind::RightCurlyBracket | TokenKind::RightSquareBracket => drop(depths.pop()),
+            _ => {}
+        }
+    }
+    Ok(())
 }
 
 fn syntax_problem(text: &Text, error: &Error) -> Problem {

@@ -4,8 +4,11 @@ use std::{fmt, ops::Range};
 
 use bevy_platform::collections::HashSet;
 use ron::{Deserializer, Error, extensions::Extensions, value::RawValue};
-use serde::de::{self, Deserialize, Deserializer as _, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{
+    self, Deserialize, DeserializeSeed, Deserializer as _, MapAccess, SeqAccess, Visitor,
+};
 
+use super::depth::{Room, TOO_DEEP};
 use crate::options::file::{
     format::{MAX_DEPTH, too_deep},
     problem::Problem,
@@ -48,9 +51,11 @@ impl<'a> Tree<'a> {
             Problem::in_syntax(text, offset, error.code)
         })?;
         let (value, extensions) = (input.remainder(), input.extensions());
-        let checked = IgnoredAny::deserialize(&mut input).and_then(|_| input.end());
+        let checked = Room(MAX_DEPTH)
+            .deserialize(&mut input)
+            .and_then(|()| input.end());
         checked.map_err(|error| problem(text, input.remainder(), error))?;
-        let root = node(text, value, 1)?;
+        let root = node(text, value)?;
         Ok(Self { root, extensions })
     }
 }
@@ -64,6 +69,7 @@ fn problem(text: &Text, rest: &str, error: Error) -> Problem {
     let offset = offset(text, rest).min(text.body.trim_end().len());
     match error {
         Error::ExceededRecursionLimit => too_deep(text, offset),
+        Error::Message(message) if message == TOO_DEEP => too_deep(text, offset),
         error => Problem::in_syntax(text, offset, error),
     }
 }
@@ -72,15 +78,14 @@ fn skip_comments(part: &str) -> &str {
     Deserializer::from_str(part).map_or(part, |input| input.remainder())
 }
 
-fn node<'a>(text: &'a Text, part: &'a str, depth: usize) -> Result<Node<'a>, Problem> {
+fn node<'a>(text: &'a Text, part: &'a str) -> Result<Node<'a>, Problem> {
     let part = skip_comments(part);
     let start = offset(text, part);
     let unnamed = part.strip_prefix("r#").unwrap_or(part);
     let unnamed =
         unnamed.trim_start_matches(|it: char| it.is_alphanumeric() || "_.+-".contains(it));
     let shape = match skip_comments(unnamed).chars().next() {
-        Some('(' | '[' | '{') if depth > MAX_DEPTH => return Err(too_deep(text, start)),
-        Some(bracket @ ('(' | '[' | '{')) => shape(text, part, bracket, depth)?,
+        Some(bracket @ ('(' | '{')) => shape(text, part, bracket)?,
         _ => Shape::Plain,
     };
     Ok(Node {
@@ -90,12 +95,7 @@ fn node<'a>(text: &'a Text, part: &'a str, depth: usize) -> Result<Node<'a>, Pro
     })
 }
 
-fn shape<'a>(
-    text: &'a Text,
-    part: &'a str,
-    bracket: char,
-    depth: usize,
-) -> Result<Shape<'a>, Problem> {
+fn shape<'a>(text: &'a Text, part: &'a str, bracket: char) -> Result<Shape<'a>, Problem> {
     let mut input = Deserializer::from_str(part).map_err(|it| problem(text, part, it.code))?;
     let children = input.deserialize_any(Children {
         is_map: bracket == '{',
@@ -104,7 +104,7 @@ fn shape<'a>(
 
     let (mut fields, mut items, mut keys) = (Vec::new(), Vec::new(), HashSet::new());
     for (key, value) in children {
-        let value = node(text, value, depth + 1)?;
+        let value = node(text, value)?;
         let Some(key) = key else {
             items.push(value);
             continue;
@@ -117,7 +117,7 @@ fn shape<'a>(
         fields.push(Field { key, start, value });
     }
     Ok(match items.pop() {
-        _ if bracket == '[' || !items.is_empty() => Shape::Plain,
+        _ if !items.is_empty() => Shape::Plain,
         Some(only) => Shape::Wrapper(Box::new(only)),
         None => Shape::Fields(fields),
     })

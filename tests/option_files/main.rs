@@ -1,0 +1,10 @@
+//! Options from TOML and RON files.
+
+#[cfg(feature = "file_watcher")]
+mod disk;
+mod edits;
+mod half_written;
+mod loading;
+mod overlays;
+mod spelling;
+mod support;
