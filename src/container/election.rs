@@ -169,6 +169,7 @@ impl Locked<'_> {
                     self.unlearn(&id);
                     self.rewired(scope, &id, &mut outdated);
                     self.renew(slot);
+                    self.review_heirs(&id);
                 }
                 owners
                     .into_iter()
@@ -202,6 +203,20 @@ impl Locked<'_> {
         self.outlook += 1;
         self.agenda.retry();
         self.touch(id);
+    }
+
+    /// A scope that wanted its own instance of an ancestor's recipe wants one of the next too.
+    fn review_heirs(&mut self, id: &ServiceId) {
+        if self.agenda.has_waiting_recipes() {
+            let slots = self
+                .scopes
+                .values()
+                .filter_map(|scope| scope.slots.get(id).copied());
+            let heirs: Vec<_> = slots
+                .filter(|&slot| self.slots[slot].active.is_none())
+                .collect();
+            heirs.into_iter().for_each(|slot| self.review(slot));
+        }
     }
 
     pub(super) fn uncache(&self, id: &ServiceId) {

@@ -82,3 +82,17 @@ fn removal_disposes_what_was_rebuilt_in_the_same_frame() {
     app.world_mut().remove_resource::<Singleton<Repo>>();
     assert_eq!(journal.take(), "-Repo");
 }
+
+#[test]
+fn wanted_per_scope_instance_returns_with_its_recipe() {
+    let mut app = app();
+    app.add_scope(Scope::new(Level))
+        .add_services(Singleton::<Db>::from_system(|| Db(1)).per_scope());
+    let level = app.services().scope(Level).unwrap();
+    assert_error!(level.get::<Db>(), NotReady);
+    app.update();
+    app.override_services(Singleton::<Db>::value(Db(9)))
+        .remove_override::<Db>()
+        .update();
+    assert_eq!(level.get::<Db>().unwrap().0, 1);
+}
