@@ -232,8 +232,12 @@ impl Watches {
             _ => return None,
         };
         self.end_read(watch);
-        // An empty slot is the constructor's to fill, and that reads for itself.
-        if !is_filled || watch.seen.as_ref() == Some(&contents) {
+        if !is_filled {
+            // An empty slot is the constructor's to fill, and that reads for itself.
+            watch.seen = None;
+            return None;
+        }
+        if watch.seen.as_ref() == Some(&contents) {
             return None;
         }
         let refusal = self.reload(watch, &contents, &registration.id).err();
