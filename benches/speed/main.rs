@@ -1,0 +1,12 @@
+//! The cases of `docs/performance.md`, each beside plain Bevy or other containers.
+
+mod child_scope;
+mod factory;
+mod fixtures;
+mod frame;
+mod get;
+mod growth;
+
+fn main() {
+    divan::main();
+}
