@@ -227,6 +227,7 @@ impl Graph {
         self.stirred = true;
     }
 
+    #[inline]
     pub(super) fn slot_of(&self, scope: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
         self.scopes.get(scope)?.slots.get(id).copied()
     }
@@ -353,7 +354,8 @@ impl Graph {
         for id in &node.watching {
             if let Some(watchers) = self.watchers.get_mut(id) {
                 watchers.remove(&key);
-                if watchers.is_empty() {
+                // There are only so many types, and child scopes come back for the same ones.
+                if watchers.is_empty() && id.text().is_some() {
                     self.watchers.remove(id);
                 }
             }

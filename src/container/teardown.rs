@@ -320,12 +320,9 @@ impl Locked<'_> {
 
 impl<'a> Teardown<'a, '_, '_> {
     fn run(&mut self, mut graph: Locked<'a>, mut doomed: Doomed) -> Locked<'a> {
-        let jobs: Vec<_> = doomed
-            .iter()
-            .filter_map(|&key| graph.agenda.job(key))
-            .collect();
-        doomed.retain(|key| !graph.nodes[*key].is_building());
-        if !jobs.is_empty() {
+        if doomed.iter().any(|&key| graph.nodes[key].is_building()) {
+            let jobs: Vec<_> = doomed.iter().filter_map(|&key| graph.agenda.job(key)).collect();
+            doomed.retain(|key| !graph.nodes[*key].is_building());
             drop(graph);
             jobs.iter().for_each(|job| job.cancel(self.container));
             graph = self.container.lock();
