@@ -85,7 +85,9 @@ fn registration_takes_under_a_kibibyte() {
 
     /// Bevy reserves room for 64 values of a resource type, so this has the size of a `Singleton`.
     #[derive(Resource)]
-    struct Plain<const A: u8, const B: u8>(#[expect(dead_code, reason = "gives it a size")] [u8; SIZE]);
+    struct Plain<const A: u8, const B: u8>(
+        #[expect(dead_code, reason = "gives it a size")] [u8; SIZE],
+    );
 
     const SIZE: usize = size_of::<Singleton<u8>>();
 

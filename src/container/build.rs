@@ -1,44 +1,19 @@
-//! Reading a service, and building it if this is the first read.
+//! Running a constructor, and recording what came of it.
 
-use std::{
-    any::TypeId,
-    fmt, mem,
-    sync::{Arc, atomic::Ordering},
-    time::Duration,
-};
+use std::{mem, sync::Arc};
 
 use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Graph, Group, Instance, Locked, Make, Necessity, Need, NodeKey, Notice,
-    Registration, ScopeKey, SlotKey,
+    Container, Graph, Group, Instance, Make, Necessity, Need, NodeKey, Notice, Registration,
+    Resolver, ScopeKey, SlotKey,
     frame::{Frame, Thread},
     graph::{Failure, State},
-    outlook::Outlook,
     producer,
     teardown::Request,
 };
-use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError};
-
-/// How long a reader waits for another thread in silence. It then gives up on a teardown, whose
-/// hook may be waiting for the reader. A constructor may just be slow, so that is only logged.
-const READER_PATIENCE: Duration = Duration::from_secs(5);
-
-/// A scope to look services up in, and the constructor on whose behalf that happens.
-#[derive(Clone, Copy)]
-pub struct Resolver<'a> {
-    pub(crate) container: &'a Arc<Container>,
-    pub(crate) scope: ScopeKey,
-    /// Counts only on a thread that is not inside a constructor itself.
-    pub(crate) asker: Option<NodeKey>,
-}
-
-impl fmt::Debug for Resolver<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Resolver").finish_non_exhaustive()
-    }
-}
+use crate::error::{Cause, ServiceId, ToorError};
 
 /// The right to run a constructor. It has to be handed to [`Container::finish`].
 pub(crate) struct Ticket {
@@ -49,317 +24,7 @@ pub(crate) struct Ticket {
     pub(super) started: Option<Instant>,
 }
 
-pub(super) type Answer = Result<Option<Instance>, ToorError>;
-
-/// What a reader does with a service that is not ready.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reader {
-    Blocking,
-    Awaiting,
-    /// Is not reset with the service, so is not recorded as its user.
-    Following,
-}
-
-enum Step {
-    Answer(Answer),
-    Build(Ticket),
-    WaitForBuild,
-    WaitForTeardown,
-}
-
-impl Resolver<'_> {
-    /// Reads a built service without the graph's lock, unless a dependency has to be recorded.
-    #[inline]
-    pub(crate) fn cached<R>(
-        self,
-        id: TypeId,
-        read: impl FnOnce(&Instance) -> Option<R>,
-    ) -> Option<R> {
-        let may_be_building = self.container.building.load(Ordering::Acquire) > 0;
-        if may_be_building && (self.asker.is_some() || Frame::current().is_building()) {
-            return None;
-        }
-        self.container.cache.read(self.scope, id, read)
-    }
-
-    pub(crate) fn require(self, id: &ServiceId) -> Result<Instance, ToorError> {
-        self.optional(id)?.ok_or_else(|| self.missing(id))
-    }
-
-    pub(crate) fn optional(self, id: &ServiceId) -> Answer {
-        self.obtain(id, Reader::Blocking)
-    }
-
-    /// Returns whether `id` is registered. A constructor that asks is reset when that changes.
-    pub(crate) fn contains(self, id: &ServiceId) -> bool {
-        let mut graph = self.container.lock();
-        if let Some(asker) = self.asker(&graph) {
-            graph.watch(asker, id);
-        }
-        graph.is_open(self.scope) && graph.provider(self.scope, id).is_some()
-    }
-
-    /// Like [`Self::contains`], with no consequence for a constructor.
-    pub(crate) fn is_registered(self, id: &ServiceId) -> bool {
-        let graph = self.container.lock();
-        graph.is_open(self.scope) && graph.provider(self.scope, id).is_some()
-    }
-
-    pub(crate) fn missing(self, id: &ServiceId) -> ToorError {
-        let graph = self.container.lock();
-        match self.asker(&graph) {
-            _ if !graph.is_open(self.scope) => graph.closed(self.scope),
-            Some(_) => graph.unmet(self.scope, id),
-            None => graph.not_registered(id),
-        }
-    }
-
-    /// Returns the service whose constructor this was handed to.
-    pub(crate) fn subject(self) -> Option<(ServiceId, CallSite)> {
-        let graph = self.container.lock();
-        let node = graph.nodes.get(self.asker?)?;
-        Some((node.id.clone(), node.registration.site))
-    }
-
-    pub(super) fn asker(self, graph: &Graph) -> Option<NodeKey> {
-        let asker = Frame::current().builder(self.container).or(self.asker)?;
-        matches!(graph.nodes.get(asker)?.state, State::Building).then_some(asker)
-    }
-
-    pub(super) fn obtain(self, id: &ServiceId, reader: Reader) -> Answer {
-        loop {
-            let ticket = match self.claim(id, reader) {
-                Ok(ticket) => ticket,
-                Err(answer) => return answer,
-            };
-            let made = ticket.run(self.container, || self.container.make(&ticket));
-            // No result means that a reset overtook the constructor.
-            if let Some(result) = self.container.finish(ticket, made) {
-                return result.map(Some);
-            }
-        }
-    }
-
-    /// Returns a ticket if this thread has to build, and otherwise the answer.
-    #[inline(never)] // Keeps its locals out of the frames of nested constructors.
-    fn claim(self, id: &ServiceId, reader: Reader) -> Result<Ticket, Answer> {
-        let mut graph = self.container.lock();
-        let (mut since, mut warned) = (None, false);
-        loop {
-            let asker = self.asker(&graph).filter(|_| reader != Reader::Following);
-            let step = graph.step(self.scope, id, asker, reader);
-            let mut impatient =
-                || since.get_or_insert_with(Instant::now).elapsed() >= READER_PATIENCE;
-            match step {
-                Step::Answer(answer) => return Err(answer),
-                Step::Build(ticket) => return Ok(ticket),
-                Step::WaitForTeardown if impatient() => return Err(Err(ToorError::disposing(id))),
-                Step::WaitForBuild if impatient() && !mem::replace(&mut warned, true) => {
-                    log::warn!(
-                        "still waiting for another thread to build `{id}`: if its constructor waits for \
-                     this thread, hand this thread the constructor's own `Services` to see the cycle"
-                    )
-                }
-                _ => {}
-            }
-            graph = graph.wait(READER_PATIENCE);
-        }
-    }
-}
-
-impl Locked<'_> {
-    fn step(
-        &mut self,
-        scope: ScopeKey,
-        id: &ServiceId,
-        asker: Option<NodeKey>,
-        reader: Reader,
-    ) -> Step {
-        if !self
-            .scopes
-            .get(scope)
-            .is_some_and(|scope| scope.open || scope.closing > 0)
-        {
-            return Step::Answer(Err(self.closed(scope)));
-        }
-        let Some(slot) = self.find_alive(scope, id) else {
-            asker.inspect(|&asker| self.watch(asker, id));
-            return Step::Answer(Ok(None));
-        };
-        if let Some(error) = asker.and_then(|asker| self.refuse_captive(asker, slot)) {
-            return Step::Answer(Err(error));
-        }
-        let home = &self.scopes[self.slots[slot].scope];
-        let fenced = home.fences > 0 || self.slots[slot].fences > 0;
-        let Some(key) = self.slots[slot].node else {
-            return match (home.open, fenced) {
-                (false, _) => Step::Answer(Err(self.closed(scope))),
-                (true, true) => self.wait_for_teardown(id, asker),
-                (true, false) => self.step_unbuilt(scope, slot, asker, reader),
-            };
-        };
-        let node = &self.nodes[key];
-        let answer = match &node.state {
-            _ if node.doomed && asker.is_some() => return self.wait_for_teardown(id, asker),
-            State::Ready(instance) => Ok(instance.clone()),
-            State::Failed(failure) => Err(failure.error.clone()),
-            _ => return self.step_unfinished(scope, key, asker, reader),
-        };
-        if let Some(asker) = asker {
-            self.depend(asker, key);
-        } else if let Ok(instance) = &answer
-            && !node.doomed
-            && id.text().is_none()
-            && self.scopes[scope].open
-            && !self.scopes[scope].is_child()
-        {
-            self.container
-                .cache
-                .store(scope, id.key().id, instance.clone());
-        }
-        Step::Answer(answer.map(Some))
-    }
-
-    fn wait_for_teardown(&self, id: &ServiceId, asker: Option<NodeKey>) -> Step {
-        if self.must_not_wait(asker) {
-            Step::Answer(Err(ToorError::disposing(id)))
-        } else {
-            Step::WaitForTeardown
-        }
-    }
-
-    /// Whether a teardown may be waiting for this thread.
-    fn must_not_wait(&self, asker: Option<NodeKey>) -> bool {
-        Frame::current().in_teardown || asker.is_some_and(|asker| self.nodes[asker].doomed)
-    }
-
-    fn step_unbuilt(
-        &mut self,
-        scope: ScopeKey,
-        slot: SlotKey,
-        asker: Option<NodeKey>,
-        reader: Reader,
-    ) -> Step {
-        let id = self.slots[slot].id.clone();
-        let Some(registration) = self.recipe(slot).cloned() else {
-            return Step::Answer(Ok(None));
-        };
-        if registration.waits() {
-            self.want(slot);
-            return self.step_not_ready(scope, slot, asker, reader, ToorError::not_ready(&id));
-        }
-        match self.outlook(slot, true) {
-            Outlook::Clear if Frame::current().depth >= MAX_DEPTH => {
-                Step::Answer(Err(ToorError::too_deep(&id)))
-            }
-            Outlook::Clear => {
-                let ticket = self.begin(slot, registration, Thread::current());
-                asker.inspect(|&asker| self.depend(asker, ticket.node));
-                Step::Build(ticket)
-            }
-            Outlook::Waiting(error) => {
-                let error = registration.pass_on(&id, error);
-                self.step_not_ready(scope, slot, asker, reader, error)
-            }
-            Outlook::Failed(need, _) if self.nodes[need].doomed => {
-                self.wait_for_teardown(&id, asker)
-            }
-            Outlook::Failed(need, error) => {
-                let error = registration.pass_on(&id, error);
-                self.fail(slot, registration, error, Some(need));
-                self.step(scope, &id, asker, reader)
-            }
-        }
-    }
-
-    fn step_unfinished(
-        &mut self,
-        scope: ScopeKey,
-        key: NodeKey,
-        asker: Option<NodeKey>,
-        reader: Reader,
-    ) -> Step {
-        let node = &self.nodes[key];
-        let (slot, id) = (node.slot, node.id.clone());
-        if node.registration.waits() {
-            return self.step_not_ready(scope, slot, asker, reader, ToorError::not_ready(&id));
-        }
-        let is_ours = node.worker == Some(Thread::current());
-        if let Some(cycle) = asker.and_then(|asker| self.refuse_cycle(asker, slot)) {
-            return Step::Answer(Err(cycle));
-        }
-        if is_ours {
-            // A hook or an outdated constructor asks for what this same thread is building.
-            return Step::Answer(Err(ToorError::cycle(vec![id.clone(), id])));
-        }
-        if self.teardowns > 0 && self.must_not_wait(asker) && !Frame::current().in_teardown {
-            return Step::Answer(Err(ToorError::disposing(&id)));
-        }
-        asker.inspect(|&asker| self.await_on(asker, scope, id));
-        if Frame::current().in_teardown {
-            Step::WaitForTeardown
-        } else {
-            Step::WaitForBuild
-        }
-    }
-
-    fn step_not_ready(
-        &mut self,
-        scope: ScopeKey,
-        slot: SlotKey,
-        asker: Option<NodeKey>,
-        reader: Reader,
-        not_ready: ToorError,
-    ) -> Step {
-        let cycle = asker.and_then(|asker| self.refuse_cycle(asker, slot));
-        if let (Some(asker), None, Reader::Awaiting) = (asker, &cycle, reader) {
-            let id = self.slots[slot].id.clone();
-            self.await_on(asker, scope, id);
-        }
-        Step::Answer(Err(cycle.unwrap_or(not_ready)))
-    }
-}
-
 impl Graph {
-    fn await_on(&mut self, asker: NodeKey, scope: ScopeKey, id: ServiceId) {
-        let awaits = &mut self.nodes[asker].awaits;
-        if !awaits.contains(&(scope, id.clone())) {
-            awaits.push((scope, id));
-        }
-    }
-
-    fn refuse_cycle(&mut self, asker: NodeKey, target: SlotKey) -> Option<ToorError> {
-        let path = self.cycle(self.nodes[asker].slot, target)?;
-        // An edge would close the loop in the graph too.
-        self.watch(asker, &path[0]);
-        Some(ToorError::cycle(path))
-    }
-
-    fn refuse_captive(&self, asker: NodeKey, target: SlotKey) -> Option<ToorError> {
-        let (asker, target) = (&self.nodes[asker], &self.slots[target]);
-        // A constructor may use a child scope that it opened itself.
-        let opened_by_asker = |scope| self.scopes[scope].created_at > asker.stamp;
-        let outlives = self
-            .lineage(target.scope)
-            .find(|&scope| !opened_by_asker(scope));
-        let is_safe = outlives.is_none_or(|scope| self.is_within(asker.scope, scope));
-        (!is_safe && !asker.doomed).then(|| self.captive(&target.id, target.scope, asker.scope))
-    }
-
-    fn depend(&mut self, asker: NodeKey, target: NodeKey) {
-        if self.is_within(self.nodes[asker].scope, self.nodes[target].scope) {
-            self.link(asker, target);
-            return;
-        }
-        // The target is in the asker's own child scope, whose end must not reset the asker. What
-        // the target was built from, further out, must.
-        for need in self.nodes[target].needs.clone() {
-            if self.nodes.contains_key(need) {
-                self.depend(asker, need);
-            }
-        }
-    }
-
     pub(super) fn begin(
         &mut self,
         slot: SlotKey,
@@ -522,6 +187,36 @@ impl Graph {
             }
         }
     }
+
+    /// Publishes a result, unless it is an error that asking again may not give.
+    pub(super) fn accept(&mut self, key: NodeKey, result: Result<Instance, ToorError>) {
+        let node = &self.nodes[key];
+        match &result {
+            Err(error @ ToorError::NotReady { service, .. }) => {
+                let path = error.chain().iter().skip(1).chain([service]);
+                self.learn_path(node.slot, path);
+                self.abandon(key);
+            }
+            Err(ToorError::Disposing { .. }) => self.abandon(key),
+            // From a shallower stack it may fit, but a waiting service starts at the top already.
+            Err(ToorError::TooDeep { .. }) if !node.registration.waits() => self.abandon(key),
+            _ => self.publish(key, result),
+        }
+    }
+
+    /// Forgets a construction that came to nothing, so that it can be tried again.
+    pub(super) fn abandon(&mut self, key: NodeKey) {
+        let slot = self.nodes[key].slot;
+        if self.is_attached(key) {
+            self.slots[slot].node = None;
+            self.postpone(slot);
+        }
+        let mut freed = Vec::new();
+        if let Some(node) = self.remove_node(key, &mut freed) {
+            self.discard(node);
+        }
+        self.request_reset(freed);
+    }
 }
 
 impl Ticket {
@@ -580,7 +275,7 @@ impl Ticket {
 }
 
 impl Container {
-    fn make(self: &Arc<Self>, ticket: &Ticket) -> Result<Instance, BevyError> {
+    pub(super) fn make(self: &Arc<Self>, ticket: &Ticket) -> Result<Instance, BevyError> {
         let resolver = ticket.resolver(self);
         ticket.require_prerequisites(self)?;
         match &ticket.registration.make {
@@ -642,37 +337,5 @@ impl Container {
         }
         graph.accept(node, result.clone());
         Some(result)
-    }
-}
-
-impl Graph {
-    /// Publishes a result, unless it is an error that asking again may not give.
-    pub(super) fn accept(&mut self, key: NodeKey, result: Result<Instance, ToorError>) {
-        let node = &self.nodes[key];
-        match &result {
-            Err(error @ ToorError::NotReady { service, .. }) => {
-                let path = error.chain().iter().skip(1).chain([service]);
-                self.learn_path(node.slot, path);
-                self.abandon(key);
-            }
-            Err(ToorError::Disposing { .. }) => self.abandon(key),
-            // From a shallower stack it may fit, but a waiting service starts at the top already.
-            Err(ToorError::TooDeep { .. }) if !node.registration.waits() => self.abandon(key),
-            _ => self.publish(key, result),
-        }
-    }
-
-    /// Forgets a construction that came to nothing, so that it can be tried again.
-    pub(super) fn abandon(&mut self, key: NodeKey) {
-        let slot = self.nodes[key].slot;
-        if self.is_attached(key) {
-            self.slots[slot].node = None;
-            self.postpone(slot);
-        }
-        let mut freed = Vec::new();
-        if let Some(node) = self.remove_node(key, &mut freed) {
-            self.discard(node);
-        }
-        self.request_reset(freed);
     }
 }

@@ -8,7 +8,7 @@ use std::{
 
 use bevy_platform::collections::{HashMap, HashSet};
 
-use super::{Container, Instance, Notice, Resolver, ScopeKey, build::Reader};
+use super::{Container, Instance, Notice, Resolver, ScopeKey, resolver::Reader};
 use crate::error::{ServiceId, ToorError};
 
 pub(crate) trait Follow: Send + Sync {

@@ -15,10 +15,8 @@ use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    BoxFuture, Container, Graph, Instance, Make, Resolver,
-    build::{Reader, Ticket},
-    graph::State,
-    teardown::Request,
+    BoxFuture, Container, Graph, Instance, Make, Resolver, build::Ticket, graph::State,
+    resolver::Reader, teardown::Request,
 };
 use crate::error::{Cause, Chain, ServiceId, ToorError};
 

@@ -321,7 +321,10 @@ impl Locked<'_> {
 impl<'a> Teardown<'a, '_, '_> {
     fn run(&mut self, mut graph: Locked<'a>, mut doomed: Doomed) -> Locked<'a> {
         if doomed.iter().any(|&key| graph.nodes[key].is_building()) {
-            let jobs: Vec<_> = doomed.iter().filter_map(|&key| graph.agenda.job(key)).collect();
+            let jobs: Vec<_> = doomed
+                .iter()
+                .filter_map(|&key| graph.agenda.job(key))
+                .collect();
             doomed.retain(|key| !graph.nodes[*key].is_building());
             drop(graph);
             jobs.iter().for_each(|job| job.cancel(self.container));

@@ -39,7 +39,8 @@ impl Batch {
         }
         registration.site = registration.site.added_at(self.caller);
         // Most calls have one recipe, and a first push would make room for four.
-        self.registrations.reserve_exact(usize::from(self.registrations.is_empty()));
+        self.registrations
+            .reserve_exact(usize::from(self.registrations.is_empty()));
         self.registrations.push(registration);
     }
 

@@ -70,9 +70,18 @@ fn follows_its_parents_resets_and_closing() {
 #[test]
 fn disposed_when_its_entity_loses_it() {
     let losses: [fn(EntityWorldMut, &Services) -> Option<ChildScope>; 4] = [
-        |entity, _| Some(entity.despawn()).and(None),
-        |mut entity, _| Some(entity.remove::<ChildScope>()).and(None),
-        |mut entity, services| Some(entity.insert(services.child(()).unwrap())).and(None),
+        |entity, _| {
+            entity.despawn();
+            None
+        },
+        |mut entity, _| {
+            entity.remove::<ChildScope>();
+            None
+        },
+        |mut entity, services| {
+            entity.insert(services.child(()).unwrap());
+            None
+        },
         |mut entity, _| entity.take::<ChildScope>(),
     ];
     for lose in losses {

@@ -93,7 +93,9 @@ fn panicking_event_observer_loses_no_error() {
     app.read::<Repo>();
     let observer = app
         .world_mut()
-        .add_observer(|_: On<ServiceDisposed>| -> () { panic!("in {}", "observer".to_string()) })
+        .add_observer(|event: On<ServiceDisposed>| -> () {
+            panic!("in observer of {}", event.service)
+        })
         .id();
     assert_says(
         panic_message(|| _ = app.reset_service::<Db>()),
@@ -132,7 +134,8 @@ fn despawning_every_entity_between_levels() {
     let (mut app, journal) = (app(), Journal::default());
     let built = journal.clone();
     let score = ManagedResource::<Score>::from_system(move || {
-        Some(built.note("+Score")).map(|()| Score).ok_or("none")
+        built.note("+Score");
+        Score
     });
     app.add_services((journal.db(), journal.repo(), score.preload()))
         .update();

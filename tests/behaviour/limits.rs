@@ -33,10 +33,10 @@ fn preload_that_is_too_deep_is_reported_once() {
 #[test]
 fn ten_thousand_services_need_no_deep_stack() {
     let (mut app, services) = chain(10_000);
-    let last = (0..10_000)
-        .map(|index| services.get_named::<u32>(&index.to_string()).unwrap())
-        .last()
-        .unwrap();
+    for index in 0..10_000 {
+        services.get_named::<u32>(&index.to_string()).unwrap();
+    }
+    let last = services.get_named::<u32>("9999").unwrap();
     services.validate().unwrap();
     assert_eq!(services.report().len(), 10_000);
     app.reset_named_service::<u32>("0");
