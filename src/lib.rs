@@ -99,7 +99,7 @@
 //!
 //! | Message | Cause | Fix |
 //! |---|---|---|
-//! | Bevy's `Resource does not exist` | The service waits, its scope is closed, or nobody registered it. | Read the warning before it. Take a waiting service as `If<Res<..>>`, and run a scope's systems only in its state. |
+//! | Bevy's `Resource does not exist` | The service waits, its scope is closed, or nobody registered it. | Look for a warning just before it. Take a waiting service as `If<Res<..>>`, and run a scope's systems only in its state. |
 //! | `is not registered` | No recipe applies in the scope and environment that asked. | Add one. The message lists look-alikes. |
 //! | `is registered twice` | Two recipes in one scope provide the same type, whatever their kinds. | Use [`if_missing`](Recipe::if_missing), a name or an environment. |
 //! | `the services are wired wrongly` | Validation on the first frame found these mistakes. | Fix them, or see [`ToorSettings`] if recipes come later. |

@@ -22,6 +22,8 @@ use crate::container::BoxFuture;
 )]
 pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
+    const SEAL: Seal;
+    #[doc(hidden)]
     type Needs: Argument;
     #[doc(hidden)]
     type Shape;
@@ -45,6 +47,8 @@ pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
 )]
 pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
+    const SEAL: Seal;
+    #[doc(hidden)]
     type Needs: Argument;
     #[doc(hidden)]
     type Shape;
@@ -65,6 +69,7 @@ where
     F: InjectedFn<Args, M> + Send + Sync + 'static,
     F::Output: Outcome<T, Shape>,
 {
+    const SEAL: Seal = Seal;
     type Needs = F::Needs;
     type Shape = Shape;
     type Output = F::Output;
@@ -81,6 +86,7 @@ where
     F: InjectedAsyncFn<Args, M> + Send + Sync + 'static,
     F::Output: Outcome<T, Shape>,
 {
+    const SEAL: Seal = Seal;
     type Needs = F::Needs;
     type Shape = Shape;
     type Output = F::Output;
@@ -131,6 +137,10 @@ pub trait Outcome<T: ?Sized, Shape> {
     where
         T: Sized;
 }
+
+/// Other crates cannot name this, and so cannot implement a trait that has it.
+#[derive(Debug)]
+pub struct Seal;
 
 #[derive(Debug)]
 pub struct Plain;
