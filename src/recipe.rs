@@ -20,6 +20,8 @@ use variadics_please::all_tuples;
 pub use child::ChildScope;
 #[cfg(feature = "derive")]
 pub(crate) use constructor::Plain;
+#[cfg(feature = "derive")]
+pub(crate) use constructor::Seal;
 pub use constructor::{AsyncConstructor, Constructor, Outcome};
 pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
 pub use inject::Inject;

@@ -9,7 +9,7 @@ pub use {
 
 use crate::{
     Constructor, Factory, Recipe, Singleton, kind,
-    recipe::{Argument, Plain},
+    recipe::{Argument, Plain, Seal},
 };
 
 /// Without the `discover` feature there is nothing to tell.
@@ -46,6 +46,7 @@ struct Assembly<S: Supplier, T>(fn(S::Value) -> T);
 
 #[diagnostic::do_not_recommend]
 impl<S: Supplier, T: 'static> Constructor<T, (), Self> for Assembly<S, T> {
+    const SEAL: Seal = Seal;
     type Needs = S::Needs;
     type Shape = Plain;
     type Output = T;
