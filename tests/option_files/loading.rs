@@ -1,3 +1,5 @@
+use std::collections::BTreeMap;
+
 use bevy_asset::io::AssetSourceId;
 use bevy_tasks::block_on;
 
@@ -28,6 +30,16 @@ fn asset_plugin_may_come_later_and_the_source_may_be_named() {
     assert_eq!(port(&rig), Some(1));
     rig.save("a/game.dev.toml", "net.port = 2");
     assert_eq!(port(&rig), Some(2));
+}
+
+#[test]
+fn map_keys_need_not_be_strings() {
+    let letters = load::<BTreeMap<char, u8>>(&[("map.toml", b"r = 1")]);
+    assert_eq!(letters, Ok([('r', 1)].into()));
+    let tiles = load::<BTreeMap<(u8, u8), u8>>(&[("map.ron", b"{(1, 2): 3}")]);
+    assert_eq!(tiles, Ok([((1, 2), 3)].into()));
+    let mistake = load::<BTreeMap<char, u8>>(&[("map.toml", b"r = 1\ng = true")]);
+    assert_says(mistake.unwrap_err(), &["line 2", "invalid type"]);
 }
 
 #[test]

@@ -89,23 +89,35 @@ pub(super) fn parse<T: DeserializeOwned + Send + Sync + 'static>(
     documents: &[Document],
 ) -> Result<(Instance, Vec<String>), Problem> {
     let (file, overlay) = (&documents[0].text, documents.get(1).map(|it| &it.text));
-    match format {
+    let tracked = match format {
+        Format::Toml => toml::parse(file, overlay, |input| track_unknown::<T, _>(input)),
+        Format::Ron => ron::parse(file, overlay, |input| track_unknown::<T, _>(input)),
+    };
+    // `serde_ignored` fails on a map key that it cannot name, such as a `char` or a tuple.
+    tracked.or_else(|_| match format {
         Format::Toml => toml::parse(file, overlay, |input| deserialize::<T, _>(input)),
         Format::Ron => ron::parse(file, overlay, |input| deserialize::<T, _>(input)),
-    }
+    })
 }
 
 /// The options and their unknown keys, or an error and its key.
 pub(super) type Deserialized<E> = Result<(Instance, Vec<String>), (E, String)>;
 
-fn deserialize<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
+fn track_unknown<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
     input: D,
 ) -> Deserialized<D::Error> {
     let mut unknown = Vec::new();
     let mut note = |path: Path| unknown.push(dotted(&path));
     let input = serde_ignored::Deserializer::new(input, &mut note);
+    let (instance, _) = deserialize::<T, _>(input)?;
+    Ok((instance, unknown))
+}
+
+fn deserialize<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
+    input: D,
+) -> Deserialized<D::Error> {
     match serde_path_to_error::deserialize::<_, T>(input) {
-        Ok(value) => Ok((erase(Arc::new(value)), unknown)),
+        Ok(value) => Ok((erase(Arc::new(value)), Vec::new())),
         Err(error) => {
             let key = error.path().to_string();
             Err((error.into_inner(), key.trim_end_matches(['.', '?']).into()))
