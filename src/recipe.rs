@@ -64,6 +64,7 @@ impl<K: Kind> Recipe<K> {
     /// Runs `hook` when an instance is disposed, after those of everything that was built from it.
     ///
     /// The hook may return a `Result`. Several hooks run in the order in which they were added.
+    /// Others may still share the instance, so keep what a hook must consume in a `Mutex<Option<_>>`.
     pub fn on_dispose<M, O: HookOutput<M>>(
         mut self,
         hook: impl Fn(&K::Service) -> O + Send + Sync + 'static,

@@ -3,7 +3,7 @@
 use bevy_app::prelude::*;
 use bevy_ecs::prelude::*;
 use bevy_state::prelude::*;
-use bevy_toor::{ServiceStatus, prelude::*};
+use bevy_toor::prelude::*;
 
 use crate::flow::{Action, Screen, chose};
 
@@ -28,20 +28,13 @@ pub fn has_failed(progress: Res<ServiceProgress>) -> bool {
     progress.failed > 0
 }
 
-/// Returns why services have failed, without those that only failed with another.
+/// Returns why services have failed, in words for the player.
 pub fn failures(services: &Services) -> Vec<String> {
-    let report = services.report();
-    let failed = report
-        .iter()
-        .filter(|service| service.status == ServiceStatus::Failed);
-    failed
-        .filter_map(|service| service.last_error.as_ref())
-        .filter(|error| error.chain().is_empty())
-        .map(|error| match error {
-            ToorError::Failed { service, cause, .. } => format!("{service}: {cause}"),
-            error => error.to_string(),
-        })
-        .collect()
+    let describe = |error| match error {
+        ToorError::Failed { service, cause, .. } => format!("{service}: {cause}"),
+        error => error.to_string(),
+    };
+    services.failures().into_iter().map(describe).collect()
 }
 
 fn finish(mut next: ResMut<NextState<Screen>>) {
@@ -49,5 +42,5 @@ fn finish(mut next: ResMut<NextState<Screen>>) {
 }
 
 fn retry(mut commands: Commands) {
-    commands.reset_all_services();
+    commands.reset_failed_services();
 }

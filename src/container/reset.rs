@@ -60,6 +60,17 @@ impl Container {
         graph.request_reset(users.into_iter().flatten());
     }
 
+    /// Has the host reset every service that has failed.
+    pub(crate) fn reset_failed(&self) {
+        let mut graph = self.lock();
+        let failed = graph
+            .nodes
+            .iter()
+            .filter(|(_, node)| matches!(node.state, State::Failed(_)));
+        let failed: Vec<_> = failed.map(|(key, _)| key).collect();
+        graph.request_reset(failed);
+    }
+
     /// Has the host reset a scope and its descendants.
     pub(crate) fn reset_scope(&self, scope: ScopeKey) {
         let mut graph = self.lock();

@@ -70,6 +70,23 @@ impl fmt::Display for ServiceStatus {
 }
 
 impl Container {
+    /// Returns the errors of the services at which a failure began, oldest first.
+    pub(crate) fn failures(&self) -> Vec<ToorError> {
+        let graph = self.lock();
+        let origins = graph
+            .nodes
+            .iter()
+            .filter_map(|(key, node)| match &node.state {
+                State::Failed(failure) if failure.origin == key && graph.is_attached(key) => {
+                    Some((node.stamp, failure.error.clone()))
+                }
+                _ => None,
+            });
+        let mut origins: Vec<_> = origins.collect();
+        origins.sort_by_key(|(stamp, _)| *stamp);
+        origins.into_iter().map(|(_, error)| error).collect()
+    }
+
     /// Describes the root, the named scopes, and the child scopes that `from` is in.
     pub(crate) fn snapshot(&self, from: ScopeKey) -> Vec<ServiceInfo> {
         let graph = self.lock();

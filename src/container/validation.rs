@@ -134,7 +134,12 @@ impl Walk {
             match (graph.find(scope, &need.id), need.necessity) {
                 (None, Necessity::Optional) | (Some(_), Necessity::Later) => {}
                 (None, _) => self.missing(graph, graph.unmet(scope, &need.id)),
-                (Some(next), _) => self.enter(graph, next),
+                (Some(next), necessity) => {
+                    if necessity == Necessity::Required {
+                        self.check_shareable(graph, next);
+                    }
+                    self.enter(graph, next);
+                }
             }
         }
     }
@@ -157,6 +162,22 @@ impl Walk {
                 self.findings.mistakes.push(graph.asked_by(slot, cycle));
             }
             Some(None) => {}
+        }
+    }
+
+    fn check_shareable(&mut self, graph: &Graph, need: SlotKey) {
+        let problem = match graph.recipe(need).map(|recipe| recipe.kind) {
+            Some(ServiceKind::Managed) => {
+                "is a managed resource, so read it as `Res<R>` in a `from_system` constructor"
+            }
+            Some(ServiceKind::AsyncFactory) => {
+                "is an async factory, so take its `AsyncFactoryLocator` and await that"
+            }
+            _ => return,
+        };
+        let error = ToorError::wrong_lifetime(&graph.slots[need].id, problem);
+        if let Some(&(asker, _)) = self.path.last() {
+            self.findings.mistakes.push(graph.asked_by(asker, error));
         }
     }
 

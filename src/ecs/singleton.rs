@@ -57,6 +57,9 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
 
     /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
     ///
+    /// For a `dyn Trait`, cast it (`Arc::new(value) as Arc<dyn Trait>`), or register the value's own
+    /// type and [`expose`](Recipe::expose) the trait.
+    ///
     /// Resets and overrides leave the value as it is. It is disposed when it is unregistered, when
     /// its child scope ends, or on exit.
     #[track_caller]

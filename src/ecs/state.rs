@@ -15,6 +15,9 @@ impl Scope {
     /// `OnExit` systems see the old instances and `OnEnter` systems the new, also when the state is
     /// set to itself. After a second call the scope is open in either state, and is still disposed
     /// on leaving each.
+    ///
+    /// Bevy re-enters a computed state whenever its source changes. Set its
+    /// `ALLOW_SAME_STATE_TRANSITIONS` to `false` to keep the scope through that.
     pub fn active_in(mut self, state: impl States) -> Self {
         self.declaration.open = false;
         self.on(state, Effect::Active)

@@ -63,6 +63,15 @@ pub trait ToorExt: Target {
         }))
     }
 
+    /// Resets every service that has failed, in any scope, so that it is tried again.
+    #[track_caller]
+    fn reset_failed_services(&mut self) -> &mut Self {
+        self.submit(Verb::lenient(|container, _| {
+            container.reset_failed();
+            Ok(())
+        }))
+    }
+
     /// Resets the service `T` and unregisters its recipes, with the traits that they expose.
     ///
     /// Logs a warning if `T` is not registered.

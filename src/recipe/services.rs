@@ -173,7 +173,8 @@ impl Services {
     ///
     /// # Errors
     ///
-    /// Every missing dependency, cycle, captive dependency and unknown scope.
+    /// Every missing dependency, cycle, captive dependency and unknown scope, and every argument
+    /// that cannot be shared.
     pub fn validate(&self) -> Result<(), WiringErrors> {
         let findings = self.container.validate(self.scope);
         let errors = [findings.mistakes, findings.doubts].concat();
@@ -182,6 +183,12 @@ impl Services {
         } else {
             Err(WiringErrors(errors))
         }
+    }
+
+    /// Returns why services in any scope have failed, oldest first, without those that only failed
+    /// with a dependency.
+    pub fn failures(&self) -> Vec<ToorError> {
+        self.container.failures()
     }
 
     /// Returns the name that was last given to [`set_environment`](crate::ToorExt::set_environment).

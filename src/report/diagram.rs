@@ -12,8 +12,9 @@ impl ServiceReport {
     pub fn to_dot(&self) -> String {
         let mut lines = vec![
             "digraph services {".into(),
-            r#"  graph [rankdir=LR, fontname="Helvetica", style=rounded, color="gray50"];"#.into(),
+            r#"  graph [rankdir=LR, fontname="Helvetica", style=rounded, color="gray50", labeljust=l];"#.into(),
             r#"  node [shape=box, style="rounded,filled", fontname="Helvetica"];"#.into(),
+            r#"  edge [color="gray40"];"#.into(),
         ];
         let diagram = Diagram::of(self);
         for (index, (title, nodes)) in diagram.clusters.iter().enumerate() {

@@ -131,3 +131,27 @@ fn reset_retries_the_other_end_of_a_cycle() {
     assert_error!(app.services().get::<Db>(), Cycle);
     assert_eq!(app.reset_service::<Db>().read::<Repo>().0.0, 1);
 }
+
+#[test]
+fn failures_are_listed_by_cause_and_retried_together() {
+    let (mut app, journal, tries) = (app(), Journal::default(), AtomicU32::new(0));
+    let db = move |_: &Clock| match tries.fetch_add(1, SeqCst) {
+        0 => Err("locked"),
+        number => Ok(Db(number)),
+    };
+    app.add_services((
+        Singleton::<Db>::lazy(db),
+        journal.repo().preload(),
+        journal.clock(),
+    ))
+    .update();
+    let failures = app.services().failures();
+    assert_one_says(
+        failures.iter().map(ToString::to_string).collect(),
+        &["`Db`", "locked"],
+    );
+
+    app.reset_failed_services();
+    assert_eq!(journal.take(), "+Clock +Repo");
+    assert!(app.services().failures().is_empty());
+}

@@ -122,3 +122,34 @@ fn hints_at_types_that_nobody_registered() {
     assert_one_says(warnings(), &["`Factory<u8>`", "not registered"]);
     assert_none(errors());
 }
+
+#[test]
+fn argument_that_cannot_be_shared() {
+    #[derive(Resource)]
+    struct Score;
+
+    let mut app = app();
+    app.add_services((
+        ManagedResource::<Score>::from_system(|| Score),
+        AsyncFactory::<Db>::new(|| async { Db(1) }),
+        Singleton::<u8>::lazy(|_: &Score| 0u8),
+        Singleton::<Repo>::lazy(Repo),
+        Singleton::<u16>::lazy(|_: AsyncFactoryLocator<Db>| 0u16).depends_on::<Score>(),
+    ));
+    let found = app.services().validate().unwrap_err();
+    assert_error!(
+        Err::<(), _>(found[0].clone()),
+        WrongLifetime,
+        "`Score`",
+        "from_system",
+        "u8"
+    );
+    assert_error!(
+        Err::<(), _>(found[1].clone()),
+        WrongLifetime,
+        "`Db`",
+        "AsyncFactoryLocator",
+        "Repo"
+    );
+    assert_eq!(found.len(), 2);
+}
