@@ -164,6 +164,19 @@ fn defaults_and_environments() {
 }
 
 #[test]
+fn recipe_for_another_environment_is_left_out() {
+    let (app, journal) = (app(), Journal::default());
+    let child = app
+        .services()
+        .child(journal.db().in_environment("other").preload())
+        .unwrap();
+    assert_eq!(
+        (child.contains::<Db>(), journal.take()),
+        (false, String::new())
+    );
+}
+
+#[test]
 fn constructor_may_use_a_child_scope_of_its_own() {
     let (mut app, journal) = (app(), Journal::default());
     let number = |services: Services| {

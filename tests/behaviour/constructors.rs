@@ -163,6 +163,18 @@ fn handle_argument_breaks_a_cycle() {
 }
 
 #[test]
+fn taker_of_a_handle_outlasts_an_override() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services((
+        journal.db(),
+        Singleton::<Clock>::lazy(|_: Locator<Db>| Clock).on_dispose(journal.hook("-Clock")),
+    ));
+    app.read::<Clock>();
+    app.override_services(Singleton::<Db>::value(Db(9)));
+    assert_eq!(journal.take(), "");
+}
+
+#[test]
 fn prerequisite() {
     let (mut app, journal) = (app(), Journal::default());
     app.add_services((journal.clock().depends_on::<Db>(), journal.db()));

@@ -141,6 +141,29 @@ fn hook_reads_what_is_alive_and_builds_nothing_doomed() {
 }
 
 #[test]
+fn instance_that_a_hook_read_is_not_given_out_again() {
+    let (mut app, journal) = (app(), Journal::default());
+    let services = app.services();
+    let hook = move |_: &Repo| services.get::<Db>().map(drop);
+    app.add_services((journal.db(), journal.repo().on_dispose(hook)));
+    app.read::<Repo>();
+    app.reset_service::<Db>();
+    assert_eq!(app.services().get::<Db>().unwrap().0, 2);
+    assert_none(errors());
+}
+
+#[test]
+fn service_that_a_hook_could_not_build_is_built_afterwards() {
+    let (mut app, journal) = (app(), Journal::default());
+    let services = app.services();
+    let hook = move |_: &Db| assert_error!(services.get::<Repo>(), Disposing);
+    app.add_services((journal.db().on_dispose(hook), journal.repo()));
+    app.read::<Db>();
+    assert_eq!(app.reset_service::<Db>().read::<Repo>().0.0, 2);
+    assert_none(errors());
+}
+
+#[test]
 fn dispose_system_has_the_world_and_the_service() {
     #[derive(Resource)]
     struct Saved(u32);

@@ -54,6 +54,21 @@ fn endless_resets_do_not_hang_a_frame() {
 }
 
 #[test]
+fn resets_that_outlast_a_frame_go_on_in_the_next() {
+    let mut app = app();
+    let restless = |mut runs: Local<u32>, mut commands: Commands| {
+        *runs += 1;
+        if *runs < 100 {
+            commands.reset_service::<Db>();
+        }
+        Db(*runs)
+    };
+    app.add_services(Singleton::<Db>::from_system(restless).preload());
+    (0..100).for_each(|_| app.update());
+    assert_eq!(app.read::<Db>().0, 100);
+}
+
+#[test]
 fn panicking_drop_and_handler_lose_no_hook() {
     struct Bomb;
 
@@ -81,6 +96,26 @@ fn panicking_drop_and_handler_lose_no_hook() {
         (journal.take(), app.read::<Repo>().0.0),
         ("-Repo -Db".into(), 2)
     );
+}
+
+#[test]
+fn recipe_uses_the_locator_as_it_is_dropped() {
+    struct Captured(Services);
+
+    impl Drop for Captured {
+        fn drop(&mut self) {
+            self.0.get::<Db>().unwrap();
+        }
+    }
+
+    let (mut app, journal) = (app(), Journal::default());
+    let captured = Captured(app.add_services(journal.db()).services());
+    let clock = Singleton::<Clock>::lazy(move || {
+        let _held = &captured;
+        Clock
+    });
+    drop(app.services().child(clock.preload()).unwrap());
+    assert_eq!(journal.take(), "+Db");
 }
 
 #[test]

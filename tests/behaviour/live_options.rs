@@ -62,6 +62,18 @@ fn product_follows_until_it_is_dropped() {
 }
 
 #[test]
+fn every_follower_is_told() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services((
+        Options::<Volume>::value(Volume(1)),
+        Factory::<Mixer>::new(mixer(&journal)),
+    ));
+    let _products = [(); 20].map(|()| app.services().get::<Mixer>().unwrap());
+    app.set_options(Volume(2));
+    assert_eq!(journal.count("2"), 20);
+}
+
+#[test]
 fn taker_fails_and_recovers_with_its_options() {
     let (mut app, journal) = (app(), Journal::default());
     app.add_services((

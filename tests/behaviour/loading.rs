@@ -47,6 +47,35 @@ fn ready_event_finds_the_resource() {
 }
 
 #[test]
+fn no_events_for_views_factories_or_child_scopes() {
+    let (mut app, journal, events) = (app(), Journal::default(), Journal::default());
+    let (ready, disposed) = (events.clone(), events.clone());
+    app.add_services((
+        journal.db().expose::<dyn Store>(|db| db),
+        Factory::<Repo>::new(Repo),
+    ))
+    .add_observer(move |event: On<ServiceReady>| ready.note(format!("+{}", event.service)))
+    .add_observer(move |event: On<ServiceDisposed>| disposed.note(format!("-{}", event.service)));
+    app.read::<dyn Store>();
+    app.services().get::<Repo>().unwrap();
+    drop(app.services().child(journal.clock().preload()).unwrap());
+    app.update();
+    app.reset_all_services().update();
+    assert_eq!(events.take(), "+Db -Db");
+}
+
+#[test]
+fn built_service_is_ready() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db()).read::<Db>();
+    assert!(
+        app.world_mut()
+            .run_system_once(service_ready::<Db>)
+            .unwrap()
+    );
+}
+
+#[test]
 fn failed_or_missing_service_is_not_ready() {
     let mut app = app();
     let is_ready = |app: &mut App| {

@@ -130,6 +130,15 @@ fn unknown_name_lists_the_known_and_never_falls_back() {
 }
 
 #[test]
+fn list_of_names_that_just_fits_is_not_cut() {
+    let mut app = app();
+    let byte = |number| Singleton::<u8>::value(number).named(format!("{number:02}"));
+    app.add_services((0..12).map(byte).collect::<Vec<_>>());
+    let message = app.services().get::<u8>().unwrap_err().to_string();
+    assert!(message.ends_with(r#"`u8 "11"`"#), "{message}");
+}
+
+#[test]
 fn child_scope_replaces_a_parameter() {
     let mut app = app();
     let username = |name: &str| Singleton::<String>::value(name.to_string()).named("username");

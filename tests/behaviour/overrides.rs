@@ -113,6 +113,18 @@ fn follows_the_service_into_its_scope() {
 }
 
 #[test]
+fn trait_of_a_fake_follows_it_into_the_scope() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level))
+        .add_services((
+            journal.db().in_scope(Level),
+            Singleton::<dyn Store>::value(store(1)).in_scope(Level),
+        ))
+        .override_services(Singleton::<Db>::value(Db(9)).expose::<dyn Store>(|db| db));
+    assert_eq!(app.read::<dyn Store>().number(), 9);
+}
+
+#[test]
 fn covers_one_scope_where_several_have_the_service() {
     let mut app = app();
     app.add_scope(Scope::new(Level))

@@ -28,6 +28,41 @@ fn one_instance_in_each_scope_that_asks() {
 }
 
 #[test]
+fn reset_spares_instances_of_a_scopes_own_recipe() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level)).add_services((
+        journal.db().per_scope(),
+        journal.db().per_scope().in_scope(Level),
+    ));
+    let child = app.services().scope(Level).unwrap().child(()).unwrap();
+    child.get::<Db>().unwrap();
+    app.reset_service::<Db>();
+    assert_eq!(journal.take(), "+Db");
+}
+
+#[test]
+fn hook_reads_only_its_own_scopes_instance_during_a_removal() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level));
+    let (level, noted) = (app.services().scope(Level).unwrap(), journal.clone());
+    let inner = level.child(()).unwrap();
+    let hook = move |_: &Repo| {
+        noted.note(format!(
+            "{}:{}",
+            level.get::<Db>().is_ok(),
+            inner.get::<Db>().is_ok()
+        ))
+    };
+    app.add_services((
+        journal.db().per_scope(),
+        journal.repo().in_scope(Level).on_dispose(hook),
+    ));
+    app.read::<Repo>();
+    app.remove_service::<Db>();
+    assert_eq!(journal.take(), "+Db +Repo -Repo true:false -Db");
+}
+
+#[test]
 fn exposed_and_overridden() {
     let mut app = app();
     app.add_services(

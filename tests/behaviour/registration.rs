@@ -189,6 +189,42 @@ fn not_registered_names_the_asker_and_look_alikes() {
 }
 
 #[test]
+fn not_registered_suggests_a_shorter_name() {
+    struct DbPool;
+
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db());
+    assert_error!(
+        app.services().get::<DbPool>(),
+        NotRegistered,
+        "support::Db`"
+    );
+}
+
+#[test]
+fn not_registered_suggests_nothing_far_fetched() {
+    struct D;
+
+    let mut app = app();
+    app.add_services(Singleton::<D>::value(D));
+    let message = app.services().get::<Db>().unwrap_err().to_string();
+    assert!(message.ends_with("with `add_services`"), "{message}");
+}
+
+#[test]
+fn exposed_trait_is_a_duplicate_only_in_its_own_scope() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level))
+        .add_services(journal.db().expose::<dyn Store>(|db| db).in_scope(Level));
+    let other = || Singleton::<dyn Store>::value(store(2));
+    assert_error!(
+        app.try_add_services(other().in_scope(Level)),
+        AlreadyRegistered
+    );
+    app.try_add_services(other()).unwrap();
+}
+
+#[test]
 fn functions_return_recipes() {
     fn storage(with_clock: bool) -> impl Recipes {
         let names = ["a", "b"].map(|name| Singleton::<String>::value(name.to_string()).named(name));

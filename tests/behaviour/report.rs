@@ -56,6 +56,26 @@ fn last_error_outlasts_a_reset() {
 }
 
 #[test]
+fn built_in_service_is_listed_once_it_is_needed() {
+    let needs: [fn(&mut App); 2] = [
+        |app| _ = app.read::<Platform>(),
+        |app| _ = app.add_services(Singleton::<u8>::lazy(|_: &Platform| 0u8)),
+    ];
+    let is_listed = |app: &App| {
+        app.services()
+            .report()
+            .iter()
+            .any(|one| one.id.is::<Platform>())
+    };
+    for need in needs {
+        let mut app = app();
+        assert!(!is_listed(&app));
+        need(&mut app);
+        assert!(is_listed(&app));
+    }
+}
+
+#[test]
 fn waiting_services_look_ups_and_child_scopes() {
     let (mut app, journal) = (app(), Journal::default());
     let (db, _loader) = journal.async_db();

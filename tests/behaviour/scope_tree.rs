@@ -82,6 +82,53 @@ fn child_is_open_only_while_its_parent_is() {
 }
 
 #[test]
+fn opening_an_open_scope_does_nothing() {
+    let (mut app, journal) = tree();
+    app.add_services(journal.db().in_scope(Level)).read::<Db>();
+    app.open_scope(Level).open_scope(Session).update();
+    assert_eq!((app.read::<Db>().0, journal.take()), (1, "+Db".into()));
+}
+
+#[test]
+fn closed_scope_gives_neither_outer_services_nor_handles() {
+    let (mut app, journal) = tree();
+    let level = app
+        .add_services(journal.db())
+        .services()
+        .scope(Level)
+        .unwrap();
+    let _ = (level.get::<Db>(), level.get::<Db>());
+    app.close_scope(Level);
+    assert_error!(level.get::<Db>(), ScopeClosed, "`Level`");
+    assert_error!(level.inject::<Locator<Db>>(), ScopeClosed, "`Level`");
+}
+
+#[test]
+fn many_scopes_keep_their_instances_apart() {
+    #[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    struct Room(u8);
+
+    let mut app = app();
+    for number in 0..80 {
+        app.add_scope(Scope::new(Room(number))).add_services((
+            Singleton::<u8>::value(number).in_scope(Room(number)),
+            Singleton::<u16>::value(u16::from(number)).in_scope(Room(number)),
+            Singleton::<u32>::value(u32::from(number)).in_scope(Room(number)),
+        ));
+    }
+    // Reads after the first take another path.
+    for number in (0..3).flat_map(|_| 0..80) {
+        let room = app.services().scope(Room(number)).unwrap();
+        let read = (
+            *room.get::<u8>().unwrap(),
+            *room.get::<u16>().unwrap(),
+            *room.get::<u32>().unwrap(),
+        );
+        assert_eq!(read, (number, number.into(), number.into()));
+    }
+}
+
+#[test]
 fn outer_reset_reaches_inner_dependents() {
     let (mut app, journal) = tree();
     app.add_services((journal.db(), journal.repo().in_scope(Level)));
@@ -145,6 +192,40 @@ fn hooks_of_a_closing_scope_read_but_do_not_build() {
 }
 
 #[test]
+fn hook_reads_an_outer_service_that_is_being_removed() {
+    let (mut app, journal) = tree();
+    let (level, noted) = (app.services().scope(Level).unwrap(), journal.clone());
+    let hook = move |_: &Repo| noted.note(level.get::<Db>().is_ok());
+    app.add_services((
+        journal.db(),
+        journal.repo().in_scope(Level).on_dispose(hook),
+    ));
+    app.read::<Repo>();
+    app.remove_service::<Db>();
+    assert_eq!(journal.take(), "+Db +Repo -Repo true -Db");
+}
+
+#[test]
+fn dispose_system_sees_unbuilt_services_only_outside_its_scope() {
+    for verb in [App::reset_scope, App::close_scope] {
+        let (mut app, journal) = tree();
+        let noted = journal.clone();
+        let save = move |outer: Option<Res<Singleton<u8>>>, own: Option<Res<Singleton<Clock>>>| {
+            noted.note(format!("{}:{}", outer.is_some(), own.is_some()))
+        };
+        app.add_services((
+            Singleton::<u8>::lazy(|| 0u8),
+            Singleton::<u8>::lazy(|| 0u8).in_scope(Session),
+            journal.clock().in_scope(Level),
+            journal.db().in_scope(Level).on_dispose_system(save),
+        ));
+        app.read::<Db>();
+        verb(&mut app, Level);
+        assert_eq!(journal.take(), "+Db true:false -Db");
+    }
+}
+
+#[test]
 fn captive() {
     let (mut app, journal) = tree();
     app.add_services((
@@ -176,6 +257,17 @@ fn captive() {
 
     app.add_services(Singleton::<Db>::value(Db(4)));
     assert!(level.get::<u8>().is_ok() && level.get::<u16>().is_ok());
+}
+
+#[test]
+fn remembered_error_follows_an_inner_recipe() {
+    let (mut app, journal) = tree();
+    app.add_services(journal.repo());
+    assert_error!(app.services().get::<Repo>(), NotRegistered);
+    app.add_services(journal.db().in_scope(Level));
+    assert_error!(app.services().get::<Repo>(), Captive);
+    app.remove_service::<Db>();
+    assert_error!(app.services().get::<Repo>(), NotRegistered);
 }
 
 #[test]
@@ -215,6 +307,15 @@ fn mistakes_in_declarations() {
             .scope(Level)
             .is_ok()
     );
+}
+
+#[test]
+fn undeclared_scope_is_not_open() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db().in_scope(Level).preload())
+        .update();
+    assert_eq!((app.shows::<Db>(), journal.take()), (false, String::new()));
+    assert_one_says(errors(), &["`Level` was never declared"]);
 }
 
 /// `Level` and `Menu` inside `Session`, which is declared last.

@@ -167,6 +167,41 @@ fn cycle() {
 }
 
 #[test]
+fn overridden_by_an_earlier_constructor_of_the_same_frame() {
+    let (mut app, journal) = (app(), Journal::default());
+    let real = journal.clone();
+    let set_up = |mut commands: Commands| {
+        commands.override_services(Singleton::<Db>::from_system(|| Db(9)));
+        Clock
+    };
+    let open = move || {
+        real.note("+Db");
+        Db(1)
+    };
+    app.add_services((
+        Singleton::<Clock>::from_system(set_up).preload(),
+        Singleton::<Db>::from_system(open).preload(),
+    ))
+    .update_until_ready()
+    .unwrap();
+    assert_eq!((app.read::<Db>().0, journal.take()), (9, String::new()));
+}
+
+#[test]
+fn going_too_deep_is_a_failure() {
+    let mut app = app();
+    let endless = |In(n): In<u64>, services: Services| services.create_with::<u64, u64>(n + 1);
+    let open = |services: Res<Services>| services.create_with::<u64, u64>(0).map(|_| Db(1));
+    app.add_services((
+        Factory::<u64, u64>::new(endless),
+        Singleton::<Db>::from_system(open).preload(),
+    ));
+    (0..3).for_each(|_| app.update());
+    assert_error!(app.services().get::<Db>(), TooDeep);
+    assert_one_says(errors(), &["constructors deep"]);
+}
+
+#[test]
 fn inputs_come_from_the_owning_scope() {
     let mut app = app();
     let both = |db: Res<Singleton<Db>>, services: Res<Services>| {

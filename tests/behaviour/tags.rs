@@ -15,6 +15,16 @@ fn order_of_registration_ancestors_first() {
 }
 
 #[test]
+fn member_stays_when_a_scope_has_its_own_version() {
+    let mut app = app();
+    let own = || Singleton::<Db>::lazy(|| Db(2)).named("1");
+    app.add_services(member(1));
+    for recipe in [own(), own().per_scope()] {
+        assert_eq!(numbers(&app.services().child(recipe).unwrap()), [1]);
+    }
+}
+
+#[test]
 fn unused_tag_is_empty() {
     let (mut app, journal) = (app(), Journal::default());
     let seen = journal.clone();
@@ -51,6 +61,20 @@ fn takers_follow_the_members() {
     );
     assert_eq!(*app.remove_named_service::<Db>("10").read::<u32>(), 5);
     assert_eq!(journal.take(), "+Db -Sum -Sum -Db +Db -Sum -Db -Sum");
+}
+
+#[test]
+fn failing_member_is_blamed_on_its_taker_and_not_on_the_tag() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<Db>::lazy(|| Err::<Db, _>("locked")).tagged::<Stores>(|db| db),
+        Singleton::<usize>::lazy(|stores: Tagged<Stores>| stores.len()),
+    ));
+    let error = app.services().get::<usize>().unwrap_err();
+    assert!(
+        matches!(error.chain(), [only] if only.is::<usize>()),
+        "{error}"
+    );
 }
 
 #[test]

@@ -231,6 +231,78 @@ fn time_out_that_is_not_reached() {
 }
 
 #[test]
+fn time_out_of_a_test_names_what_a_task_awaits() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    let number =
+        |services: Services| async move { services.get_async::<Db>().await.map(|db| db.0) };
+    app.add_services((db, Singleton::<u32>::lazy_async(number).preload()));
+    update_until(&mut app, |_| journal.has("?Db"));
+    assert_says(
+        app.update_until_ready_within(std::time::Duration::ZERO)
+            .unwrap_err(),
+        &["`u32` waits for `Db`"],
+    );
+}
+
+#[test]
+fn task_that_has_just_started_is_not_called_slow() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_services(db.preload());
+    (0..3).for_each(|_| app.update());
+    assert_none(warnings());
+}
+
+#[test]
+fn resource_goes_when_a_dependency_comes_to_wait() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (slow_db, loader) = journal.async_db();
+    app.add_services((
+        journal.db(),
+        journal.repo(),
+        Singleton::<Clock>::lazy_async(|| async { Clock }),
+    ))
+    .add_systems(Update, |_: Option<Res<Singleton<Repo>>>| {})
+    .update();
+    assert!(app.shows::<Repo>());
+    assert!(!app.override_services(slow_db).shows::<Repo>());
+
+    loader.send_blocking(Some(9)).unwrap();
+    app.update_until_ready().unwrap();
+    assert_eq!(app.read::<Repo>().0.0, 9);
+}
+
+#[test]
+fn inherited_recipe_that_is_replaced_stops_waiting() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    let number = |services: Services| services.get::<Db>().map(|db| db.0);
+    app.add_services((db, Singleton::<u32>::lazy(number).per_scope()));
+    let child = app.services().child(()).unwrap();
+    assert_error!(child.get::<u32>(), NotReady, "`Db`");
+    app.override_services(Singleton::<u32>::lazy(|| 9u32));
+    assert_eq!(*child.get::<u32>().unwrap(), 9);
+}
+
+#[test]
+fn hook_does_not_pass_on_a_failure_that_is_being_reset() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, loader), services) = (journal.async_db(), app.services());
+    let offline = Singleton::<bool>::lazy(|services: Services| services.get::<Db>().is_err())
+        .on_dispose(move |_| _ = services.get::<Repo>());
+    loader.send_blocking(None).unwrap();
+    app.add_services((db.preload(), journal.repo(), offline))
+        .update_until_ready()
+        .unwrap_err();
+    assert!(*app.read::<bool>());
+
+    loader.send_blocking(Some(2)).unwrap();
+    app.reset_service::<Db>().update_until_ready().unwrap();
+    assert_eq!(app.services().get::<Repo>().unwrap().0.0, 2);
+}
+
+#[test]
 fn in_a_child_scope() {
     let mut app = app();
     app.add_services(
