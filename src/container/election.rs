@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, mem, sync::Arc};
 
-use smallvec::SmallVec;
+
 
 use super::{
     Graph, Layer, Locked, Make, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey,
@@ -67,9 +67,8 @@ impl Graph {
             }
     }
 
-    fn best(&self, id: &ServiceId, scope: ScopeKey, layer: Layer) -> Option<&Arc<Registration>> {
-        let candidates = self.registry.of(id).iter();
-        let eligible = candidates
+    fn best<'a>(&self, candidates: &'a [Candidate], scope: ScopeKey, layer: Layer) -> Option<&'a Arc<Registration>> {
+        let eligible = candidates.iter()
             .filter(|one| one.scope == scope && one.layer == layer && self.is_eligible(one));
         let recipes = eligible.map(|one| &one.registration);
         match layer {
@@ -81,12 +80,16 @@ impl Graph {
     /// An override that names no scope covers the root's recipe, or failing that, those of the
     /// named scopes. With nothing to cover, it stands in the root by itself.
     fn winner(&self, id: &ServiceId, scope: ScopeKey) -> Option<Active> {
-        let real = self.best(id, scope, Layer::Real);
-        let real_in = |scope: &ScopeKey| self.best(id, *scope, Layer::Real).is_some();
-        let fake = self.best(id, scope, Layer::Override);
+        let candidates = self.registry.of(id);
+        let real = self.best(candidates, scope, Layer::Real);
+        if candidates.iter().all(|one| one.layer == Layer::Real) {
+            return real.cloned().map(Active::alone);
+        }
+        let real_in = |scope: &ScopeKey| self.best(candidates, *scope, Layer::Real).is_some();
+        let fake = self.best(candidates, scope, Layer::Override);
         let fake = match real {
             Some(_) => fake.or_else(|| {
-                self.best(id, self.root, Layer::Override)
+                self.best(candidates, self.root, Layer::Override)
                     .filter(|_| !real_in(&self.root))
             }),
             None => fake.filter(|_| {
@@ -102,12 +105,10 @@ impl Graph {
     }
 
     /// Installs a recipe, and returns the tags that may have gained or lost a member.
-    pub(super) fn seat(&mut self, key: SlotKey, new: Option<Active>) -> SmallVec<[ServiceId; 2]> {
+    pub(super) fn seat(&mut self, key: SlotKey, new: Option<Active>) -> Vec<ServiceId> {
         let slot = &mut self.slots[key];
         let old = mem::replace(&mut slot.active, new);
-        let members = &mut self.scopes[slot.scope].members;
-        let mut tags = SmallVec::<[ServiceId; 2]>::new();
-        for recipe in slot.active.iter().chain(&old).flat_map(Active::recipes) {
+        let members = &mut self.scopes[slot.scope].members; let mut tags = Vec::new(); for recipe in slot.active.iter().chain(&old).flat_map(Active::recipes) {
             for tag in &recipe.tags {
                 members
                     .entry(tag.id.clone())
@@ -116,7 +117,7 @@ impl Graph {
                 tags.push(tag.id.clone());
             }
         }
-        let mut joined = SmallVec::<[&ServiceId; 2]>::new();
+        let mut joined = Vec::new();
         for recipe in slot.active.iter().flat_map(Active::recipes) {
             for tag in &recipe.tags {
                 if !joined.contains(&&tag.id) {
@@ -149,13 +150,16 @@ impl Locked<'_> {
                 if new.as_ref().map(Active::numbers) == old.map(Active::numbers) {
                     continue;
                 }
-                for recipe in new.iter().chain(old).flat_map(Active::recipes) {
-                    queue.extend(recipe.exposed.iter().map(|view| recipe.view_id(view)));
-                }
-                let recipes = new.iter().chain(old).flat_map(Active::recipes);
-                let owners: SmallVec<[_; 2]> = recipes
-                    .filter_map(|recipe| self.slot_of(scope, &recipe.owner().id))
-                    .collect();
+                // An owner is preloaded only while one of its traits is in use.
+                let mut owners = Vec::new();
+                new.iter().chain(old).flat_map(Active::recipes).for_each(|recipe| {
+                    for view in &recipe.exposed {
+                        queue.push_back(recipe.view_id(view));
+                    }
+                    if let Make::View { owner, .. } = &recipe.make {
+                        owners.extend(self.slot_of(scope, &owner.id));
+                    }
+                });
                 let provider =
                     |active: &Active| (active.registration.number, active.is_per_scope());
                 let replaced = new.as_ref().map(provider) != old.map(provider);
@@ -169,12 +173,7 @@ impl Locked<'_> {
                     self.unlearn(&id);
                     self.rewired(scope, &id, &mut outdated);
                     self.renew(slot);
-                    self.review_heirs(&id);
-                }
-                owners
-                    .into_iter()
-                    .chain([slot])
-                    .for_each(|slot| self.review(slot));
+                    self.review_heirs(&id); } else { self.review(slot); } owners.into_iter().for_each(|slot| self.review(slot));
                 self.prune(slot);
             }
         }

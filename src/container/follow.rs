@@ -6,10 +6,10 @@ use std::{
     sync::{Arc, Weak},
 };
 
-use bevy_platform::collections::{HashMap, HashSet};
+
 
 use super::{Container, Instance, Notice, Resolver, ScopeKey, resolver::Reader};
-use crate::error::{ServiceId, ToorError};
+use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 
 pub(crate) trait Follow: Send + Sync {
     /// May be given the instance that it already has. Returns what went wrong.
@@ -18,8 +18,8 @@ pub(crate) trait Follow: Send + Sync {
 
 #[derive(Default)]
 pub(super) struct Followers {
-    by_service: HashMap<ServiceId, Vec<(ScopeKey, Weak<dyn Follow>)>>,
-    stirred: HashSet<ServiceId>,
+    by_service: IdMap<Vec<(ScopeKey, Weak<dyn Follow>)>>,
+    stirred: IdSet,
 }
 
 impl Followers {

@@ -29,7 +29,7 @@ use super::{
     viewer::Viewer,
     wiring::Registry,
 };
-use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
+use crate::error::{IdMap, CallSite, ScopeName, ServiceId, ToorError};
 
 new_key_type! {
     /// Stays invalid once its scope is gone.
@@ -46,12 +46,14 @@ pub(super) struct Graph {
     /// The root, then the labelled scopes.
     pub(super) named: Vec<ScopeKey>,
     pub(super) labels: HashMap<InternedAppLabel, ScopeKey>,
+    /// The emptied table of the last child scope, which saves the next one an allocation.
+    pub(super) spare_slots: IdMap<SlotKey>,
     pub(super) registry: Registry,
     /// Provides the list of every tag.
     pub(super) group: Active,
     /// Nodes that relied on how a service is wired, with no node of it to point to: they found it
     /// missing, or were made from an ancestor's recipe.
-    pub(super) watchers: HashMap<ServiceId, HashSet<NodeKey>>,
+    pub(super) watchers: IdMap<HashSet<NodeKey>>,
     pub(super) agenda: Agenda,
     pub(super) viewers: SlotMap<ViewerKey, Viewer>,
     pub(super) followers: Followers,
@@ -167,7 +169,7 @@ impl Node {
 impl Graph {
     pub(super) fn new() -> Self {
         let mut scopes = SlotMap::with_key();
-        let root = scopes.insert(Scope::opened(ScopeName::Root, None, 0));
+        let root = scopes.insert(Scope::opened(ScopeName::Root));
         let id = ServiceId::of::<super::Group>();
         let group = Registration::new(id, ServiceKind::Factory, Make::Group, CallSite::here());
         Self {
@@ -177,9 +179,9 @@ impl Graph {
             nodes: SlotMap::with_key(),
             named: vec![root],
             labels: HashMap::new(),
-            registry: Registry::default(),
+            spare_slots: IdMap::default(), registry: Registry::default(),
             group: Active::alone(Arc::new(group)),
-            watchers: HashMap::new(),
+            watchers: IdMap::default(),
             agenda: Agenda::default(),
             viewers: SlotMap::with_key(),
             followers: Followers::default(),

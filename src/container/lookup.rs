@@ -16,20 +16,38 @@ const MAX_SUGGESTIONS: usize = 12;
 pub(super) type Edge = (ScopeKey, Need);
 
 impl Graph {
+    /// Returns the nearest slot that has a recipe for `id`, and the recipe.
+    #[inline]
+    fn nearest(&self, from: ScopeKey, id: &ServiceId) -> Option<(SlotKey, &Active)> {
+        let mut scope = self.scopes.get(from)?;
+        loop {
+            if let Some(&slot) = scope.slots.get(id)
+                && let Some(active) = &self.slots[slot].active
+            {
+                return Some((slot, active));
+            }
+            scope = self.scopes.get(scope.parent?)?;
+        }
+    }
+
     /// Returns the nearest scope that has a recipe for `id`, and the recipe.
     pub(super) fn provider(&self, from: ScopeKey, id: &ServiceId) -> Option<(ScopeKey, &Active)> {
         if id.key().is_group {
             return Some((self.root, &self.group));
         }
-        self.lineage(from)
-            .find_map(|scope| Some((scope, self.active_in(scope, id)?)))
+        let (slot, active) = self.nearest(from, id)?;
+        Some((self.slots[slot].scope, active))
     }
 
     /// Returns the slot in which `from` finds its instance of `id`.
     pub(super) fn find(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
-        let (scope, active) = self.provider(from, id)?;
-        let home = if active.is_per_scope() { from } else { scope };
-        Some(self.slot_or_new(home, id))
+        if !id.key().is_group {
+            let (slot, active) = self.nearest(from, id)?;
+            if !active.is_per_scope() {
+                return Some(slot);
+            }
+        }
+        Some(self.slot_or_new(from, id))
     }
 
     /// Like [`Self::find`], but also finds an instance whose recipe is gone and whose turn to be

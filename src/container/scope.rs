@@ -1,26 +1,31 @@
 //! The scope tree.
 
-use std::{collections::BTreeMap, iter};
+use std::{collections::BTreeMap, iter, mem};
 
 use bevy_app::InternedAppLabel;
-use bevy_platform::collections::{HashMap, HashSet};
+
 use smallvec::SmallVec;
 
 use super::{
     Cast, Container, Graph, Locked, NodeKey, ScopeKey, SlotKey,
     teardown::{Fate, Request},
 };
-use crate::error::{CallSite, Chain, Joined, ScopeName, ServiceId, ToorError};
+use crate::error::{IdMap, CallSite, Chain, Joined, ScopeName, ServiceId, ToorError};
+
+/// A larger table is not handed on to the next child scope, which may need none of it.
+const MAX_SPARE_SLOTS: usize = 16;
 
 pub(super) struct Scope {
     pub(super) name: ScopeName,
     pub(super) parent: Option<ScopeKey>,
-    pub(super) children: HashSet<ScopeKey>,
-    pub(super) slots: HashMap<ServiceId, SlotKey>,
+    pub(super) children: Vec<ScopeKey>,
+    /// Its index among its parent's children.
+    place: usize,
+    pub(super) slots: IdMap<SlotKey>,
     /// The nodes that hold the values registered here.
     pub(super) kept: SmallVec<[NodeKey; 2]>,
     /// Each tag's members, by their number in the order of registration.
-    pub(super) members: HashMap<ServiceId, BTreeMap<u64, (ServiceId, Cast)>>,
+    pub(super) members: IdMap<BTreeMap<u64, (ServiceId, Cast)>>,
     /// `None` for a label that has only been mentioned so far.
     pub(super) declared: Option<CallSite>,
     pub(super) shadows: bool,
@@ -35,21 +40,17 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    pub(super) fn opened(name: ScopeName, parent: Option<ScopeKey>, created_at: u64) -> Self {
-        Self {
-            name,
-            parent,
-            children: HashSet::new(),
-            slots: HashMap::new(),
+    pub(super) fn opened(name: ScopeName) -> Self { Self { name, parent: None,
+            children: Vec::new(), place: 0,
+            slots: IdMap::default(),
             kept: SmallVec::new(),
-            members: HashMap::new(),
+            members: IdMap::default(),
             declared: None,
             shadows: false,
             switched_on: true,
             open: true,
             closing: 0,
-            fences: 0,
-            created_at,
+            fences: 0, created_at: 0,
         }
     }
 
@@ -78,9 +79,8 @@ impl Container {
         graph.check_declaration(&declaration)?;
         let key = graph.scope_or_new(Some(declaration.label));
         let parent = graph.scope_or_new(declaration.parent);
-        graph.scopes[parent].children.insert(key);
-        let scope = &mut graph.scopes[key];
-        scope.parent = Some(parent);
+        graph.adopt(parent, key);
+ let scope = &mut graph.scopes[key];
         scope.declared = Some(declaration.site);
         scope.shadows = declaration.shadows;
         graph.switch(key, declaration.open, Fate::Close);
@@ -208,11 +208,30 @@ impl Graph {
             let key = self.scopes.insert(Scope {
                 switched_on: false,
                 open: false,
-                ..Scope::opened(ScopeName::Named(label), None, 0)
+                ..Scope::opened(ScopeName::Named(label))
             });
             self.named.push(key);
             key
         })
+    }
+
+    pub(super) fn new_child(&mut self, parent: ScopeKey) -> ScopeKey {
+        let scope = Scope {
+            created_at: self.tick(),
+            slots: mem::take(&mut self.spare_slots),
+            ..Scope::opened(ScopeName::Child)
+        };
+        let key = self.scopes.insert(scope);
+        self.adopt(parent, key);
+        key
+    }
+
+    fn adopt(&mut self, parent: ScopeKey, key: ScopeKey) {
+        let siblings = &mut self.scopes[parent].children;
+        let place = siblings.len();
+        siblings.push(key);
+        let scope = &mut self.scopes[key];
+        (scope.parent, scope.place) = (Some(parent), place);
     }
 
     fn check_declaration(&self, declaration: &Declaration) -> Result<(), ToorError> {
@@ -287,21 +306,27 @@ impl Graph {
         let mut keys = SmallVec::from_slice(&[key]);
         let mut next = 0;
         while let Some(&key) = keys.get(next) {
-            keys.extend(self.scopes[key].children.iter().copied());
+            self.scopes[key].children.iter().for_each(|&child| keys.push(child));
             next += 1;
         }
         keys
     }
 
     pub(super) fn forget_scope(&mut self, key: ScopeKey) {
-        let Some(scope) = self.scopes.remove(key) else {
+        let Some(mut scope) = self.scopes.remove(key) else {
             return;
         };
         if let Some(parent) = scope.parent.and_then(|parent| self.scopes.get_mut(parent)) {
-            parent.children.remove(&key);
+            parent.children.swap_remove(scope.place);
+            if let Some(&moved) = parent.children.get(scope.place) {
+                self.scopes[moved].place = scope.place;
+            }
         }
-        for &slot in scope.slots.values() {
+        for (_, slot) in scope.slots.drain() {
             self.forget_slot(slot);
+        }
+        if scope.slots.capacity() <= MAX_SPARE_SLOTS {
+            self.spare_slots = scope.slots;
         }
         if !scope.members.is_empty() {
             self.discard(scope.members);

@@ -217,14 +217,10 @@ impl Graph {
             .iter()
             .filter_map(|&key| self.scopes.get(key))
         {
-            stack.extend(
-                scope
-                    .slots
-                    .values()
-                    .filter_map(|&slot| self.slots[slot].node),
-            );
+            let built = scope.slots.values().filter_map(|&slot| self.slots[slot].node);
+            built.for_each(|node| stack.push(node));
             if request.fate == Fate::Remove {
-                stack.extend_from_slice(&scope.kept);
+                scope.kept.iter().for_each(|&node| stack.push(node));
             }
         }
         let visit = self.tick();
@@ -236,7 +232,7 @@ impl Graph {
             // A doomed node with a worker is in another teardown's hands, or its constructor's.
             if node.visit != visit && !(node.doomed && node.worker.is_some()) {
                 node.visit = visit;
-                stack.extend(node.users.iter().copied());
+                node.users.iter().for_each(|&user| stack.push(user));
                 reached.push(key);
             }
         }
@@ -398,20 +394,20 @@ impl<'a> Teardown<'a, '_, '_> {
         // The node stays in the graph meanwhile, which keeps what it was built from alive.
         let state = mem::replace(&mut node.state, State::Disposing);
         let guards = mem::take(&mut node.guards);
-        let registration = node.registration.clone();
+        let hooked = (owned && !node.registration.hooks.is_empty()).then(|| node.registration.clone());
         drop(graph);
 
         if owned {
             log::debug!("disposing `{id}` in {scope}");
         }
         failures.extend(Cause::catch(|| drop(guards)).err());
-        if let (true, State::Ready(instance) | State::Landed(Ok(instance))) = (owned, &state) {
+        if let (Some(registration), State::Ready(instance) | State::Landed(Ok(instance))) = (hooked, &state) {
             run_hooks(&registration, instance, &mut failures);
         }
         failures.extend(Cause::catch(|| drop(state)).err());
 
         let mut graph = self.container.lock();
-        let node = graph.remove_node(key, &mut self.freed);
+        if let Some(node) = graph.remove_node(key, &mut self.freed) { graph.release(node.registration); }
         if owned && scope != ScopeName::Child {
             graph.notify(Notice::Disposed(id.clone(), scope));
         }
@@ -420,8 +416,7 @@ impl<'a> Teardown<'a, '_, '_> {
             cause,
         };
         self.errors.extend(failures.into_iter().map(failed));
-        drop(node);
-        graph.release(registration);
+        
         graph
     }
 }

@@ -8,14 +8,14 @@ use std::{
     },
 };
 
-use bevy_platform::collections::HashSet;
+
 use slotmap::new_key_type;
 
 use super::{
     Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame,
     graph::Slot,
 };
-use crate::error::{ServiceId, ToorError};
+use crate::error::{IdSet, ServiceId, ToorError};
 
 new_key_type! {
     pub(crate) struct ViewerKey;
@@ -234,9 +234,12 @@ impl Graph {
             return Ok(scope);
         }
         let offers = || {
-            self.offering(id)
-                .filter(|&scope| scope != self.root && self.scopes[scope].open)
+            let inner = self.named[1..].iter().copied();
+            inner.filter(|&scope| self.scopes[scope].open && self.active_in(scope, id).is_some())
         };
+        if offers().next().is_none() {
+            return Ok(self.root);
+        }
         let in_root = self.active_in(self.root, id).is_some();
         let shadows_root = |scope| {
             offers().any(|outer| self.scopes[outer].shadows && self.is_within(scope, outer))
@@ -277,7 +280,7 @@ impl Graph {
         if !self.agenda.has_waiting_recipes() || !self.registry.declarers.contains_key(id) {
             return;
         }
-        let mut touched = HashSet::from([id.clone()]);
+        let mut touched = IdSet::from_iter([id.clone()]);
         let mut stack = vec![id.clone()];
         while let Some(id) = stack.pop() {
             let declarers = self.registry.declarers.get(&id).into_iter().flatten();

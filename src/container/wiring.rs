@@ -2,17 +2,17 @@
 
 use std::{any::TypeId, mem, panic::Location, sync::Arc};
 
-use bevy_platform::collections::{HashMap, HashSet};
+use bevy_platform::collections::HashMap;
 use smallvec::SmallVec;
 
 use super::{
     Container, Graph, Lifetime, Locked, Make, Registration, ScopeKey,
     election::Active,
     graph::State,
-    scope::Scope,
+    
     teardown::{Fate, Request},
 };
-use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
+use crate::error::{IdMap, IdSet, CallSite, ScopeName, ServiceId, ToorError};
 
 /// The recipes of one call.
 #[derive(Debug)]
@@ -73,11 +73,11 @@ pub(super) struct Candidate {
 /// The recipes of the root and the named scopes, whether they apply or not.
 #[derive(Default)]
 pub(super) struct Registry {
-    pub(super) candidates: HashMap<ServiceId, SmallVec<[Candidate; 1]>>,
+    pub(super) candidates: IdMap<SmallVec<[Candidate; 1]>>,
     /// For each service, those that declare a need for it.
-    pub(super) declarers: HashMap<ServiceId, HashSet<ServiceId>>,
+    pub(super) declarers: IdMap<IdSet>,
     /// Services that were removed from under an override, which waits for them to come back.
-    pub(super) dormant: HashSet<ServiceId>,
+    pub(super) dormant: IdSet,
     pub(super) environment: Option<String>,
     lifetimes: HashMap<TypeId, Required>,
 }
@@ -150,11 +150,8 @@ impl Container {
         }
         graph.check(&batch, |_| &[], Layer::Real)?;
 
-        let created_at = graph.tick();
-        let scope = graph
-            .scopes
-            .insert(Scope::opened(ScopeName::Child, Some(parent), created_at));
-        graph.scopes[parent].children.insert(scope);
+        let scope = graph.new_child(parent);
+if batch.registrations.is_empty() { return Ok((scope, Vec::new())); }
         for registration in &mut batch.registrations {
             registration.number = graph.tick();
         }
@@ -239,7 +236,7 @@ impl Graph {
         registered: impl Fn(&ServiceId) -> &'a [Candidate],
         layer: Layer,
     ) -> Result<(), ToorError> {
-        let mut seen = HashMap::<ServiceId, SmallVec<[&Registration; 1]>>::new();
+        let mut seen = IdMap::<SmallVec<[&Registration; 1]>>::default();
         let alone = matches!(&batch.registrations[..], [only] if only.exposed.is_empty());
         for new in &batch.registrations {
             let views = new.exposed.iter().map(|view| new.view_id(view));

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     container::{Container, Findings, Notice, Sight},
-    error::{Cause, ServiceId, ToorError, WiringErrors},
+    error::{IdSet, Cause, ServiceId, ToorError, WiringErrors},
     recipe::Services,
 };
 
@@ -93,7 +93,7 @@ pub(crate) struct Host {
     /// For when there is no world left to ask.
     pub(super) handler: ErrorHandler,
     /// The services that validation has complained of.
-    invalid: HashSet<ServiceId>,
+    invalid: IdSet,
     /// What has been said of the wiring, so that nothing is said twice.
     said: HashSet<String>,
 }
@@ -144,7 +144,7 @@ pub(crate) fn install(world: &mut World) {
         follow_files: None,
         scopes: Vec::new(),
         handler: world.fallback_error_handler(),
-        invalid: HashSet::new(),
+        invalid: IdSet::default(),
         said: HashSet::new(),
     });
     world.insert_resource(Services::new(container.clone(), container.root()));

@@ -21,7 +21,7 @@ use crate::{
         Container, Disposal, Instance, Naming, ScopeKey, Seen, Sight, Signal, SlotKey, ViewerKey,
         When,
     },
-    error::{ServiceId, ToorError},
+    error::{IdMap, IdSet, ServiceId, ToorError},
     recipe::Services,
 };
 
@@ -35,7 +35,7 @@ pub(crate) struct Mirror {
     /// The components of the managed resources that have been shown.
     pub(super) managed: Vec<ComponentId>,
     viewer: ViewerKey,
-    shown: HashMap<ServiceId, Shown>,
+    shown: IdMap<Shown>,
     by_component: HashMap<ComponentId, ServiceId>,
     /// Resources that someone else has removed, and may still bring back.
     out: Vec<ServiceId>,
@@ -43,7 +43,7 @@ pub(crate) struct Mirror {
     /// Managed resources whose value never came back.
     lost: HashSet<SlotKey>,
     /// Services whose ambiguity has been reported.
-    ambiguous: HashSet<ServiceId>,
+    ambiguous: IdSet,
     pins: Option<Arc<Pins>>,
 }
 
@@ -65,12 +65,12 @@ impl Mirror {
             names: Names::default(),
             managed: Vec::new(),
             viewer,
-            shown: HashMap::new(),
+            shown: IdMap::default(),
             by_component: HashMap::new(),
             out: Vec::new(),
             skipped_while_out: false,
             lost: HashSet::new(),
-            ambiguous: HashSet::new(),
+            ambiguous: IdSet::default(),
             pins: (sight != Sight::Main).then(Arc::default),
         }
     }

@@ -24,23 +24,23 @@ use indexmap::IndexSet;
 use super::{Host, Mirror, Projection, inputs, mirror, settle};
 use crate::{
     container::{Naming, Registration},
-    error::ServiceId,
+    error::{IdMap, IdSet, ServiceId},
 };
 
 #[derive(Default)]
 pub(super) struct Names {
-    services: HashMap<ServiceId, &'static Projection>,
+    services: IdMap<&'static Projection>,
     /// Other types, any of which may be or become a managed resource.
     plain: HashSet<TypeId>,
     managed: HashMap<TypeId, ServiceId>,
     /// Tags that a constructor or dispose system reads, which does not make their members wanted.
-    groups: HashMap<ServiceId, &'static Projection>,
+    groups: IdMap<&'static Projection>,
     /// Resource types that the locator registered, each with the count of observers at the time.
     /// A later observer may name one without a trace.
     own: HashMap<TypeId, u64>,
     observers: u64,
     /// Hidden services to look at again when an observer is added.
-    passed_over: HashSet<ServiceId>,
+    passed_over: IdSet,
     /// Named types that have yet to be checked for a recipe.
     unchecked: Vec<&'static Projection>,
     components_seen: usize,

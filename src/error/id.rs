@@ -1,11 +1,12 @@
 use std::{
     any::{TypeId, type_name},
     fmt,
-    hash::{Hash, Hasher},
+    hash::{BuildHasher, Hash, Hasher},
     sync::Arc,
 };
 
 use bevy_app::InternedAppLabel;
+use bevy_platform::{collections::{HashMap, HashSet}, hash::{FixedHasher, NoOpHash}};
 use disqualified::ShortName;
 
 /// Which service is meant: a type, and its name if it has one.
@@ -72,15 +73,24 @@ impl PartialEq for ServiceId {
 
 impl Eq for ServiceId {}
 
+/// Writes one finished hash, which a `TypeId` is already.
 impl Hash for ServiceId {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.key.id.hash(state);
-        if let Some(text) = &self.text {
-            text.hash(state);
+        match &self.text {
+            None => self.key.id.hash(state),
+            Some(text) => state.write_u64(hash_named(self.key.id, text)),
         }
     }
 }
+
+#[inline(never)]
+fn hash_named(id: TypeId, text: &str) -> u64 {
+    FixedHasher.hash_one((id, text))
+}
+
+pub(crate) type IdMap<V> = HashMap<ServiceId, V, NoOpHash>;
+pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
 impl fmt::Display for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -39,19 +39,21 @@ pub(crate) fn shared<T: ?Sized + 'static>(
     instance: &Instance,
     id: &ServiceId,
 ) -> Result<Arc<T>, ToorError> {
-    match shareable(instance, id, TypeId::of::<Arc<T>>()) {
-        Ok(instance) => Ok(unerase::<T>(&instance).clone()),
-        Err(error) => Err(error),
+    match instance.downcast_ref::<Arc<T>>() {
+        Some(service) => Ok(service.clone()),
+        None => match product(instance, id, TypeId::of::<Arc<T>>()) {
+            Ok(product) => Ok(unerase::<T>(&product).clone()),
+            Err(error) => Err(error),
+        },
     }
 }
 
-fn shareable(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Instance, ToorError> {
-    let instance = match instance.downcast_ref::<Producer>() {
-        Some(factory) => factory.produce()?,
-        None => instance.clone(),
-    };
-    if (*instance).type_id() == expected {
-        return Ok(instance);
+fn product(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Instance, ToorError> {
+    if let Some(factory) = instance.downcast_ref::<Producer>() {
+        let product = factory.produce()?;
+        if (*product).type_id() == expected {
+            return Ok(product);
+        }
     }
     let problem = "cannot be shared as an `Arc`: read a managed resource as `Res<R>`, \
                    and take `Named`, `Tagged` or `Options` by value or with `Services::inject`";
