@@ -97,9 +97,10 @@ impl Container {
         self.root
     }
 
-    /// Returns whether anything has changed since the last call.
-    pub(crate) fn take_stirred(&self) -> bool {
-        self.is_stirred() && self.stirred.swap(false, Ordering::AcqRel)
+    /// The host is about to see to all that has changed.
+    pub(crate) fn clear_stirred(&self) {
+        // The lock that the host takes next orders this before any later change.
+        self.stirred.store(false, Ordering::Release);
     }
 
     pub(crate) fn is_stirred(&self) -> bool {
@@ -111,9 +112,7 @@ impl Container {
         self.environment_changes.load(Ordering::Acquire)
     }
 
-    pub(crate) fn take_notices(&self) -> Vec<Notice> {
-        mem::take(&mut self.lock().notices)
-    }
+    
 
     #[inline]
     fn lock(&self) -> Locked<'_> {

@@ -94,7 +94,7 @@ impl Graph {
         if node.registration.owns_instances() && !scope.is_child() {
             self.notify(match &result {
                 Ok(_) => Notice::Ready(node.id.clone(), scope.name),
-                Err(error) => Notice::Failed(node.id.clone(), scope.name, error.clone()),
+                Err(error) => Notice::Failed(node.id.clone(), scope.name, error.clone().into()),
             });
         }
         self.nodes[key].state = match result {
@@ -138,7 +138,7 @@ impl Graph {
         if let Some(State::Failed(origin)) = self.nodes.get_mut(origin).map(|node| &mut node.state)
             && !mem::replace(&mut origin.reported, true)
         {
-            self.notify(Notice::Error(error));
+            self.notify(Notice::Error(error.into()));
         }
     }
 

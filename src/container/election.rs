@@ -1,6 +1,6 @@
 //! Choosing which recipe provides a service in each scope, and resetting what a new choice outdates.
 
-use std::{collections::VecDeque, mem, sync::Arc};
+use std::{ mem, sync::Arc};
 
 
 
@@ -8,7 +8,7 @@ use super::{
     Graph, Layer, Locked, Make, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey,
     wiring::Candidate,
 };
-use crate::error::ServiceId;
+use crate::error::{Ids, ServiceId};
 
 /// The recipe that provides a service in one scope.
 #[derive(Clone)]
@@ -139,10 +139,7 @@ impl Graph {
 }
 
 impl Locked<'_> {
-    pub(super) fn elect(&mut self, changed: Vec<ServiceId>) {
-        let mut outdated = Vec::new();
-        let mut queue = VecDeque::from(changed);
-        while let Some(id) = queue.pop_front() {
+    pub(super) fn elect(&mut self, mut changed: Ids) { let (mut outdated, mut next) = (Vec::new(), 0); while let Some(id) = changed.get(next).cloned() { next += 1;
             for index in 0..self.named.len() {
                 let scope = self.named[index];
                 let new = self.winner(&id, scope);
@@ -154,7 +151,7 @@ impl Locked<'_> {
                 let mut owners = Vec::new();
                 new.iter().chain(old).flat_map(Active::recipes).for_each(|recipe| {
                     for view in &recipe.exposed {
-                        queue.push_back(recipe.view_id(view));
+                        changed.push(recipe.view_id(view));
                     }
                     if let Make::View { owner, .. } = &recipe.make {
                         owners.extend(self.slot_of(scope, &owner.id));
@@ -182,8 +179,7 @@ impl Locked<'_> {
 
     /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
     fn rewired(&mut self, scope: ScopeKey, id: &ServiceId, outdated: &mut Vec<NodeKey>) {
-        let node_of = |scope| self.slots[self.slot_of(scope, id)?].node;
-        outdated.extend(node_of(scope));
+        let node_of = |scope| self.slots[self.slot_of(scope, id)?].node; outdated.extend(node_of(scope));
 
         let shadowed = self.lineage(scope).skip(1).filter_map(node_of);
         let users = shadowed.flat_map(|node| &self.nodes[node].users);

@@ -83,7 +83,7 @@ impl Container {
                 };
                 if let Ok(Some(instance)) = resolver.obtain(&id, Reader::Following) {
                     for error in follower.update(&instance) {
-                        self.lock().notify(Notice::Error(error));
+                        self.lock().notify(Notice::Error(error.into()));
                     }
                     continue;
                 }

@@ -142,10 +142,10 @@ pub(super) struct Failure {
 /// Something for the host to pass on.
 pub(crate) enum Notice {
     Ready(ServiceId, ScopeName),
-    Failed(ServiceId, ScopeName, ToorError),
+    Failed(ServiceId, ScopeName, Box<ToorError>),
     Disposed(ServiceId, ScopeName),
     /// An error that no caller could take.
-    Error(ToorError),
+    Error(Box<ToorError>),
 }
 
 impl Node {

@@ -15,7 +15,7 @@ use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    BoxFuture, Container, Graph, Instance, Make, Resolver, build::Ticket, graph::State,
+    BoxFuture, Container, Graph, Instance, Make, Notice, Resolver, build::Ticket, graph::State,
     resolver::Reader, teardown::Request,
 };
 use crate::error::{Cause, Chain, ServiceId, ToorError};
@@ -131,8 +131,8 @@ impl Container {
     }
 
     /// Publishes the results of finished tasks. The host does this, so that a service and its
-    /// resource become ready together.
-    pub(crate) fn collect(&self) {
+    /// resource become ready together. Returns all that the host has to pass on.
+    pub(crate) fn collect(&self) -> Vec<Notice> {
         let mut graph = self.lock();
         for key in mem::take(&mut graph.agenda.landed) {
             if graph.is_attached(key)
@@ -140,9 +140,7 @@ impl Container {
                 && let State::Landed(result) =
                     mem::replace(&mut graph.nodes[key].state, State::Building)
             {
-                graph.accept(key, result.map_err(|error| *error));
-            }
-        }
+                graph.accept(key, result.map_err(|error| *error)); } } mem::take(&mut graph.notices)
     }
 
     /// Fails and cancels the tasks that have run past their time-out.

@@ -158,7 +158,7 @@ impl Container {
             let Teardown { freed, errors, .. } = teardown;
             errors
                 .into_iter()
-                .for_each(|error| relocked.notify(Notice::Error(error)));
+                .for_each(|error| relocked.notify(Notice::Error(error.into())));
             relocked.lift_fences(&fenced, &request);
             if freed.is_empty() {
                 return;

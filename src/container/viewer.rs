@@ -15,7 +15,7 @@ use super::{
     Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame,
     graph::Slot,
 };
-use crate::error::{IdSet, ServiceId, ToorError};
+use crate::error::{IdSet, Ids, ServiceId, ToorError};
 
 new_key_type! {
     pub(crate) struct ViewerKey;
@@ -32,7 +32,7 @@ pub(crate) enum Sight {
 pub(super) struct Viewer {
     sight: Sight,
     /// `None` stands for everything.
-    touched: Option<Vec<ServiceId>>,
+    touched: Option<Ids>,
     signal: Arc<Signal>,
 }
 
@@ -88,11 +88,11 @@ impl Container {
     }
 
     /// Returns the services to look at again, and whether that goes for all others too.
-    pub(crate) fn take_touched(&self, viewer: ViewerKey) -> (Vec<ServiceId>, bool) {
+    pub(crate) fn take_touched(&self, viewer: ViewerKey) -> (Ids, bool) {
         let mut graph = self.lock();
         let viewer = &mut graph.viewers[viewer];
         viewer.signal.is_behind.store(false, Ordering::Release);
-        if let Some(touched) = viewer.touched.replace(Vec::new()) {
+        if let Some(touched) = viewer.touched.replace(Ids::new()) {
             return (touched, false);
         }
         let ids = graph

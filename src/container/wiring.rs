@@ -12,7 +12,7 @@ use super::{
     
     teardown::{Fate, Request},
 };
-use crate::error::{IdMap, IdSet, CallSite, ScopeName, ServiceId, ToorError};
+use crate::error::{IdMap, IdSet, Ids, CallSite, ScopeName, ServiceId, ToorError};
 
 /// The recipes of one call.
 #[derive(Debug)]
@@ -105,7 +105,7 @@ impl Container {
         let mut graph = self.lock();
         graph.check(&batch, |id| graph.registry.of(id), layer)?;
         graph.registry.lifetimes.extend(batch.lifetimes);
-        let mut changed = Vec::new();
+        let mut changed = Ids::new();
         for registration in batch.registrations {
             let scope = graph.scope_or_new(registration.scope);
             if layer == Layer::Override {
@@ -326,11 +326,12 @@ impl Graph {
             }
             make => Arc::new(Registration { make, ..new }),
         };
-        let views = owner
-            .exposed
-            .iter()
-            .map(|view| Arc::new(Registration::of_view(&owner, view)));
-        [owner.clone()].into_iter().chain(views).collect()
+        let mut admitted = SmallVec::from_buf([owner]);
+        for index in 0..admitted[0].exposed.len() {
+            let view = Registration::of_view(&admitted[0], &admitted[0].exposed[index]);
+            admitted.push(Arc::new(view));
+        }
+        admitted
     }
 
     fn enlist(&mut self, registration: &Registration) {
@@ -349,11 +350,10 @@ impl Locked<'_> {
     pub(super) fn withdraw(
         &mut self,
         id: &ServiceId,
-        chosen: impl Fn(&Candidate) -> bool,
-    ) -> Vec<ServiceId> {
+        chosen: impl Fn(&Candidate) -> bool, ) -> Ids {
         let candidates = self.registry.of(id).iter();
         let leaving: Vec<_> = candidates.filter(|one| chosen(one)).cloned().collect();
-        let mut changed = Vec::new();
+        let mut changed = Ids::new();
         for Candidate {
             registration,
             scope,

@@ -16,7 +16,7 @@ use bevy_ecs::{
 };
 use bevy_platform::{
     collections::{HashMap, HashSet},
-    hash::FixedHasher,
+    hash::{FixedHasher, NoOpHash},
 };
 use disqualified::ShortName;
 use indexmap::IndexSet;
@@ -37,7 +37,7 @@ pub(super) struct Names {
     groups: IdMap<&'static Projection>,
     /// Resource types that the locator registered, each with the count of observers at the time.
     /// A later observer may name one without a trace.
-    own: HashMap<TypeId, u64>,
+    own: HashMap<TypeId, u64, NoOpHash>,
     observers: u64,
     /// Hidden services to look at again when an observer is added.
     passed_over: IdSet,
@@ -85,6 +85,11 @@ impl Names {
 
     pub(super) fn own(&mut self, resource: TypeId) {
         self.own.insert(resource, self.observers);
+    }
+
+    /// Saves [`scan`] a look at a component that the locator has just registered.
+    pub(super) fn skip(&mut self, component: ComponentId) {
+        self.components_seen += usize::from(component.index() == self.components_seen);
     }
 
     pub(super) fn passed_over(&mut self, id: &ServiceId) {

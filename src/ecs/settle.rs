@@ -114,16 +114,16 @@ impl Run {
     /// Returns whether it ran user code, which may have asked for more.
     fn round(&mut self, world: &mut World) -> bool {
         let container = &self.container;
-        container.take_stirred();
+        container.clear_stirred();
         // The hooks of a managed resource need its value, so they wait for a `resource_scope` to end.
         if !world.resource::<Mirror>().has_managed_out()
             && container.tear_down_requested(&mut WorldStage(world))
         {
             return true;
         }
-        container.collect();
+        
         // Taken first, so that each is announced after its resource has caught up.
-        let notices = container.take_notices();
+        let notices = container.collect();
         naming::scan(world);
         self.shielded(|run| run.errors.extend(mirror::sync(world)));
         let container = &self.container;
@@ -162,12 +162,10 @@ impl Run {
                 log::debug!("`{service}` failed in {scope}: {error}");
                 world.trigger(ServiceFailed {
                     service,
-                    scope,
-                    error,
-                });
+                    scope, error: *error, });
             }
             Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
-            Notice::Error(error) => self.errors.push(error),
+            Notice::Error(error) => self.errors.push(*error),
         }
         // A trigger leaves its observers' commands queued.
         world.flush();

@@ -8,6 +8,7 @@ use std::{
 use bevy_app::InternedAppLabel;
 use bevy_platform::{collections::{HashMap, HashSet}, hash::{FixedHasher, NoOpHash}};
 use disqualified::ShortName;
+use smallvec::SmallVec;
 
 /// Which service is meant: a type, and its name if it has one.
 ///
@@ -90,6 +91,8 @@ fn hash_named(id: TypeId, text: &str) -> u64 {
 }
 
 pub(crate) type IdMap<V> = HashMap<ServiceId, V, NoOpHash>;
+/// Seldom more than one.
+pub(crate) type Ids = SmallVec<[ServiceId; 1]>;
 pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
 impl fmt::Display for ServiceId {
