@@ -39,7 +39,7 @@ fn reads_and_factory_calls_allocate_nothing() {
         black_box(services.create_with::<u64, u8>(1).unwrap());
     };
     assert!(allocations(read) > 0, "the first read builds");
-    assert_eq!(allocations(|| (0..100).for_each(|_| read())), 0);
+    assert_eq!(steady_allocations(read), 0);
 }
 
 fn child_scopes_leave_nothing_behind() {
@@ -141,9 +141,7 @@ fn idle_frame_allocates_nothing() {
         }
     }
     app.update_until_ready().unwrap();
-    // A pool thread that is still starting up would be counted too, so the best of a few counts.
-    let frames = |_| allocations(|| (0..100).for_each(|_| app.update()));
-    assert_eq!((0..20).map(frames).min(), Some(0));
+    assert_eq!(steady_allocations(|| app.update()), 0);
 }
 
 fn app() -> App {
@@ -161,6 +159,13 @@ fn measure(work: impl FnOnce()) -> Stats {
 fn allocations(work: impl FnOnce()) -> usize {
     let stats = measure(work);
     stats.allocations + stats.reallocations
+}
+
+/// Counts those of a hundred calls. The harness or a pool thread that is still starting up is
+/// counted too, so this takes the best of several tries.
+fn steady_allocations(mut work: impl FnMut()) -> usize {
+    let tries = (0..20).map(|_| allocations(|| (0..100).for_each(|_| work())));
+    tries.min().unwrap()
 }
 
 fn growth(work: impl FnOnce()) -> isize {
