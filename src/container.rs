@@ -112,8 +112,6 @@ impl Container {
         self.environment_changes.load(Ordering::Acquire)
     }
 
-    
-
     #[inline]
     fn lock(&self) -> Locked<'_> {
         Locked {

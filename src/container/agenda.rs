@@ -53,6 +53,7 @@ pub(crate) struct Progress {
     /// Whether the next frame has work even if nothing changes.
     pub(crate) polls: bool,
     pub(crate) has_async_recipes: bool,
+    pub(crate) has_news_for_followers: bool,
 }
 
 pub(crate) struct Work {
@@ -139,11 +140,15 @@ impl Graph {
     }
 
     /// Brings the slot's standing up to date.
+    #[inline]
     pub(super) fn review(&mut self, key: SlotKey) {
         let slot = &self.slots[key];
-        if !slot.standing.wanted && self.scopes[slot.scope].is_child() {
-            return;
+        if slot.standing.wanted || !self.scopes[slot.scope].is_child() {
+            self.update_standing(key);
         }
+    }
+
+    fn update_standing(&mut self, key: SlotKey) {
         let (counts, is_eager) = self.urgency(key);
         let state = self.node_in(key).map(|node| &node.state);
         let is_due = is_eager && state.is_none();
@@ -380,7 +385,9 @@ impl Container {
     }
 
     pub(crate) fn progress(&self) -> Progress {
-        let agenda = &self.lock().agenda;
+        let Graph {
+            agenda, followers, ..
+        } = &*self.lock();
         let [pending, ready, failed] = agenda.tallies;
         let polls = !agenda.jobs.is_empty() || !agenda.polled.is_empty() || !agenda.due.is_empty();
         Progress {
@@ -389,6 +396,7 @@ impl Container {
             failed,
             polls,
             has_async_recipes: agenda.has_async_recipes,
+            has_news_for_followers: followers.are_stirred(),
         }
     }
 

@@ -1,8 +1,6 @@
 //! Choosing which recipe provides a service in each scope, and resetting what a new choice outdates.
 
-use std::{ mem, sync::Arc};
-
-
+use std::{mem, sync::Arc};
 
 use super::{
     Graph, Layer, Locked, Make, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey,
@@ -67,8 +65,14 @@ impl Graph {
             }
     }
 
-    fn best<'a>(&self, candidates: &'a [Candidate], scope: ScopeKey, layer: Layer) -> Option<&'a Arc<Registration>> {
-        let eligible = candidates.iter()
+    fn best<'a>(
+        &self,
+        candidates: &'a [Candidate],
+        scope: ScopeKey,
+        layer: Layer,
+    ) -> Option<&'a Arc<Registration>> {
+        let eligible = candidates
+            .iter()
             .filter(|one| one.scope == scope && one.layer == layer && self.is_eligible(one));
         let recipes = eligible.map(|one| &one.registration);
         match layer {
@@ -108,7 +112,9 @@ impl Graph {
     pub(super) fn seat(&mut self, key: SlotKey, new: Option<Active>) -> Vec<ServiceId> {
         let slot = &mut self.slots[key];
         let old = mem::replace(&mut slot.active, new);
-        let members = &mut self.scopes[slot.scope].members; let mut tags = Vec::new(); for recipe in slot.active.iter().chain(&old).flat_map(Active::recipes) {
+        let members = &mut self.scopes[slot.scope].members;
+        let mut tags = Vec::new();
+        for recipe in slot.active.iter().chain(&old).flat_map(Active::recipes) {
             for tag in &recipe.tags {
                 members
                     .entry(tag.id.clone())
@@ -139,7 +145,10 @@ impl Graph {
 }
 
 impl Locked<'_> {
-    pub(super) fn elect(&mut self, mut changed: Ids) { let (mut outdated, mut next) = (Vec::new(), 0); while let Some(id) = changed.get(next).cloned() { next += 1;
+    pub(super) fn elect(&mut self, mut changed: Ids) {
+        let (mut outdated, mut next) = (Vec::new(), 0);
+        while let Some(id) = changed.get(next).cloned() {
+            next += 1;
             for index in 0..self.named.len() {
                 let scope = self.named[index];
                 let new = self.winner(&id, scope);
@@ -149,14 +158,17 @@ impl Locked<'_> {
                 }
                 // An owner is preloaded only while one of its traits is in use.
                 let mut owners = Vec::new();
-                new.iter().chain(old).flat_map(Active::recipes).for_each(|recipe| {
-                    for view in &recipe.exposed {
-                        changed.push(recipe.view_id(view));
-                    }
-                    if let Make::View { owner, .. } = &recipe.make {
-                        owners.extend(self.slot_of(scope, &owner.id));
-                    }
-                });
+                new.iter()
+                    .chain(old)
+                    .flat_map(Active::recipes)
+                    .for_each(|recipe| {
+                        for view in &recipe.exposed {
+                            changed.push(recipe.view_id(view));
+                        }
+                        if let Make::View { owner, .. } = &recipe.make {
+                            owners.extend(self.slot_of(scope, &owner.id));
+                        }
+                    });
                 let provider =
                     |active: &Active| (active.registration.number, active.is_per_scope());
                 let replaced = new.as_ref().map(provider) != old.map(provider);
@@ -170,7 +182,11 @@ impl Locked<'_> {
                     self.unlearn(&id);
                     self.rewired(scope, &id, &mut outdated);
                     self.renew(slot);
-                    self.review_heirs(&id); } else { self.review(slot); } owners.into_iter().for_each(|slot| self.review(slot));
+                    self.review_heirs(&id);
+                } else {
+                    self.review(slot);
+                }
+                owners.into_iter().for_each(|slot| self.review(slot));
                 self.prune(slot);
             }
         }
@@ -179,7 +195,8 @@ impl Locked<'_> {
 
     /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
     fn rewired(&mut self, scope: ScopeKey, id: &ServiceId, outdated: &mut Vec<NodeKey>) {
-        let node_of = |scope| self.slots[self.slot_of(scope, id)?].node; outdated.extend(node_of(scope));
+        let node_of = |scope| self.slots[self.slot_of(scope, id)?].node;
+        outdated.extend(node_of(scope));
 
         let shadowed = self.lineage(scope).skip(1).filter_map(node_of);
         let users = shadowed.flat_map(|node| &self.nodes[node].users);

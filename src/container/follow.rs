@@ -6,8 +6,6 @@ use std::{
     sync::{Arc, Weak},
 };
 
-
-
 use super::{Container, Instance, Notice, Resolver, ScopeKey, resolver::Reader};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 
@@ -23,6 +21,10 @@ pub(super) struct Followers {
 }
 
 impl Followers {
+    pub(super) fn are_stirred(&self) -> bool {
+        !self.stirred.is_empty()
+    }
+
     pub(super) fn stir(&mut self, id: &ServiceId) {
         if !self.by_service.is_empty() && self.by_service.contains_key(id) {
             self.stirred.insert(id.clone());
@@ -66,10 +68,9 @@ impl Resolver<'_> {
 }
 
 impl Container {
-    /// Returns whether there were any to tell.
-    pub(crate) fn update_followers(self: &Arc<Self>) -> bool {
+    pub(crate) fn update_followers(self: &Arc<Self>) {
         let stirred = mem::take(&mut self.lock().followers.stirred);
-        let any = !stirred.is_empty();
+
         for id in stirred {
             let followers = self.lock().followers.by_service[&id].clone();
             for (scope, follower) in followers {
@@ -97,6 +98,5 @@ impl Container {
                 }
             }
         }
-        any
     }
 }

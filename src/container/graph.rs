@@ -29,7 +29,7 @@ use super::{
     viewer::Viewer,
     wiring::Registry,
 };
-use crate::error::{IdMap, CallSite, ScopeName, ServiceId, ToorError};
+use crate::error::{CallSite, IdMap, ScopeName, ServiceId, ToorError};
 
 new_key_type! {
     /// Stays invalid once its scope is gone.
@@ -179,7 +179,8 @@ impl Graph {
             nodes: SlotMap::with_key(),
             named: vec![root],
             labels: HashMap::new(),
-            spare_slots: IdMap::default(), registry: Registry::default(),
+            spare_slots: IdMap::default(),
+            registry: Registry::default(),
             group: Active::alone(Arc::new(group)),
             watchers: IdMap::default(),
             agenda: Agenda::default(),

@@ -140,7 +140,10 @@ impl Container {
                 && let State::Landed(result) =
                     mem::replace(&mut graph.nodes[key].state, State::Building)
             {
-                graph.accept(key, result.map_err(|error| *error)); } } mem::take(&mut graph.notices)
+                graph.accept(key, result.map_err(|error| *error));
+            }
+        }
+        mem::take(&mut graph.notices)
     }
 
     /// Fails and cancels the tasks that have run past their time-out.

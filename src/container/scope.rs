@@ -10,7 +10,7 @@ use super::{
     Cast, Container, Graph, Locked, NodeKey, ScopeKey, SlotKey,
     teardown::{Fate, Request},
 };
-use crate::error::{IdMap, CallSite, Chain, Joined, ScopeName, ServiceId, ToorError};
+use crate::error::{CallSite, Chain, IdMap, Joined, ScopeName, ServiceId, ToorError};
 
 /// A larger table is not handed on to the next child scope, which may need none of it.
 const MAX_SPARE_SLOTS: usize = 16;
@@ -40,8 +40,12 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    pub(super) fn opened(name: ScopeName) -> Self { Self { name, parent: None,
-            children: Vec::new(), place: 0,
+    pub(super) fn opened(name: ScopeName) -> Self {
+        Self {
+            name,
+            parent: None,
+            children: Vec::new(),
+            place: 0,
             slots: IdMap::default(),
             kept: SmallVec::new(),
             members: IdMap::default(),
@@ -50,7 +54,8 @@ impl Scope {
             switched_on: true,
             open: true,
             closing: 0,
-            fences: 0, created_at: 0,
+            fences: 0,
+            created_at: 0,
         }
     }
 
@@ -80,7 +85,7 @@ impl Container {
         let key = graph.scope_or_new(Some(declaration.label));
         let parent = graph.scope_or_new(declaration.parent);
         graph.adopt(parent, key);
- let scope = &mut graph.scopes[key];
+        let scope = &mut graph.scopes[key];
         scope.declared = Some(declaration.site);
         scope.shadows = declaration.shadows;
         graph.switch(key, declaration.open, Fate::Close);
@@ -306,7 +311,10 @@ impl Graph {
         let mut keys = SmallVec::from_slice(&[key]);
         let mut next = 0;
         while let Some(&key) = keys.get(next) {
-            self.scopes[key].children.iter().for_each(|&child| keys.push(child));
+            self.scopes[key]
+                .children
+                .iter()
+                .for_each(|&child| keys.push(child));
             next += 1;
         }
         keys

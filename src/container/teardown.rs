@@ -217,7 +217,10 @@ impl Graph {
             .iter()
             .filter_map(|&key| self.scopes.get(key))
         {
-            let built = scope.slots.values().filter_map(|&slot| self.slots[slot].node);
+            let built = scope
+                .slots
+                .values()
+                .filter_map(|&slot| self.slots[slot].node);
             built.for_each(|node| stack.push(node));
             if request.fate == Fate::Remove {
                 scope.kept.iter().for_each(|&node| stack.push(node));
@@ -237,18 +240,15 @@ impl Graph {
             }
         }
         // A user finishes after what it uses, and lives in the same scope or further in.
-        if request.scopes.len() > 1 {
-            reached.sort_by_cached_key(|&key| {
-                let node = &self.nodes[key];
-                let depth = match self.scopes.contains_key(node.scope) {
-                    true => self.lineage(node.scope).count(),
-                    false => usize::MAX,
-                };
-                Reverse((depth, node.stamp))
-            });
-        } else {
-            reached.sort_unstable_by_key(|&key| Reverse(self.nodes[key].stamp));
-        }
+        reached.sort_by_cached_key(|&key| {
+            let node = &self.nodes[key];
+            let depth = match request.scopes.len() {
+                0 | 1 => 0,
+                _ if self.scopes.contains_key(node.scope) => self.lineage(node.scope).count(),
+                _ => usize::MAX,
+            };
+            Reverse((depth, node.stamp))
+        });
         reached
     }
 
@@ -271,7 +271,8 @@ impl Graph {
                 self.forget_scope(key);
             } else if !scope.is_child() {
                 // Resources of services that were never built count as reset too.
-                let slots: Vec<_> = scope.slots.values().copied().collect();
+                let mut slots: Vec<_> = scope.slots.values().copied().collect();
+                slots.sort_unstable();
                 slots.into_iter().for_each(|slot| self.renew(slot));
             }
         }
@@ -394,20 +395,25 @@ impl<'a> Teardown<'a, '_, '_> {
         // The node stays in the graph meanwhile, which keeps what it was built from alive.
         let state = mem::replace(&mut node.state, State::Disposing);
         let guards = mem::take(&mut node.guards);
-        let hooked = (owned && !node.registration.hooks.is_empty()).then(|| node.registration.clone());
+        let hooked =
+            (owned && !node.registration.hooks.is_empty()).then(|| node.registration.clone());
         drop(graph);
 
         if owned {
             log::debug!("disposing `{id}` in {scope}");
         }
         failures.extend(Cause::catch(|| drop(guards)).err());
-        if let (Some(registration), State::Ready(instance) | State::Landed(Ok(instance))) = (hooked, &state) {
+        if let (Some(registration), State::Ready(instance) | State::Landed(Ok(instance))) =
+            (hooked, &state)
+        {
             run_hooks(&registration, instance, &mut failures);
         }
         failures.extend(Cause::catch(|| drop(state)).err());
 
         let mut graph = self.container.lock();
-        if let Some(node) = graph.remove_node(key, &mut self.freed) { graph.release(node.registration); }
+        if let Some(node) = graph.remove_node(key, &mut self.freed) {
+            graph.release(node.registration);
+        }
         if owned && scope != ScopeName::Child {
             graph.notify(Notice::Disposed(id.clone(), scope));
         }
@@ -416,7 +422,7 @@ impl<'a> Teardown<'a, '_, '_> {
             cause,
         };
         self.errors.extend(failures.into_iter().map(failed));
-        
+
         graph
     }
 }

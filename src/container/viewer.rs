@@ -8,7 +8,6 @@ use std::{
     },
 };
 
-
 use slotmap::new_key_type;
 
 use super::{

@@ -9,10 +9,9 @@ use super::{
     Container, Graph, Lifetime, Locked, Make, Registration, ScopeKey,
     election::Active,
     graph::State,
-    
     teardown::{Fate, Request},
 };
-use crate::error::{IdMap, IdSet, Ids, CallSite, ScopeName, ServiceId, ToorError};
+use crate::error::{CallSite, IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
 
 /// The recipes of one call.
 #[derive(Debug)]
@@ -139,6 +138,9 @@ impl Container {
         if !graph.is_open(parent) {
             return Err(graph.closed(parent));
         }
+        if batch.registrations.is_empty() && batch.lifetimes.is_empty() {
+            return Ok((graph.new_child(parent), Vec::new()));
+        }
         if let Some(misplaced) = batch.registrations.iter().find(|new| new.scope.is_some()) {
             let Registration { id, site, .. } = misplaced;
             return Err(ToorError::InvalidScope {
@@ -151,7 +153,6 @@ impl Container {
         graph.check(&batch, |_| &[], Layer::Real)?;
 
         let scope = graph.new_child(parent);
-if batch.registrations.is_empty() { return Ok((scope, Vec::new())); }
         for registration in &mut batch.registrations {
             registration.number = graph.tick();
         }
@@ -347,10 +348,7 @@ impl Graph {
 impl Locked<'_> {
     /// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the
     /// services that need a new election.
-    pub(super) fn withdraw(
-        &mut self,
-        id: &ServiceId,
-        chosen: impl Fn(&Candidate) -> bool, ) -> Ids {
+    pub(super) fn withdraw(&mut self, id: &ServiceId, chosen: impl Fn(&Candidate) -> bool) -> Ids {
         let candidates = self.registry.of(id).iter();
         let leaving: Vec<_> = candidates.filter(|one| chosen(one)).cloned().collect();
         let mut changed = Ids::new();

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     container::{Container, Findings, Notice, Sight},
-    error::{IdSet, Cause, ServiceId, ToorError, WiringErrors},
+    error::{Cause, IdSet, ServiceId, ToorError, WiringErrors},
     recipe::Services,
 };
 
@@ -120,7 +120,8 @@ impl Drop for Host {
         for notice in self.container.shut_down() {
             if let Notice::Error(error) = notice {
                 // The panic hook has shown a panic of the handler's, which must not leave a destructor.
-                let _ = Cause::catch(|| (self.handler)(BevyError::error(*error), settle::context()));
+                let _ =
+                    Cause::catch(|| (self.handler)(BevyError::error(*error), settle::context()));
             }
         }
     }

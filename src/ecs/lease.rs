@@ -223,6 +223,8 @@ impl Terms {
     }
 
     fn replace_held(&self, new: Option<Instance>) -> Option<Instance> {
+        // Only a scope's world holds instances.
+        self.pins.as_ref()?;
         mem::replace(
             &mut self.held.lock().unwrap_or_else(PoisonError::into_inner),
             new,

@@ -235,7 +235,9 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         .get_id(projection.resource)
         .expect("inserting should register the type");
     let mirror = world.resource_mut::<Mirror>().into_inner();
-    if is_new { mirror.names.skip(component); }
+    if is_new {
+        mirror.names.skip(component);
+    }
     let is_unwatched = mirror.by_component.insert(component, id.clone()).is_none();
     mirror.shown.insert(
         id.clone(),

@@ -2,14 +2,14 @@
 
 use std::{
     any::{Any, TypeId, type_name},
-    
     sync::{PoisonError, RwLock},
 };
 
 use bevy_ecs::{
     component::{ComponentId, Mutable, RequiredComponentsRegistrator},
     prelude::*,
-    resource::IsResource, };
+    resource::IsResource,
+};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
 
 use super::Lease;
@@ -22,7 +22,8 @@ use crate::{
 /// Bevy keeps no type names without its `debug` feature, and tells nobody which types its systems
 /// name. So each of our resource types writes down what it is when a world first meets it. These
 /// are facts about types, the same for every app: nothing of an app is kept here.
-static CATALOG: RwLock<HashMap<TypeId, &'static Projection, NoOpHash>> = RwLock::new(HashMap::with_hasher(NoOpHash));
+static CATALOG: RwLock<HashMap<TypeId, &'static Projection, NoOpHash>> =
+    RwLock::new(HashMap::with_hasher(NoOpHash));
 
 /// How a service appears in a world.
 pub(crate) struct Projection {

@@ -121,7 +121,7 @@ impl Run {
         {
             return true;
         }
-        
+
         // Taken first, so that each is announced after its resource has caught up.
         let notices = container.collect();
         naming::scan(world);
@@ -130,12 +130,15 @@ impl Run {
         if self.builds {
             naming::hint_at_unregistered(world);
         }
-        let progress = ServiceProgress::of(container.progress());
+        let progress = container.progress();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
-            old.set_if_neq(progress);
+            old.set_if_neq(ServiceProgress::of(progress));
         }
         let is_behind = world.resource::<Mirror>().signal.is_behind();
-        let mut busy = container.update_followers() || is_behind || !notices.is_empty();
+        if progress.has_news_for_followers {
+            container.update_followers();
+        }
+        let mut busy = progress.has_news_for_followers || is_behind || !notices.is_empty();
         for notice in notices {
             self.shielded(|run| run.announce(world, notice));
         }
@@ -162,7 +165,9 @@ impl Run {
                 log::debug!("`{service}` failed in {scope}: {error}");
                 world.trigger(ServiceFailed {
                     service,
-                    scope, error: *error, });
+                    scope,
+                    error: *error,
+                });
             }
             Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
             Notice::Error(error) => self.errors.push(*error),

@@ -6,7 +6,10 @@ use std::{
 };
 
 use bevy_app::InternedAppLabel;
-use bevy_platform::{collections::{HashMap, HashSet}, hash::{FixedHasher, NoOpHash}};
+use bevy_platform::{
+    collections::{HashMap, HashSet},
+    hash::{FixedHasher, NoOpHash},
+};
 use disqualified::ShortName;
 use smallvec::SmallVec;
 
