@@ -221,6 +221,31 @@ fn time_out() {
 }
 
 #[test]
+fn time_out_is_retried_with_a_dependency() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (started, has_started) = mpsc::channel();
+    let stuck = Singleton::<Db>::lazy_async(move |_: Arc<Clock>| {
+        _ = started.send(());
+        std::future::pending::<Db>()
+    });
+    app.add_services((
+        journal.clock(),
+        stuck.timeout(std::time::Duration::ZERO).preload(),
+    ))
+    .update();
+    // A pool thread has to get as far as the dependency before the next frame ends the task.
+    if cfg!(feature = "multi_threaded") {
+        has_started.recv().unwrap();
+    }
+    app.update_until_ready().unwrap_err();
+    assert_error!(app.services().get::<Db>(), TimedOut);
+    assert_error!(
+        app.reset_service::<Clock>().services().get::<Db>(),
+        NotReady
+    );
+}
+
+#[test]
 fn time_out_that_is_not_reached() {
     let (mut app, journal) = (app(), Journal::default());
     let (db, loader) = journal.async_db();
@@ -321,4 +346,37 @@ fn in_a_child_scope() {
     drop(child);
     app.update();
     assert_eq!(app.world().resource::<ServiceProgress>().total, 0);
+}
+
+#[test]
+fn child_of_a_closed_scope_is_not_waited_for() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_scope(Scope::new(Level))
+        .add_services(db.per_scope());
+    let child = app.services().scope(Level).unwrap().child(()).unwrap();
+    assert_error!(child.get::<Db>(), NotReady);
+    app.close_scope(Level);
+    assert_eq!(app.world().resource::<ServiceProgress>().total, 0);
+}
+
+#[test]
+fn look_up_that_has_to_wait_is_not_tried_again_meanwhile() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, loader), tries) = (journal.async_db(), journal.clone());
+    let number = move |services: Services, _: Option<Arc<Clock>>| {
+        tries.note("?u32");
+        services.get::<Db>().map(|db| db.0)
+    };
+    app.add_services((db, Singleton::<u32>::lazy(number).per_scope()));
+    let child = app.services().child(()).unwrap();
+    assert_error!(child.get::<u32>(), NotReady);
+    assert_error!(child.get::<u32>(), NotReady);
+    app.add_services(journal.clock());
+    assert_error!(child.get::<u32>(), NotReady);
+    assert_eq!(journal.count("?u32"), 1);
+
+    loader.send_blocking(Some(4)).unwrap();
+    app.update_until_ready().unwrap();
+    assert_eq!(*child.get::<u32>().unwrap(), 4);
 }
