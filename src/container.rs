@@ -18,6 +18,7 @@ mod lookup;
 mod outlook;
 mod producer;
 mod registration;
+mod request;
 mod reset;
 mod resolver;
 mod scope;
@@ -27,6 +28,7 @@ mod teardown;
 mod validation;
 mod viewer;
 mod wiring;
+mod work;
 
 #[cfg(test)]
 mod races;
@@ -47,7 +49,7 @@ use shuttle::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(test))]
 use std::sync::{Condvar, Mutex, MutexGuard};
 
-pub(crate) use agenda::{Attempt, Progress, Work};
+pub(crate) use agenda::Progress;
 use cache::Cache;
 pub(crate) use follow::Follow;
 use graph::Graph;
@@ -64,6 +66,7 @@ pub(crate) use validation::Findings;
 pub(crate) use viewer::{Naming, Seen, Sight, Signal, ViewerKey};
 pub use wiring::Batch;
 pub(crate) use wiring::Layer;
+pub(crate) use work::{Attempt, Work};
 
 /// The services of one app.
 pub(crate) struct Container {

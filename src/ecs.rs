@@ -19,6 +19,7 @@ mod state;
 mod sub_app;
 mod tagged;
 mod verbs;
+mod viewpoint;
 
 pub use factory::{AsyncFactory, Factory};
 pub(crate) use host::{Host, install};

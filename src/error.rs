@@ -11,7 +11,7 @@ use thiserror::Error;
 
 pub use cause::Cause;
 pub use chain::{CallSite, Chain};
-pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey};
+pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, short_name};
 pub use id::{ScopeName, ServiceId};
 
 /// The most constructors that may run inside one another on one thread.

@@ -2,12 +2,11 @@
 
 use std::{mem, sync::Arc};
 
-use bevy_ecs::error::BevyError;
-use bevy_platform::collections::HashMap;
+use bevy_platform::collections::{HashMap, HashSet};
 
 use super::{
-    BoxFuture, Container, Graph, Instance, Make, Necessity, Need, NodeKey, Registration, Resolver,
-    ScopeKey, ServiceKind, SlotKey, frame::Thread, graph::State, job::Job, outlook::Outlook,
+    Container, Graph, NodeKey, Registration, ServiceKind, SlotKey, Work, graph::State, job::Job,
+    outlook::Outlook,
 };
 use crate::error::{ServiceId, ToorError};
 
@@ -19,10 +18,12 @@ pub(super) struct Agenda {
     stalled: Vec<SlotKey>,
     /// Waiting for something that only trying again can show.
     polled: Vec<SlotKey>,
+    /// Preloaded since the last poll. Their dependencies and overrides may be a line further down.
+    pub(super) newcomers: HashSet<SlotKey>,
     pub(super) jobs: HashMap<NodeKey, Arc<Job>>,
     pub(super) landed: Vec<NodeKey>,
     /// The input for which a system constructor waits, and whether that has been logged.
-    lacks: HashMap<SlotKey, (String, bool)>,
+    pub(super) lacks: HashMap<SlotKey, (String, bool)>,
     /// Slots by [`Tally`].
     tallies: [usize; 3],
     has_waiting_recipes: bool,
@@ -54,22 +55,8 @@ pub(crate) struct Progress {
     pub(crate) polls: bool,
     pub(crate) has_async_recipes: bool,
     pub(crate) has_news_for_followers: bool,
-}
-
-pub(crate) struct Work {
-    pub(crate) slot: SlotKey,
-    pub(crate) scope: ScopeKey,
-    pub(crate) registration: Arc<Registration>,
-}
-
-/// What came of running a hosted constructor.
-pub(crate) enum Attempt {
-    Made(Result<Instance, BevyError>),
-    /// This input does not exist yet.
-    Lacking(String),
-    /// It is under way, and should be asked again.
-    #[cfg(feature = "asset")]
-    Pending,
+    /// Whether a teardown waits for the host, and for nothing else.
+    pub(crate) has_teardowns: bool,
 }
 
 impl Agenda {
@@ -108,12 +95,15 @@ impl Graph {
     pub(super) fn want(&mut self, slot: SlotKey) {
         if !mem::replace(&mut self.slots[slot].standing.wanted, true) {
             self.stirred = true;
+            if self.agenda.newcomers.remove(&slot) {
+                self.agenda.retry();
+            }
             self.review(slot);
         }
     }
 
     /// Returns whether the slot counts towards progress, and whether it is built without a reader.
-    fn urgency(&self, key: SlotKey) -> (bool, bool) {
+    pub(super) fn urgency(&self, key: SlotKey) -> (bool, bool) {
         let slot = &self.slots[key];
         let scope = &self.scopes[slot.scope];
         if !scope.open {
@@ -177,48 +167,11 @@ impl Graph {
         }
     }
 
-    /// Returns the recipe if the slot can be built now, and otherwise sees to what follows.
-    fn clear_to_start(&mut self, key: SlotKey) -> Option<Arc<Registration>> {
-        let slot = self.slots.get(key)?;
-        if slot.node.is_some() || !self.urgency(key).1 {
-            return None;
+    /// Has the slot looked at again when another service is ready or rewired.
+    pub(super) fn stall(&mut self, slot: SlotKey) {
+        if !mem::replace(&mut self.slots[slot].standing.queued, true) {
+            self.agenda.stalled.push(slot);
         }
-        if slot.fences > 0 || self.scopes[slot.scope].fences > 0 {
-            self.postpone(key);
-            return None;
-        }
-        let registration = self.recipe(key)?.clone();
-        let (error, need) = match self.outlook(key, true) {
-            Outlook::Clear => return Some(registration),
-            Outlook::Failed(need, _) if self.nodes[need].doomed => {
-                self.postpone(key);
-                return None;
-            }
-            Outlook::Failed(need, error) => (error, Some(need)),
-            Outlook::Waiting(_) => match self.cycle_through(key) {
-                Some(path) => (ToorError::cycle(path), None),
-                None => {
-                    if !mem::replace(&mut self.slots[key].standing.queued, true) {
-                        self.agenda.stalled.push(key);
-                    }
-                    return None;
-                }
-            },
-        };
-        let error = self.asked_by(key, error);
-        let node = self.fail(key, registration, error, need);
-        self.report(node);
-        None
-    }
-
-    fn cycle_through(&mut self, key: SlotKey) -> Option<Vec<ServiceId>> {
-        let mut path = self
-            .needed_slots(key)
-            .into_iter()
-            .find_map(|need| self.cycle(key, need))?;
-        path.pop();
-        path.insert(0, self.slots[key].id.clone());
-        Some(path)
     }
 
     /// Says what a pending slot waits for.
@@ -256,13 +209,21 @@ impl Container {
     pub(crate) fn poll(&self) {
         let agenda = &mut self.lock().agenda;
         agenda.due.append(&mut agenda.polled);
+        agenda.newcomers.clear();
     }
 
     pub(crate) fn take_work(&self) -> Vec<Work> {
         let mut graph = self.lock();
         let mut work = Vec::new();
         for key in mem::take(&mut graph.agenda.due) {
-            if let Some(slot) = graph.slots.get_mut(key) {
+            if graph.agenda.newcomers.contains(&key)
+                && graph
+                    .slots
+                    .get(key)
+                    .is_some_and(|slot| !slot.standing.wanted)
+            {
+                graph.agenda.polled.push(key);
+            } else if let Some(slot) = graph.slots.get_mut(key) {
                 slot.standing.queued = false;
                 let scope = slot.scope;
                 let registration = graph.recipe(key).cloned();
@@ -283,111 +244,9 @@ impl Container {
         }
     }
 
-    /// Builds a preloaded service, or returns the task of an async one. Also returns whether a
-    /// constructor was started.
-    pub(crate) fn start(self: &Arc<Self>, key: SlotKey) -> (bool, Option<BoxFuture<'static, ()>>) {
-        let mut graph = self.lock();
-        let Some(registration) = graph.clear_to_start(key) else {
-            return (false, None);
-        };
-        let (scope, id) = (graph.slots[key].scope, graph.slots[key].id.clone());
-        if let Make::Async(_) = registration.make {
-            let ticket = graph.begin(key, registration, Thread::POOL);
-            return (true, Some(Job::start(self, &mut graph, ticket)));
-        }
-        drop(graph);
-        let result = Resolver {
-            container: self,
-            scope,
-            asker: None,
-        }
-        .optional(&id);
-        let mut graph = self.lock();
-        let node = match (graph.slots.get(key).map(|slot| slot.node), result) {
-            // Nobody else would hear of it, and every later frame would end the same way.
-            (Some(None), Err(error @ ToorError::TooDeep { .. })) => {
-                graph.fail(key, registration, error, None)
-            }
-            (Some(Some(node)), _) => node,
-            _ => return (true, None),
-        };
-        graph.report(node);
-        (true, None)
-    }
-
-    /// Runs a hosted constructor if the services among its `inputs` are there, and returns whether
-    /// it finished.
-    pub(crate) fn attempt(
-        self: &Arc<Self>,
-        work: &Work,
-        inputs: &[ServiceId],
-        constructor: impl FnOnce() -> Attempt,
-    ) -> bool {
-        let mut graph = self.lock();
-        if !graph.slots.contains_key(work.slot) {
-            return false;
-        }
-        let needs = inputs
-            .iter()
-            .map(|id| Need::new(id.clone(), Necessity::Optional));
-        graph.learn(work.slot, needs);
-        let Some(registration) = graph.clear_to_start(work.slot) else {
-            return false;
-        };
-        let slots: Vec<_> = inputs.iter().map(|id| graph.find(work.scope, id)).collect();
-        let nodes: Vec<_> = slots
-            .iter()
-            .flatten()
-            .filter_map(|&slot| graph.slots[slot].node)
-            .collect();
-        if !Arc::ptr_eq(&registration, &work.registration)
-            || nodes.iter().any(|&node| graph.nodes[node].doomed)
-        {
-            graph.postpone(work.slot);
-            return false;
-        }
-        let ticket = graph.begin(work.slot, registration, Thread::current());
-        // A resource that has been read before is read again without asking the container.
-        for node in nodes {
-            if !graph.nodes[node].is_unfinished() {
-                graph.link(ticket.node, node);
-            }
-        }
-        let mut captive = None;
-        for (id, _) in inputs.iter().zip(slots).filter(|(_, slot)| slot.is_none()) {
-            graph.watch(ticket.node, id);
-            let inner = graph.offering(id).next();
-            captive = captive.or(inner.map(|inner| graph.captive(id, inner, work.scope)));
-        }
-        drop(graph);
-
-        let attempt = ticket.run(self, || match ticket.require_prerequisites(self) {
-            Ok(()) => constructor(),
-            Err(error) => Attempt::Made(Err(error)),
-        });
-        let lack = match (attempt, captive) {
-            (Ok(Attempt::Lacking(input)), None) => Some(input),
-            #[cfg(feature = "asset")]
-            (Ok(Attempt::Pending), _) => None,
-            (Ok(Attempt::Lacking(_)), Some(captive)) => {
-                return self.finish(ticket, Ok(Err(captive.into()))).is_some();
-            }
-            (Ok(Attempt::Made(made)), _) => return self.finish(ticket, Ok(made)).is_some(),
-            (Err(panic), _) => return self.finish(ticket, Err(panic)).is_some(),
-        };
-        let mut graph = self.lock();
-        graph.end_building(&ticket);
-        graph.abandon(ticket.node);
-        if let Some(input) = lack.filter(|_| graph.slots.contains_key(work.slot)) {
-            graph.agenda.lacks.entry(work.slot).or_default().0 = input;
-        }
-        false
-    }
-
     pub(crate) fn progress(&self) -> Progress {
-        let Graph {
-            agenda, followers, ..
-        } = &*self.lock();
+        let graph = self.lock();
+        let agenda = &graph.agenda;
         let [pending, ready, failed] = agenda.tallies;
         let polls = !agenda.jobs.is_empty() || !agenda.polled.is_empty() || !agenda.due.is_empty();
         Progress {
@@ -396,7 +255,8 @@ impl Container {
             failed,
             polls,
             has_async_recipes: agenda.has_async_recipes,
-            has_news_for_followers: followers.are_stirred(),
+            has_news_for_followers: graph.followers.are_stirred(),
+            has_teardowns: graph.has_teardowns(),
         }
     }
 

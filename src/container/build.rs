@@ -11,7 +11,7 @@ use super::{
     frame::{Frame, Thread},
     graph::{Failure, State},
     producer,
-    teardown::Request,
+    request::Request,
 };
 use crate::error::{Cause, ServiceId, ToorError};
 

@@ -71,6 +71,11 @@ impl Frame {
         Self::enter(|frame| frame.depth += 1)
     }
 
+    /// For code that only happens to run on a constructor's stack.
+    pub(super) fn enter_bystander() -> Entered {
+        Self::enter(|frame| frame.builder = None)
+    }
+
     pub(super) fn enter_teardown() -> Entered {
         Self::enter(|frame| {
             frame.builder = None;

@@ -24,8 +24,8 @@ use super::{
     election::Active,
     follow::Followers,
     frame::Thread,
+    request::Request,
     scope::Scope,
-    teardown::Request,
     viewer::Viewer,
     wiring::Registry,
 };
@@ -151,6 +151,14 @@ pub(crate) enum Notice {
 impl Node {
     pub(super) fn is_unfinished(&self) -> bool {
         matches!(self.state, State::Building | State::Landed(_))
+    }
+
+    pub(super) fn is_building(&self) -> bool {
+        matches!(self.state, State::Building)
+    }
+
+    pub(super) fn needs_host(&self) -> bool {
+        self.owned && self.instance().is_some() && self.registration.needs_host_to_dispose()
     }
 
     pub(super) fn has_unmet_need(&self) -> bool {

@@ -16,7 +16,7 @@ use bevy_platform::time::Instant;
 
 use super::{
     BoxFuture, Container, Graph, Instance, Make, Notice, Resolver, build::Ticket, graph::State,
-    resolver::Reader, teardown::Request,
+    request::Request, resolver::Reader,
 };
 use crate::error::{Cause, Chain, ServiceId, ToorError};
 

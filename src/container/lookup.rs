@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use disqualified::ShortName;
-
 use super::{
     Cast, Graph, Make, Necessity, Need, Registration, ScopeKey, SlotKey, election::Active,
 };
-use crate::error::{Chain, Joined, ScopeName, ServiceId, ToorError};
+use crate::error::{Chain, Joined, ScopeName, ServiceId, ToorError, short_name};
 
 /// How many look-alikes an error lists.
 const MAX_SUGGESTIONS: usize = 12;
@@ -214,7 +212,7 @@ impl Graph {
         let same_type = known().filter(|other| other.key().base == id.key().base);
         let mut found: Vec<_> = same_type.map(|other| format!("`{other}`")).collect();
         if found.is_empty() {
-            let short = |id: &ServiceId| ShortName(id.type_name()).to_string().to_lowercase();
+            let short = |id: &ServiceId| short_name(id.type_name()).to_lowercase();
             let wanted = short(id);
             let wanted = wanted.trim_start_matches("dyn ");
             let alike = known().filter(|other| {

@@ -6,7 +6,7 @@ use bevy_ecs::error::BevyError;
 use std::sync::Arc;
 
 use super::{BoxFuture, Cast, Instance, Make, Registration, frame::Frame};
-use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError};
+use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name};
 
 type Product = Result<Instance, ToorError>;
 
@@ -37,7 +37,7 @@ impl Producer {
             .map_or("a factory", |(_, signature)| signature);
         let problem = format!(
             "is registered as `{}` at {}: call it through that type, with those arguments",
-            disqualified::ShortName(signature),
+            short_name(signature),
             self.site,
         );
         ToorError::wrong_lifetime(&self.id, problem)

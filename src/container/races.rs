@@ -168,6 +168,10 @@ fn reset_db(services: &Services) {
     struct NoWorld;
 
     impl Stage for NoWorld {
+        fn is_out(&self, _: super::SlotKey) -> bool {
+            false
+        }
+
         fn withdraw(&mut self, _: &Disposal, _: &mut Vec<Cause>) {}
     }
 

@@ -3,7 +3,7 @@
 use super::{
     Container, Graph, Instance, Layer, NodeKey, ScopeKey, Sight, SlotKey,
     graph::State,
-    teardown::{Fate, Request},
+    request::{Fate, Request},
 };
 use crate::error::{Cause, ServiceId, ToorError};
 
@@ -58,6 +58,17 @@ impl Container {
         let mut graph = self.lock();
         let users = graph.node_in(slot).map(|node| node.users.clone());
         graph.request_reset(users.into_iter().flatten());
+    }
+
+    /// Has the host reset `id` in every scope.
+    pub(crate) fn reset_everywhere(&self, id: &ServiceId) {
+        let mut graph = self.lock();
+        let slots = graph
+            .scopes
+            .values()
+            .filter_map(|scope| scope.slots.get(id));
+        let nodes: Vec<_> = slots.filter_map(|&slot| graph.slots[slot].node).collect();
+        graph.request_reset(nodes);
     }
 
     /// Has the host reset every service that has failed.

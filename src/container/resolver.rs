@@ -10,7 +10,7 @@ use std::{
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Graph, Instance, NodeKey, ScopeKey, build::Ticket, frame::Frame, graph::State,
+    Container, Graph, Instance, Make, NodeKey, ScopeKey, build::Ticket, frame::Frame, graph::State,
     step::Step,
 };
 use crate::error::{CallSite, ServiceId, ToorError};
@@ -64,6 +64,30 @@ impl Resolver<'_> {
         self.optional(id)?.ok_or_else(|| self.missing(id))
     }
 
+    /// Like [`Self::require`], for a resource. Only a hosted constructor can reach one, so under any
+    /// other this is a system that Bevy's task pool has started while the constructor waits.
+    pub(crate) fn require_in_world(self, id: &ServiceId) -> Result<Instance, ToorError> {
+        let interrupted = Frame::current().builder(self.container).and_then(|node| {
+            let graph = self.container.lock();
+            let node = graph.nodes.get(node)?;
+            (!matches!(node.registration.make, Make::Hosted(_))).then(|| node.id.clone())
+        });
+        let Some(interrupted) = interrupted else {
+            return self.require(id);
+        };
+        log::warn!(
+            "a system that reads `{id}` is running inside the constructor of `{interrupted}`, which \
+             waits on Bevy's task pool, and no such system can wait for it: add `.preload()`"
+        );
+        let _frame = Frame::enter_bystander();
+        self.require(id)
+    }
+
+    /// Returns the constructor on whose behalf this is used, which may have finished.
+    pub(crate) fn constructor(self) -> Option<NodeKey> {
+        Frame::current().builder(self.container).or(self.asker)
+    }
+
     pub(crate) fn optional(self, id: &ServiceId) -> Answer {
         self.obtain(id, Reader::Blocking)
     }
@@ -100,7 +124,7 @@ impl Resolver<'_> {
     }
 
     pub(super) fn asker(self, graph: &Graph) -> Option<NodeKey> {
-        let asker = Frame::current().builder(self.container).or(self.asker)?;
+        let asker = self.constructor()?;
         matches!(graph.nodes.get(asker)?.state, State::Building).then_some(asker)
     }
 

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::{
     Cast, Container, Graph, Locked, NodeKey, ScopeKey, SlotKey,
-    teardown::{Fate, Request},
+    request::{Fate, Request},
 };
 use crate::error::{CallSite, Chain, IdMap, Joined, ScopeName, ServiceId, ToorError};
 

@@ -4,15 +4,16 @@
 //! with the lock released. Teardowns on different threads run side by side: a later one waits for
 //! the nodes that an earlier one took, and never the other way round.
 
-use std::{cmp::Reverse, mem, sync::Arc, time::Duration};
+use std::{mem, sync::Arc, time::Duration};
 
 use bevy_platform::time::Instant;
-use smallvec::SmallVec;
 
 use super::{
-    Container, Graph, Hook, Instance, Locked, NodeKey, Notice, Registration, ScopeKey, SlotKey,
+    Container, Hook, Instance, Locked, NodeKey, Notice, Registration, ScopeKey, ServiceKind,
+    SlotKey,
     frame::{Frame, Thread},
-    graph::{Node, State},
+    graph::State,
+    request::{Doomed, Fate, Request},
 };
 use crate::error::{Cause, ScopeName, ServiceId, ToorError};
 
@@ -23,42 +24,11 @@ const PATIENCE: Duration = Duration::from_millis(100);
 /// The same on exit, after which the nodes are disposed regardless: there may be no later.
 const EXIT_PATIENCE: Duration = Duration::from_secs(1);
 
-pub(super) struct Request {
-    pub(super) nodes: SmallVec<[NodeKey; 2]>,
-    /// Parents before their children.
-    pub(super) scopes: SmallVec<[ScopeKey; 2]>,
-    pub(super) fate: Fate,
-}
-
-impl Request {
-    pub(super) fn nodes(nodes: impl IntoIterator<Item = NodeKey>) -> Self {
-        Self {
-            nodes: nodes.into_iter().collect(),
-            ..Self::scopes(SmallVec::new(), Fate::Reset)
-        }
-    }
-
-    pub(super) fn scopes(scopes: SmallVec<[ScopeKey; 2]>, fate: Fate) -> Self {
-        Self {
-            nodes: SmallVec::new(),
-            scopes,
-            fate,
-        }
-    }
-}
-
-/// What becomes of a request's scopes.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Fate {
-    Reset,
-    Close,
-    /// The values that are registered in them go too, and the scopes are forgotten.
-    Remove,
-    Exit,
-}
-
 /// The host's part in a teardown.
 pub(crate) trait Stage {
+    /// Whether a managed value is out of the world, though its hooks need it. Runs under the lock.
+    fn is_out(&self, slot: SlotKey) -> bool;
+
     /// Runs the hosted hooks and takes the instance out of the host's hands. It can still be read.
     fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>);
 }
@@ -74,8 +44,6 @@ pub(crate) struct Disposal {
     /// Whether it is still the instance that its slot gives out.
     pub(crate) current: bool,
 }
-
-type Doomed = SmallVec<[NodeKey; 8]>;
 
 /// One teardown under way.
 struct Teardown<'a, 'b, 's> {
@@ -99,7 +67,7 @@ impl Container {
                 graph = self.lock();
             }
         }
-        !graph.requests.is_empty()
+        graph.has_teardowns()
     }
 
     /// Disposes everything with no help from the host, which is gone, and lets go of the recipes,
@@ -127,7 +95,7 @@ impl Container {
         mem::take(&mut graph.notices)
     }
 
-    /// Without a `stage`, a request that needs one is left for the host.
+    /// A request that needs the host stays with it if there is no `stage`, or that lacks a value.
     pub(super) fn tear_down<'a>(
         &'a self,
         mut graph: Locked<'a>,
@@ -137,10 +105,15 @@ impl Container {
         let _frame = Frame::enter_teardown();
         loop {
             let doomed = graph.reach(&request);
-            if stage.is_none()
-                && !graph.hostless
-                && doomed.iter().any(|&key| graph.nodes[key].needs_host())
-            {
+            let mut nodes = doomed.iter().map(|&key| &graph.nodes[key]);
+            let must_wait = match &stage {
+                Some(stage) => nodes.any(|node| {
+                    node.registration.kind == ServiceKind::Managed && stage.is_out(node.slot)
+                }),
+                None => !graph.hostless && nodes.any(|node| node.needs_host()),
+            };
+            if must_wait {
+                request.is_blocked = stage.is_some();
                 graph.requests.push_back(request);
                 graph.stirred = true;
                 return;
@@ -180,138 +153,6 @@ impl Container {
             .iter()
             .map(|&key| graph.nodes[key].id.clone())
             .collect()
-    }
-}
-
-impl Node {
-    fn needs_host(&self) -> bool {
-        self.owned && self.instance().is_some() && self.registration.needs_host_to_dispose()
-    }
-
-    fn is_building(&self) -> bool {
-        matches!(self.state, State::Building)
-    }
-}
-
-impl Graph {
-    /// Has the host dispose these nodes and their users.
-    pub(super) fn request_reset(&mut self, nodes: impl IntoIterator<Item = NodeKey>) {
-        let request = Request::nodes(nodes);
-        self.stirred = true;
-        match self.requests.back_mut() {
-            // One teardown orders all of its nodes, where two would each order their own.
-            Some(last) => last.nodes.extend(request.nodes),
-            None if request.nodes.is_empty() => {}
-            None => self.requests.push_back(request),
-        }
-    }
-
-    /// Returns the request's nodes and all their users, in the order of disposal.
-    fn reach(&mut self, request: &Request) -> Doomed {
-        let mut stack = Doomed::from_slice(&request.nodes);
-        if request.fate == Fate::Exit {
-            stack.extend(self.nodes.keys());
-        }
-        for scope in request
-            .scopes
-            .iter()
-            .filter_map(|&key| self.scopes.get(key))
-        {
-            let built = scope
-                .slots
-                .values()
-                .filter_map(|&slot| self.slots[slot].node);
-            built.for_each(|node| stack.push(node));
-            if request.fate == Fate::Remove {
-                scope.kept.iter().for_each(|&node| stack.push(node));
-            }
-        }
-        let visit = self.tick();
-        let mut reached = Doomed::new();
-        while let Some(key) = stack.pop() {
-            let Some(node) = self.nodes.get_mut(key) else {
-                continue;
-            };
-            // A doomed node with a worker is in another teardown's hands, or its constructor's.
-            if node.visit != visit && !(node.doomed && node.worker.is_some()) {
-                node.visit = visit;
-                node.users.iter().for_each(|&user| stack.push(user));
-                reached.push(key);
-            }
-        }
-        // A user finishes after what it uses, and lives in the same scope or further in.
-        reached.sort_by_cached_key(|&key| {
-            let node = &self.nodes[key];
-            let depth = match request.scopes.len() {
-                0 | 1 => 0,
-                _ if self.scopes.contains_key(node.scope) => self.lineage(node.scope).count(),
-                _ => usize::MAX,
-            };
-            Reverse((depth, node.stamp))
-        });
-        reached
-    }
-
-    fn lift_fences(&mut self, fenced: &[SlotKey], request: &Request) {
-        self.teardowns -= 1;
-        self.stirred = true;
-        for &key in fenced {
-            if let Some(slot) = self.slots.get_mut(key) {
-                slot.fences -= 1;
-                self.prune(key);
-            }
-        }
-        for &key in &request.scopes {
-            let Some(scope) = self.scopes.get_mut(key) else {
-                continue;
-            };
-            scope.fences -= 1;
-            scope.closing -= u32::from(request.fate != Fate::Reset);
-            if request.fate == Fate::Remove {
-                self.forget_scope(key);
-            } else if !scope.is_child() {
-                // Resources of services that were never built count as reset too.
-                let mut slots: Vec<_> = scope.slots.values().copied().collect();
-                slots.sort_unstable();
-                slots.into_iter().for_each(|slot| self.renew(slot));
-            }
-        }
-    }
-}
-
-impl Locked<'_> {
-    /// Returns the slots that it fenced.
-    fn doom(&mut self, doomed: &[NodeKey], request: &Request) -> SmallVec<[SlotKey; 8]> {
-        self.teardowns += 1;
-        self.stirred = true;
-        for &key in &request.scopes {
-            if let Some(scope) = self.scopes.get_mut(key) {
-                scope.fences += 1;
-            }
-        }
-        let mut fenced = SmallVec::new();
-        let thread = Thread::current();
-        for &key in doomed {
-            if self.is_attached(key) {
-                let Node {
-                    slot, scope, id, ..
-                } = &self.nodes[key];
-                let slot = *slot;
-                if !self.scopes[*scope].is_child() {
-                    self.uncache(id);
-                }
-                self.slots[slot].fences += 1;
-                fenced.push(slot);
-            }
-            let node = &mut self.nodes[key];
-            node.doomed = true;
-            match node.is_building() {
-                // Whoever runs the constructor disposes what comes of it.
-                true => self.detach(key),
-                false => node.worker = Some(thread),
-            }
-        }
-        fenced
     }
 }
 

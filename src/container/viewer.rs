@@ -149,6 +149,17 @@ impl Container {
         self.lock().vantage(sight, id)
     }
 
+    /// Returns the types that `scope` may see otherwise than the main world does.
+    pub(crate) fn types_seen_apart(&self, scope: ScopeKey) -> IdSet {
+        let graph = self.lock();
+        let inner = graph.named[1..].iter().copied();
+        let lineage = graph.lineage(scope).filter(|_| scope != self.root);
+        let ids = inner
+            .chain(lineage)
+            .flat_map(|scope| graph.scopes[scope].slots.keys());
+        ids.filter(|id| id.text().is_none()).cloned().collect()
+    }
+
     /// Returns the slot's instance if it is built, and builds nothing.
     pub(crate) fn built(&self, slot: SlotKey) -> Option<Instance> {
         let graph = self.lock();

@@ -9,7 +9,7 @@ use super::{
     Container, Graph, Lifetime, Locked, Make, Registration, ScopeKey,
     election::Active,
     graph::State,
-    teardown::{Fate, Request},
+    request::{Fate, Request},
 };
 use crate::error::{CallSite, IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
 
@@ -112,6 +112,10 @@ impl Container {
                     old.layer == layer && old.registration.collides_with(&registration)
                 }));
                 graph.registry.dormant.remove(&registration.id);
+            }
+            if registration.preload && layer == Layer::Real {
+                let slot = graph.slot_or_new(scope, &registration.id);
+                graph.agenda.newcomers.insert(slot);
             }
             for registration in graph.admit(registration, scope) {
                 graph.enlist(&registration);

@@ -6,7 +6,9 @@ use super::{Cell, Lease, Leased, impl_leased_resource, lease::unreadable};
 use crate::{
     container::Registration,
     error::{ServiceId, ToorError},
-    recipe::{AsyncConstructor, Constructor, Maker, Recipe, create_async, id_of, kind, maker_of},
+    recipe::{
+        AsyncConstructor, Constructor, Maker, Recipe, Services, create_async, id_of, kind, maker_of,
+    },
 };
 
 /// A service that is made afresh at each call: the start of its recipe, and the system parameter
@@ -192,7 +194,7 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
         args: Args,
     ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
         let terms = &self.lease.0.0;
-        create_async(terms.services.clone(), terms.id.clone(), args)
+        create_async(Services::of(terms.resolver()), terms.id.clone(), args)
     }
 }
 

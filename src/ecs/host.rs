@@ -214,19 +214,25 @@ fn end_frame(world: &mut World) {
     let Some(host) = world.get_resource::<Host>() else {
         return;
     };
-    let polls = host.polls;
-    if world
-        .get_resource::<Messages<AppExit>>()
-        .is_some_and(|exits| !exits.is_empty())
-    {
-        exit(world);
-    } else if polls || host.container.is_stirred() {
+    if (host.polls || host.container.is_stirred()) && !is_exiting(world) {
         settle::retry(world);
         settle::log_missing_inputs(world, true);
     }
+    exit_if_asked(world);
 }
 
-pub(super) fn exit(world: &mut World) {
+fn is_exiting(world: &World) -> bool {
+    world
+        .get_resource::<Messages<AppExit>>()
+        .is_some_and(|exits| !exits.is_empty())
+}
+
+/// Follows whatever may be the last user code of a frame.
+pub(super) fn exit_if_asked(world: &mut World) {
+    if !is_exiting(world) {
+        return;
+    }
+
     let mirror = world.resource::<Mirror>();
     if mirror.signal.is_open() {
         mirror.container.exit();

@@ -2,7 +2,7 @@
 
 use std::{
     any::{Any, type_name},
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
 use bevy_ecs::{
@@ -13,9 +13,9 @@ use bevy_ecs::{
     },
 };
 
-use super::{Mirror, inputs::Inputs, mirror};
+use super::{Mirror, inputs::Inputs, mirror, viewpoint::as_seen_from};
 use crate::{
-    container::{Attempt, Container, Disposal, Hook, Instance, Make, Stage, Work},
+    container::{Attempt, Container, Disposal, Hook, Instance, Make, SlotKey, Stage, Work},
     error::Cause,
     recipe::{
         Outcome, Recipe,
@@ -155,9 +155,13 @@ impl<I: SystemInput, O> std::fmt::Debug for Runner<I, O> {
     }
 }
 
-/// A constructor that needs the main world. Returns whether it finished.
+/// A constructor that needs the main world.
 pub(crate) trait HostedConstructor: Send + 'static {
+    /// Returns whether it finished.
     fn attempt(&mut self, world: &mut World, container: &Arc<Container>, work: &Work) -> bool;
+
+    /// Runs outside the constructor, so that what its commands read is not its dependency.
+    fn apply_deferred(&mut self, _: &mut World) {}
 }
 
 /// What [`Make::Hosted`] holds.
@@ -168,20 +172,11 @@ impl Hosted {
         Make::Hosted(Box::new(Self(Mutex::new(Box::new(constructor)))))
     }
 
-    pub(super) fn attempt(
-        hosted: &dyn Any,
-        world: &mut World,
-        container: &Arc<Container>,
-        work: &Work,
-    ) -> bool {
+    pub(super) fn lock(hosted: &dyn Any) -> MutexGuard<'_, Box<dyn HostedConstructor>> {
         let hosted: &Self = hosted
             .downcast_ref()
             .expect("the host should have made this constructor");
-        hosted
-            .0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .attempt(world, container, work)
+        hosted.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -213,7 +208,7 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
                 // Then each read goes through the container, which notes it.
                 mirror::unpin_all(world);
             }
-            let ran = mirror::as_seen_from(world, work.scope, &services, |world| {
+            let ran = as_seen_from(world, work.scope, &inputs, &services, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);
                 ran.map_err(|error| match error {
                     RunSystemError::Skipped(invalid) => {
@@ -232,9 +227,15 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
                 |output| Attempt::Made((self.erase)(output)),
             )
         });
-        // Outside the constructor, so that what the commands read is not its dependency.
-        self.runner.system.apply_deferred(world);
+        inputs.watch_plain(world, &work.registration.id, finished);
         finished
+    }
+
+    fn apply_deferred(&mut self, world: &mut World) {
+        // One that failed to initialize has no state to take commands from.
+        if self.runner.inputs.is_some() {
+            self.runner.system.apply_deferred(world);
+        }
     }
 }
 
@@ -249,9 +250,10 @@ impl HostedHook {
         input: fn(&Instance) -> I::Inner<'static>,
     ) -> Self {
         Self(Mutex::new(Box::new(move |world, disposal, instance| {
-            let mut services = runner.inputs(world).clone().services(world);
+            let inputs = runner.inputs(world).clone();
+            let mut services = inputs.services(world);
             services.push(disposal.id.clone());
-            let ran = mirror::as_seen_from(world, disposal.scope, &services, |world| {
+            let ran = as_seen_from(world, disposal.scope, &inputs, &services, |world| {
                 let ran = runner
                     .system
                     .run_without_applying_deferred(input(instance), world);
@@ -276,6 +278,10 @@ impl std::fmt::Debug for HostedHook {
 pub(super) struct WorldStage<'w>(pub(super) &'w mut World);
 
 impl Stage for WorldStage<'_> {
+    fn is_out(&self, slot: SlotKey) -> bool {
+        self.0.resource::<Mirror>().is_out(slot)
+    }
+
     fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>) {
         let hooks = &disposal.registration.hooks;
         if let Some(instance) = &disposal.instance {

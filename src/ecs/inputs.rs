@@ -6,10 +6,9 @@ use bevy_ecs::{
     resource::IS_RESOURCE,
     system::{SystemAccess, SystemParamValidationError},
 };
-use disqualified::ShortName;
 
-use super::Mirror;
-use crate::error::{Joined, ServiceId};
+use super::{Mirror, removal};
+use crate::error::{Joined, ServiceId, short_name};
 
 #[derive(Clone)]
 pub(super) struct Inputs {
@@ -65,6 +64,29 @@ impl Inputs {
             .collect()
     }
 
+    /// Has `reader` reset if one of the other resources becomes managed, and tried again when one
+    /// that is missing is inserted.
+    pub(super) fn watch_plain(&self, world: &mut World, reader: &ServiceId, has_run: bool) {
+        for &component in self.resources.iter().flatten() {
+            let resource = world
+                .components()
+                .get_info(component)
+                .and_then(|info| info.type_id());
+            let is_missing = !world.contains_resource_by_id(component);
+            let mirror = world.resource_mut::<Mirror>().into_inner();
+            let Some(resource) = resource.filter(|&one| mirror.names.service_of(one).is_none())
+            else {
+                continue;
+            };
+            if has_run {
+                mirror.names.read_by(resource, reader);
+            } else if is_missing && !mirror.awaited.contains(&component) {
+                mirror.awaited.push(component);
+                removal::watch_input(world, component);
+            }
+        }
+    }
+
     /// Names the parameter that failed. Bevy can only do that with its `debug` feature, so this
     /// lines the system's signature up with the resources that it reads.
     pub(super) fn lacking(&self, world: &World, invalid: &SystemParamValidationError) -> String {
@@ -98,8 +120,7 @@ impl Inputs {
 
 /// Splits the name of a tuple type into the short names of its elements.
 fn parameters(signature: &str) -> Vec<String> {
-    let signature = ShortName(signature)
-        .to_string()
+    let signature = short_name(signature)
         .replace("'_, ", "")
         .replace("<'_>", "");
     let inside = signature

@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    container::{Container, Instance, Seen, Sight, SlotKey, When},
+    container::{Container, Instance, Resolver, ScopeKey, Seen, Sight, SlotKey, When},
     error::{ServiceId, ToorError},
     recipe::Services,
 };
@@ -97,7 +97,7 @@ pub(super) enum Whereabouts {
 
 /// Shared by a resource and its world's [`Mirror`](super::Mirror).
 pub(crate) struct Terms {
-    pub(crate) services: Services,
+    services: Services,
     pub(crate) id: ServiceId,
     pub(super) slot: SlotKey,
     epoch: AtomicU64,
@@ -107,8 +107,16 @@ pub(crate) struct Terms {
     is_pinned: AtomicBool,
     /// The instance that a sub-app started its frame with.
     held: Mutex<Option<Instance>>,
+    /// What it stands for while another scope's constructor or dispose system runs.
+    loan: Mutex<Option<Loan>>,
     /// In a scope's world, which lets go of everything after each frame.
     pins: Option<Arc<Pins>>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Loan {
+    pub(super) scope: ScopeKey,
+    pub(super) slot: Option<SlotKey>,
 }
 
 /// The services that have been read since their world last let go of them.
@@ -137,6 +145,7 @@ impl Terms {
             whereabouts: AtomicU8::new(Whereabouts::InWorld as u8),
             is_pinned: AtomicBool::new(false),
             held: Mutex::new(None),
+            loan: Mutex::new(None),
             pins,
         }
     }
@@ -178,12 +187,27 @@ impl Terms {
         }
     }
 
+    fn loan(&self) -> MutexGuard<'_, Option<Loan>> {
+        self.loan.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn lend(&self, loan: Option<Loan>) {
+        *self.loan() = loan;
+    }
+
+    pub(super) fn resolver(&self) -> Resolver<'_> {
+        let home = self.services.resolver();
+        let scope = self.loan().map_or(home.scope, |loan| loan.scope);
+        Resolver { scope, ..home }
+    }
+
     pub(super) fn is_built(&self) -> bool {
-        self.services.container.is_built(self.slot)
+        let slot = self.loan().map_or(Some(self.slot), |loan| loan.slot);
+        slot.is_some_and(|slot| self.services.container.is_built(slot))
     }
 
     pub(super) fn put(&self, instance: Instance) -> Result<(), ToorError> {
-        let sight = Sight::Scope(self.services.scope);
+        let sight = Sight::Scope(self.resolver().scope);
         let epoch = self.services.container.put(sight, &self.id, instance)?;
         // The resource has the new value already, so the mirror need not replace it.
         self.epoch.store(epoch, Ordering::Release);
@@ -195,7 +219,7 @@ impl Terms {
     fn pin(&self) -> Result<Instance, ToorError> {
         let instance = match self.replace_held(None) {
             Some(held) => held,
-            None => self.services.resolver().require(&self.id)?,
+            None => self.resolver().require_in_world(&self.id)?,
         };
         self.note_pin();
         Ok(instance)

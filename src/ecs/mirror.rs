@@ -18,11 +18,9 @@ use super::{
 };
 use crate::{
     container::{
-        Container, Disposal, Instance, Naming, ScopeKey, Seen, Sight, Signal, SlotKey, ViewerKey,
-        When,
+        Container, Disposal, Instance, Naming, Seen, Sight, Signal, SlotKey, ViewerKey, When,
     },
     error::{IdMap, IdSet, ServiceId, ToorError},
-    recipe::Services,
 };
 
 /// What one world shows of the container.
@@ -34,6 +32,8 @@ pub(crate) struct Mirror {
     pub(super) names: Names,
     /// The components of the managed resources that have been shown.
     pub(super) managed: Vec<ComponentId>,
+    /// The plain resources that a constructor system has had to wait for.
+    pub(super) awaited: Vec<ComponentId>,
     viewer: ViewerKey,
     shown: IdMap<Shown>,
     by_component: HashMap<ComponentId, ServiceId>,
@@ -64,6 +64,7 @@ impl Mirror {
             signal,
             names: Names::default(),
             managed: Vec::new(),
+            awaited: Vec::new(),
             viewer,
             shown: IdMap::default(),
             by_component: HashMap::new(),
@@ -117,10 +118,17 @@ impl Mirror {
         !self.out.is_empty()
     }
 
-    /// Whether a managed value is out of reach, which its hooks would have to do without.
-    pub(super) fn has_managed_out(&self) -> bool {
+    pub(super) fn is_out(&self, slot: SlotKey) -> bool {
         let mut out = self.out.iter().filter_map(|id| self.shown.get(id));
-        out.any(|shown| shown.projection.is_managed() && shown.terms.is(Whereabouts::Out))
+        out.any(|shown| shown.terms.slot == slot && shown.terms.is(Whereabouts::Out))
+    }
+
+    /// Returns the terms of a resource that is in the world and points to the container.
+    pub(super) fn leased(&self, id: &ServiceId) -> Option<(&Arc<Terms>, &'static Projection)> {
+        let Shown {
+            terms, projection, ..
+        } = self.shown.get(id)?;
+        (terms.is(Whereabouts::InWorld) && !projection.is_managed()).then_some((terms, projection))
     }
 
     pub(super) fn has_lost(&self, disposal: &Disposal) -> bool {
@@ -142,6 +150,9 @@ impl Mirror {
         });
         if let (Ok(None), Some(Naming::No)) = (&seen, asked) {
             self.names.passed_over(id);
+        }
+        for reader in self.names.take_outdated() {
+            self.container.reset_everywhere(&reader);
         }
         seen
     }
@@ -180,7 +191,7 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
 }
 
 /// Makes the world show `seen` for `id`. Returns whether that changed anything.
-fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
+pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
     let mirror = world.resource::<Mirror>();
     let wanted = seen.and_then(|seen| {
         let group = || mirror.names.projection(id).filter(|_| id.key().is_group);
@@ -210,7 +221,14 @@ fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
 }
 
 fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Projection) {
-    let is_new = world.components().get_id(projection.resource).is_none();
+    let known = world.components().get_id(projection.resource);
+    if projection.is_managed() && known.is_some_and(|known| world.contains_resource_by_id(known)) {
+        log::warn!(
+            "the managed `{id}` replaces a resource that other code inserted, which is lost: \
+             remove that `insert_resource` or `init_resource`"
+        );
+    }
+    let is_new = known.is_none();
     let mut mirror = world.resource_mut::<Mirror>();
     if is_new {
         mirror.names.own(projection.resource);
@@ -328,32 +346,4 @@ pub(super) fn unpin_all(world: &mut World) {
     while let Some(id) = { pins.lock().pop() } {
         unpin(world, &id);
     }
-}
-
-/// Runs a system while the main world shows `ids` as `scope` sees them. The next [`sync`] undoes it.
-pub(super) fn as_seen_from<R>(
-    world: &mut World,
-    scope: ScopeKey,
-    ids: &[ServiceId],
-    run: impl FnOnce(&mut World) -> R,
-) -> R {
-    let container = world.resource::<Mirror>().container.clone();
-    for id in ids {
-        let seen = container
-            .look(Sight::Scope(scope), id, |_| Naming::No)
-            .ok()
-            .flatten();
-        if show(world, id, seen) {
-            container.touch(id);
-        }
-    }
-    let swap = |world: &mut World, scope| {
-        if let Some(mut services) = world.get_resource_mut::<Services>() {
-            services.bypass_change_detection().scope = scope;
-        }
-    };
-    swap(world, scope);
-    let outcome = catch_unwind(AssertUnwindSafe(|| run(world)));
-    swap(world, container.root());
-    outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }

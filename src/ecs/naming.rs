@@ -18,13 +18,12 @@ use bevy_platform::{
     collections::{HashMap, HashSet},
     hash::{FixedHasher, NoOpHash},
 };
-use disqualified::ShortName;
 use indexmap::IndexSet;
 
 use super::{Host, Mirror, Projection, inputs, mirror, settle};
 use crate::{
     container::{Naming, Registration},
-    error::{IdMap, IdSet, ServiceId},
+    error::{IdMap, IdSet, ServiceId, short_name},
 };
 
 #[derive(Default)]
@@ -33,6 +32,10 @@ pub(super) struct Names {
     /// Other types, any of which may be or become a managed resource.
     plain: HashSet<TypeId>,
     managed: HashMap<TypeId, ServiceId>,
+    /// For each type that is not managed so far, the services whose constructor systems read it.
+    readers: HashMap<TypeId, IdSet>,
+    /// Readers of a type that has become managed, which were built with no edge to it.
+    outdated: Vec<ServiceId>,
     /// Tags that a constructor or dispose system reads, which does not make their members wanted.
     groups: IdMap<&'static Projection>,
     /// Resource types that the locator registered, each with the count of observers at the time.
@@ -72,6 +75,8 @@ impl Names {
         let is_named = match projection.filter(|projection| projection.is_managed()) {
             Some(managed) => {
                 self.managed.insert(managed.resource, id.clone());
+                self.outdated
+                    .extend(self.readers.remove(&managed.resource).into_iter().flatten());
                 self.plain.contains(&managed.resource)
             }
             None => self.services.contains_key(id),
@@ -81,6 +86,17 @@ impl Names {
             Some(&observers) if observers < self.observers => Naming::Maybe,
             _ => Naming::No,
         }
+    }
+
+    pub(super) fn read_by(&mut self, resource: TypeId, reader: &ServiceId) {
+        self.readers
+            .entry(resource)
+            .or_default()
+            .insert(reader.clone());
+    }
+
+    pub(super) fn take_outdated(&mut self) -> Vec<ServiceId> {
+        mem::take(&mut self.outdated)
     }
 
     pub(super) fn own(&mut self, resource: TypeId) {
@@ -168,9 +184,7 @@ pub(super) fn observer_added(mirror: &mut Mirror) {
 pub(super) fn hint_at_unregistered(world: &mut World) {
     let mirror = &mut *world.resource_mut::<Mirror>();
     for projection in mem::take(&mut mirror.names.unchecked) {
-        let face = ShortName((projection.face)())
-            .to_string()
-            .replace("'_, ", "");
+        let face = short_name((projection.face)()).replace("'_, ", "");
         let provides = |recipe: &Registration| {
             Projection::of(recipe).is_some_and(|ours| ours.resource == projection.resource)
         };
@@ -182,7 +196,7 @@ pub(super) fn hint_at_unregistered(world: &mut World) {
                 let Registration { id, kind, site, .. } = &*recipes[0];
                 let theirs =
                     Projection::of(&recipes[0]).map_or("Services", |theirs| (theirs.face)());
-                let theirs = ShortName(theirs).to_string().replace("'_, ", "");
+                let theirs = short_name(theirs).replace("'_, ", "");
                 log::warn!(
                     "a system takes `{face}`, but the {kind} recipe for `{id}` at {site} is read through `{theirs}`"
                 );

@@ -55,6 +55,9 @@ pub(super) fn restore_observers(world: &mut World) {
     }
     world.remove_resource::<ObserversLost>();
     spawn_observers(world);
+    for component in world.resource::<Mirror>().awaited.clone() {
+        watch_input(world, component);
+    }
     for component in world.resource::<Mirror>().managed.clone() {
         watch_managed(world, component);
         if !world.contains_resource_by_id(component) {
@@ -71,6 +74,19 @@ pub(super) fn watch_managed(world: &mut World, component: ComponentId) {
         OwnObserver,
         Observer::new(removed).with_component(component),
     ));
+    world.spawn((
+        OwnObserver,
+        Observer::new(inserted).with_component(component),
+    ));
+}
+
+/// The system that reads what waits for this input may be the very next one.
+pub(super) fn watch_input(world: &mut World, component: ComponentId) {
+    let inserted = |_: On<InsertEvent>, host: Res<Host>, mut commands: Commands| {
+        if host.polls {
+            commands.queue(settle::retry);
+        }
+    };
     world.spawn((
         OwnObserver,
         Observer::new(inserted).with_component(component),

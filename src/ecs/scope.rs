@@ -83,6 +83,15 @@ impl Scope {
             .declaration
             .site
             .added_at(std::panic::Location::caller());
+        if app
+            .get_sub_app(label)
+            .is_some_and(|sub_app| sub_app.world().contains_resource::<Host>())
+        {
+            return Err(ToorError::InvalidScope {
+                scope: ScopeName::Named(label),
+                problem: "has a sub-app with a locator of its own: add its recipes to the main app, with `.in_scope`".into(),
+            });
+        }
         install(app.world_mut());
         let Some(mut host) = app.world_mut().get_resource_mut::<Host>() else {
             return Err(ToorError::InvalidScope {

@@ -115,17 +115,14 @@ impl Run {
     fn round(&mut self, world: &mut World) -> bool {
         let container = &self.container;
         container.clear_stirred();
-        // The hooks of a managed resource need its value, so they wait for a `resource_scope` to end.
-        if !world.resource::<Mirror>().has_managed_out()
-            && container.tear_down_requested(&mut WorldStage(world))
-        {
+        if container.tear_down_requested(&mut WorldStage(world)) {
             return true;
         }
 
         // Taken first, so that each is announced after its resource has caught up.
         let notices = container.collect();
         naming::scan(world);
-        self.shielded(|run| run.errors.extend(mirror::sync(world)));
+        self.sync(world);
         let container = &self.container;
         if self.builds {
             naming::hint_at_unregistered(world);
@@ -138,7 +135,10 @@ impl Run {
         if progress.has_news_for_followers {
             container.update_followers();
         }
-        let mut busy = progress.has_news_for_followers || is_behind || !notices.is_empty();
+        let mut busy = progress.has_news_for_followers
+            || progress.has_teardowns
+            || is_behind
+            || !notices.is_empty();
         for notice in notices {
             self.shielded(|run| run.announce(world, notice));
         }
@@ -146,6 +146,10 @@ impl Run {
             busy |= self.build(world);
         }
         busy
+    }
+
+    fn sync(&mut self, world: &mut World) {
+        self.shielded(|run| run.errors.extend(mirror::sync(world)));
     }
 
     /// Runs observers or commands, whose panic must not cost the others their turn.
@@ -189,7 +193,11 @@ impl Run {
         if *starts >= MAX_STARTS {
             self.container.postpone(work.slot);
         } else if let Make::Hosted(hosted) = &work.registration.make {
-            *starts += u8::from(Hosted::attempt(&**hosted, world, &self.container, work));
+            let mut constructor = Hosted::lock(&**hosted);
+            *starts += u8::from(constructor.attempt(world, &self.container, work));
+            // Observers of its commands find the new service, and the main world's own view.
+            self.sync(world);
+            constructor.apply_deferred(world);
         } else {
             let (started, task) = self.container.start(work.slot);
             *starts += u8::from(started);

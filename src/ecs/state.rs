@@ -4,10 +4,12 @@ use std::{any::type_name, fmt, mem};
 
 use bevy_ecs::{message::MessageCursor, prelude::*};
 use bevy_state::{prelude::*, state::StateTransitionSystems};
-use disqualified::ShortName;
 
-use super::{Host, Scope, ToorSystems, report, settle};
-use crate::{container::ScopeKey, error::ToorError};
+use super::{Host, Scope, ToorSystems, mirror, report, settle};
+use crate::{
+    container::ScopeKey,
+    error::{ToorError, short_name},
+};
 
 impl Scope {
     /// Opens the scope on entering `state`, and disposes and closes it on leaving.
@@ -161,7 +163,7 @@ pub(super) fn check(world: &mut World) {
                 scope: world.resource::<Host>().container.scope_name(*scope),
                 problem: format!(
                     "follows `{}`, which is no state of the app: call `init_state`",
-                    ShortName(state)
+                    short_name(state)
                 ),
             };
             report(world, BevyError::error(error));
@@ -176,7 +178,7 @@ fn change_scopes(world: &mut World) {
     let has_run = mem::replace(&mut states.has_run, true);
     let mut scopes = mem::take(&mut states.scopes);
     let container = &world.resource::<Host>().container;
-    let mut opening = Vec::new();
+    let (mut opening, mut any_ends) = (Vec::new(), false);
     for (scope, triggers) in &mut scopes {
         let (mut close, mut reset, mut open) = (false, false, false);
         for trigger in triggers.iter_mut() {
@@ -187,6 +189,7 @@ fn change_scopes(world: &mut World) {
                 Effect::ResetOnEnter => reset |= entered && has_run,
             }
         }
+        any_ends |= close || reset;
         if close {
             container.set_open(*scope, false);
         } else if reset {
@@ -200,6 +203,10 @@ fn change_scopes(world: &mut World) {
     }
     let container = (!opening.is_empty()).then(|| container.clone());
     world.resource_mut::<StateScopes>().scopes = scopes;
+    if any_ends {
+        // `OnExit` may have removed a managed resource, which would hold up its scope's teardown.
+        mirror::give_up_on_removed(world);
+    }
     // All close before any opens, so that no two are open at once by accident.
     catch_up(world);
     if let Some(container) = container {

@@ -16,7 +16,7 @@ use bevy_ecs::{
     schedule::{InternedScheduleLabel, ScheduleLabel, SingleThreadedExecutor},
 };
 
-use super::{Host, Mirror, host, mirror, naming, removal, report, settle};
+use super::{Host, Mirror, host, mirror, naming, removal, report, settle, verbs};
 use crate::{
     container::{ScopeKey, Sight, Signal},
     error::{ScopeName, ToorError},
@@ -71,6 +71,7 @@ pub(crate) fn catch_up_all(app: &mut App) {
                     container.clone(),
                     Sight::Scope(attachment.scope),
                 ))
+                .init_resource::<verbs::Held>()
                 .init_resource::<MainScheduleOrder>()
                 .add_message::<AppExit>();
             removal::spawn_observers(sub_app.world_mut());
@@ -192,7 +193,7 @@ impl Driver {
             world.schedule_scope(label, |world, schedule| {
                 prepare(main, world, schedule);
                 if self.signal.is_open() {
-                    schedule.run(world);
+                    verbs::holding_commands(world, |world| schedule.run(world));
                 }
             });
         }
@@ -207,7 +208,7 @@ fn forward_exit(main: &mut World, world: &mut World) {
     {
         main.write_message_batch(exits.drain());
         mirror::unpin_all(world);
-        host::exit(main);
+        host::exit_if_asked(main);
     }
 }
 
@@ -240,6 +241,7 @@ fn catch_up(main: &mut World, world: &mut World) {
     mirror::sync(world);
     if world.resource::<Mirror>().container.is_stirred() {
         settle::settle(main);
+        host::exit_if_asked(main);
     }
     mirror::sync(world);
 }
@@ -255,7 +257,8 @@ fn run_own_schedule(world: &mut World) {
         }
     }
     if world.resource::<Mirror>().signal.is_open() {
-        world.run_schedule(world.resource::<OwnSchedule>().0);
+        let label = world.resource::<OwnSchedule>().0;
+        verbs::holding_commands(world, |world| world.run_schedule(label));
     }
     mirror::unpin_all(world);
 }

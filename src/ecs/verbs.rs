@@ -4,6 +4,7 @@ use std::panic::Location;
 
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
+use bevy_platform::cell::SyncCell;
 
 use super::{Host, Mirror, Scope, install, settle, sub_app};
 use crate::{
@@ -382,7 +383,44 @@ impl_target!(App, World);
 
 impl Target for Commands<'_, '_> {
     fn submit(&mut self, verb: Verb) -> &mut Self {
-        self.queue(|world: &mut World| verb.apply_or_log(world));
+        self.queue(|world: &mut World| {
+            match world
+                .get_resource_mut::<Held>()
+                .and_then(|held| held.into_inner().0.get().as_mut())
+            {
+                Some(held) => held.push(verb),
+                None => verb.apply_or_log(world)?,
+            }
+            Ok::<_, ToorError>(())
+        });
         self
+    }
+}
+
+/// The verbs that a scope's systems have sent, while one of its schedules runs.
+#[derive(Resource)]
+pub(super) struct Held(SyncCell<Option<Vec<Verb>>>);
+
+impl Default for Held {
+    fn default() -> Self {
+        Self(SyncCell::new(None))
+    }
+}
+
+/// A scope's world catches up only between schedules, so its commands change nothing before that.
+pub(super) fn holding_commands(world: &mut World, run_schedule: impl FnOnce(&mut World)) {
+    world.resource_mut::<Held>().0.get().get_or_insert_default();
+    run_schedule(world);
+    for verb in world
+        .resource_mut::<Held>()
+        .0
+        .get()
+        .take()
+        .into_iter()
+        .flatten()
+    {
+        if let Err(error) = verb.apply_or_log(world) {
+            super::report(world, error.into());
+        }
     }
 }

@@ -100,9 +100,9 @@ pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
 impl fmt::Display for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", ShortName(self.type_name()))?;
+        write!(f, "{}", short_name(self.type_name()))?;
         if let Some(marker) = self.key.marker {
-            write!(f, " [{}]", ShortName(marker()))?;
+            write!(f, " [{}]", short_name(marker()))?;
         }
         self.text().map_or(Ok(()), |text| write!(f, " {text:?}"))
     }
@@ -112,6 +112,11 @@ impl fmt::Debug for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
     }
+}
+
+/// Drops module paths. `ShortName` alone takes a type inside a closure for the closure.
+pub(crate) fn short_name(type_name: &str) -> String {
+    ShortName(&type_name.replace("::{{closure}}", "")).to_string()
 }
 
 /// What the container knows of a type. Names are functions because `type_name` is not `const`.

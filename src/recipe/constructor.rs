@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bevy_ecs::{error::BevyError, system::In};
+use bevy_ecs::{error::BevyError, never::Never, system::In};
 use variadics_please::all_tuples;
 
 use super::Argument;
@@ -160,6 +160,21 @@ impl<T> Outcome<T, Plain> for T {
     #[inline]
     fn into_owned(self) -> Result<T, BevyError> {
         Ok(self)
+    }
+}
+
+/// A closure that only panics, such as a constructor that a test expects never to run.
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized> Outcome<T, ()> for Never {
+    fn into_shared(self) -> Result<Arc<T>, BevyError> {
+        self
+    }
+
+    fn into_owned(self) -> Result<T, BevyError>
+    where
+        T: Sized,
+    {
+        self
     }
 }
 

@@ -14,7 +14,8 @@ use crate::{
 /// It is a resource in the main world and in each scope's, and a constructor argument. Clones are
 /// cheap and work from any thread or task. A look-up goes from its scope up to the root, never down.
 ///
-/// Whatever a constructor looks up while it runs counts as its dependency.
+/// Whatever a constructor looks up while it runs counts as its dependency. So does what its threads
+/// and tasks look up meanwhile, through its argument or a clone that it made.
 ///
 /// ```
 /// # use bevy_app::prelude::*;
@@ -30,11 +31,11 @@ use crate::{
 /// assert_eq!(greeting.0, "hello");
 /// # Ok::<(), ToorError>(())
 /// ```
-#[derive(Resource, Clone)]
+#[derive(Resource)]
 pub struct Services {
     pub(crate) container: Arc<Container>,
     pub(crate) scope: ScopeKey,
-    /// The constructor that was given this, so that its threads and tasks count as part of it.
+    /// The constructor that was given this or cloned it, so that its threads and tasks count as part of it.
     pub(super) asker: Option<NodeKey>,
 }
 
@@ -272,6 +273,15 @@ impl Services {
     fn inject_as<A: Inject>(&self, name: Option<&str>) -> Result<A, ToorError> {
         let bound = A::bind(self.resolver(), name)?;
         A::lend(&bound, &mut Default::default()).map_err(|error| *error)
+    }
+}
+
+impl Clone for Services {
+    fn clone(&self) -> Self {
+        Self {
+            asker: self.resolver().constructor(),
+            ..Self::of(self.resolver())
+        }
     }
 }
 

@@ -1,11 +1,9 @@
 use std::fmt;
 
-use disqualified::ShortName;
-
 use super::{ServiceReport, scope_title};
 use crate::{
     container::{ServiceInfo, ServiceKind},
-    error::Joined,
+    error::{Joined, short_name},
 };
 
 const HEADINGS: [&str; 8] = [
@@ -56,7 +54,7 @@ impl fmt::Display for ServiceReport {
 
 fn row(service: &ServiceInfo) -> [String; HEADINGS.len()] {
     let mut kind = match service.kind {
-        ServiceKind::Exposed => format!("as {}", ShortName(service.implementation)),
+        ServiceKind::Exposed => format!("as {}", short_name(service.implementation)),
         kind => kind.to_string(),
     };
     if service.overridden {

@@ -182,3 +182,13 @@ fn prerequisite() {
     app.reset_service::<Db>();
     assert_eq!(journal.take(), "+Db +Clock -Clock -Db");
 }
+
+#[test]
+fn one_that_only_panics() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<Db>::lazy(|| panic!("must not run")),
+        Singleton::<Clock>::lazy_async(|| async { panic!("must not run") }),
+    ));
+    assert_error!(app.services().get::<Db>(), Failed, "must not run");
+}

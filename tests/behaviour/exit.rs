@@ -74,3 +74,29 @@ fn clearing_the_world_disposes() {
     app.world_mut().clear_entities();
     assert_eq!(journal.take(), "+Db +Repo -Repo -Db");
 }
+
+#[test]
+fn from_an_observer_at_the_end_of_the_frame() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db())
+        .add_systems(Last, |db: Res<Singleton<Db>>| _ = db.0)
+        .add_observer(|_: On<ServiceReady>, mut exit: MessageWriter<AppExit>| {
+            _ = exit.write(AppExit::Success)
+        })
+        .update();
+    assert_eq!(journal.take(), "+Db -Db");
+}
+
+#[test]
+fn from_an_observer_during_a_scopes_update() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_scope(Scope::new(Level))
+        .add_services(journal.db())
+        .add_observer(|_: On<ServiceReady>, mut exit: MessageWriter<AppExit>| {
+            _ = exit.write(AppExit::Success)
+        });
+    app.sub_app_mut(Level)
+        .add_systems(Last, |db: Res<Singleton<Db>>| _ = db.0);
+    app.update();
+    assert_eq!(journal.take(), "+Db -Db");
+}

@@ -107,6 +107,42 @@ fn dropping_the_app_says_what_it_skips() {
     );
 }
 
+#[test]
+fn one_that_is_out_holds_up_no_other_reset() {
+    let (mut app, journal) = game();
+    app.add_services(journal.db()).read::<Db>();
+    app.world_mut().resource_scope(|world, _: Mut<Score>| {
+        world.reset_service::<Rules>().reset_service::<Db>();
+        assert_eq!(world.resource::<Singleton<Db>>().0, 2);
+        assert_eq!(journal.take(), "+Rules +Score +Db -Db +Db");
+    });
+    assert_eq!(journal.take(), "-Score:11 -Rules +Rules +Score");
+}
+
+#[test]
+fn optional_input_that_is_registered_later() {
+    let mut app = app();
+    let rate = |rules: Option<Res<Rules>>| Score(rules.map_or(0, |rules| rules.0));
+    app.add_services(ManagedResource::<Score>::from_system(rate).preload())
+        .update();
+    assert_eq!(score(&app), Some(0));
+    app.add_services(ManagedResource::<Rules>::from_system(|| Rules(10)))
+        .update();
+    assert_eq!(score(&app), Some(10));
+}
+
+#[test]
+fn replacing_a_plain_resource_is_logged() {
+    let mut app = app();
+    app.insert_resource(Rules(1))
+        .add_services(ManagedResource::<Rules>::from_system(|| Rules(10)).preload())
+        .update();
+    assert_eq!(app.world().resource::<Rules>().0, 10);
+    assert_one_says(warnings(), &["`Rules`", "replaces"]);
+    app.reset_service::<Rules>();
+    assert_none(warnings());
+}
+
 /// The system knows nothing of the locator.
 fn game() -> (App, Journal) {
     let (mut app, journal) = (app(), Journal::default());

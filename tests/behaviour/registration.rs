@@ -274,3 +274,26 @@ fn required_lifetime_in_either_order() {
     );
     assert!(app.try_add_services(Singleton::<Db>::value(Db(1))).is_ok());
 }
+
+#[test]
+fn preloading_in_a_running_app_leaves_time_for_the_rest_of_the_wiring() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.update();
+    app.add_services(journal.repo().preload())
+        .add_services(journal.clock().preload())
+        .add_services(journal.db())
+        .override_services(Singleton::<Clock>::lazy(|| Clock));
+    assert_eq!(journal.take(), "");
+    app.update();
+    assert_eq!(journal.take(), "+Db +Repo");
+    assert_none(errors());
+}
+
+#[test]
+fn type_that_is_declared_in_a_closure_keeps_its_name() {
+    let ask = |services: Services| {
+        struct Local;
+        assert_error!(services.get::<Vec<Local>>(), NotRegistered, "`Vec<Local>`");
+    };
+    ask(app().services());
+}

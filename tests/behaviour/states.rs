@@ -158,6 +158,28 @@ fn unknown_state_is_reported() {
     assert_one_says(errors(), &["`Level`", "`Game`", "init_state"]);
 }
 
+#[test]
+fn on_exit_removes_a_managed_resource() {
+    #[derive(Resource)]
+    struct Map(u32);
+
+    let (mut app, journal) = game(Scope::new(Level).active_in(Game::Playing), Game::Menu);
+    let maps = journal.clone();
+    app.add_services(
+        ManagedResource::<Map>::from_system(|db: Res<Singleton<Db>>| Map(db.0)).in_scope(Level),
+    )
+    .add_systems(OnEnter(Game::Playing), move |map: Res<Map>| {
+        maps.note(format!("map:{}", map.0))
+    })
+    .add_systems(OnExit(Game::Playing), |mut commands: Commands| {
+        commands.remove_resource::<Map>()
+    });
+    go(&mut app, Game::Playing);
+    go(&mut app, Game::Playing);
+    assert!(journal.has("map:2") && journal.has("enter:2"));
+    assert_none(errors());
+}
+
 /// Has a `Db` in `scope`, which `OnEnter` and `OnExit` of `Playing` read.
 fn game(scope: Scope, initial: Game) -> (App, Journal) {
     let (mut app, journal) = (app(), Journal::default());

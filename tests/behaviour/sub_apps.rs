@@ -95,6 +95,42 @@ fn asks_for_resets_and_exits() {
 }
 
 #[test]
+fn commands_wait_for_the_end_of_the_schedule() {
+    let verbs: [fn(Commands); 2] = [
+        |mut commands| _ = commands.close_scope(Level),
+        |mut commands| _ = commands.remove_service::<Db>(),
+    ];
+    for verb in verbs {
+        let (mut app, journal) = (app(), Journal::default());
+        let seen = journal.clone();
+        let read = move |db: Res<Singleton<Db>>| seen.note(db.0);
+        app.add_scope(Scope::new(Level))
+            .add_services(journal.db().in_scope(Level));
+        app.sub_app_mut(Level).add_systems(
+            Update,
+            (move |commands: Commands| verb(commands), read).chain(),
+        );
+        app.update();
+        assert_eq!(journal.take(), "+Db 1 -Db");
+    }
+}
+
+#[test]
+fn existing_sub_app_with_services_of_its_own_is_refused() {
+    let (mut app, mut sub_app) = (app(), SubApp::new());
+    sub_app
+        .world_mut()
+        .add_services(Singleton::<Db>::value(Db(1)));
+    app.insert_sub_app(Level, sub_app);
+    assert_error!(
+        app.try_add_scope(Scope::new(Level)),
+        InvalidScope,
+        "`Level`",
+        "`.in_scope`"
+    );
+}
+
+#[test]
 fn its_systems_make_services_wanted() {
     let (mut app, journal) = (app(), Journal::default());
     let seen = journal.clone();

@@ -233,6 +233,86 @@ fn inputs_come_from_the_owning_scope() {
     );
 }
 
+#[test]
+fn exclusive_one_sees_what_its_scope_sees() {
+    let read = |world: &mut World| world.resource::<Singleton<Db>>().0;
+    for level in [Scope::new(Level), Scope::new(Level).shadow_parent()] {
+        let mut app = app();
+        app.add_scope(level).add_services((
+            Singleton::<Db>::value(Db(1)),
+            Singleton::<Db>::value(Db(2)).in_scope(Level),
+            Singleton::<u32>::from_system(read).per_scope(),
+        ));
+        let services = app.services();
+        let (level, child) = (
+            services.scope(Level).unwrap(),
+            services.child(Singleton::<Db>::value(Db(3))).unwrap(),
+        );
+        let numbers = || {
+            [&services, &level, &child].map(|scope| scope.get::<u32>().ok().map(|number| *number))
+        };
+        assert_eq!(numbers(), [None; 3]);
+        app.update();
+        assert_eq!(numbers(), [1, 2, 3].map(Some));
+    }
+}
+
+#[test]
+fn main_world_notices_nothing_of_another_scopes_view() {
+    let (mut app, journal) = (app(), Journal::default());
+    let [observed, removed, changed] = [(); 3].map(|()| journal.clone());
+    let build = |db: Res<Singleton<Db>>, mut commands: Commands| {
+        commands.spawn(Wall);
+        db.0
+    };
+    app.add_services((
+        Singleton::<Db>::value(Db(1)),
+        Singleton::<u32>::from_system(build).per_scope(),
+    ))
+    .add_observer(move |_: On<Add<Wall>>, db: Res<Singleton<Db>>| observed.note(db.0))
+    .add_observer(move |_: On<Remove<Singleton<Db>>>| removed.note("removed"))
+    .add_systems(Update, move |db: Res<Singleton<Db>>| {
+        changed.note(db.is_changed())
+    })
+    .update();
+    let child = app.services().child(Singleton::<Db>::value(Db(5))).unwrap();
+    assert_error!(child.get::<u32>(), NotReady);
+    app.update();
+    assert_eq!(
+        (*child.get::<u32>().unwrap(), journal.take()),
+        (5, "true 1 false".into())
+    );
+}
+
+#[test]
+fn observers_of_its_commands_find_the_service() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_services(Singleton::<Db>::from_system(|mut commands: Commands| {
+        commands.spawn(Wall);
+        Db(4)
+    }))
+    .add_observer(move |_: On<Add<Wall>>, db: Res<Singleton<Db>>| seen.note(db.0))
+    .update();
+    assert_none(errors());
+    assert_eq!(journal.take(), "4");
+}
+
+#[test]
+fn built_as_soon_as_its_input_is_inserted() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    let insert = |mut commands: Commands| commands.insert_resource(Seed(4));
+    let read = move |db: Res<Singleton<Db>>| seen.note(db.0);
+    app.add_services(Singleton::<Db>::from_system(|seed: Res<Seed>| Db(seed.0)))
+        .add_systems(Update, (insert, read).chain())
+        .update();
+    app.world_mut().remove_resource::<Seed>();
+    app.reset_service::<Db>().update();
+    assert_none(errors());
+    assert_eq!(journal.take(), "4 4");
+}
+
 #[derive(Resource)]
 struct Seed(u32);
 

@@ -50,6 +50,54 @@ fn cycle_through_a_joined_thread() {
 }
 
 #[test]
+fn handle_that_a_constructor_clones_for_a_thread_counts_as_its_own() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, services) = (app.register_service(journal.db()), app.services());
+    app.add_services((
+        Singleton::<Repo>::lazy(move || {
+            let db = db.clone();
+            thread::spawn(move || db.get().map(Repo)).join().unwrap()
+        }),
+        Singleton::<Clock>::lazy(move || {
+            let services = services.clone();
+            thread::spawn(move || services.get::<Clock>())
+                .join()
+                .unwrap()
+        }),
+    ));
+    app.read::<Repo>();
+    assert_eq!(app.reset_service::<Db>().read::<Repo>().0.0, 2);
+    assert_error!(app.services().get::<Clock>(), Cycle, "Clock -> Clock");
+}
+
+/// A thread that waits on Bevy's task pool runs other systems meanwhile. This calls them directly.
+#[test]
+fn system_that_runs_inside_a_constructor_is_no_part_of_it() {
+    let (mut app, journal) = (app(), Journal::default());
+    let shared = Arc::new(std::sync::OnceLock::<Singleton<Db>>::new());
+    let (resource, own) = (
+        shared.clone(),
+        Arc::new(std::sync::OnceLock::<Singleton<Clock>>::new()),
+    );
+    let clock = own.clone();
+    let bake = move || {
+        assert_eq!(resource.get().unwrap().0, 1);
+        assert_error!(Singleton::try_get(clock.get().unwrap()), Cycle);
+        Clock
+    };
+    app.add_services((
+        journal.db(),
+        Singleton::<Clock>::lazy(bake).on_dispose(journal.hook("-Clock")),
+    ));
+    _ = shared.set(app.world_mut().remove_resource().unwrap());
+    _ = own.set(app.world_mut().remove_resource().unwrap());
+    app.services().get::<Clock>().unwrap();
+    assert_says(&warnings()[1], &["`Clock`", "task pool", "`.preload()`"]);
+    app.reset_service::<Db>();
+    assert_eq!(journal.take(), "+Db -Db");
+}
+
+#[test]
 fn reset_overtakes_a_constructor() {
     let (mut app, journal) = (app(), Journal::default());
     let ((started, has_started), (release, released)) = (mpsc::channel(), mpsc::channel());

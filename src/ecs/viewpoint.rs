@@ -1,0 +1,73 @@
+//! Letting a constructor or dispose system see the main world as its own scope would.
+//!
+//! A resource that is there already is only pointed at that scope, which no observer or change
+//! detection notices. The others are swapped until the next [`sync`](mirror::sync).
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use bevy_ecs::prelude::*;
+
+use super::{Mirror, Projection, inputs::Inputs, lease::Loan, mirror};
+use crate::{
+    container::{Naming, ScopeKey, Sight},
+    error::ServiceId,
+    recipe::Services,
+};
+
+/// `named` are the services among the system's `inputs`.
+pub(super) fn as_seen_from<R>(
+    world: &mut World,
+    scope: ScopeKey,
+    inputs: &Inputs,
+    named: &[ServiceId],
+    run: impl FnOnce(&mut World) -> R,
+) -> R {
+    let container = world.resource::<Mirror>().container.clone();
+    let others = inputs
+        .is_unknown()
+        .then(|| container.types_seen_apart(scope));
+    let mut lent = Vec::new();
+    for id in named.iter().chain(others.iter().flatten()) {
+        let seen = container
+            .look(Sight::Scope(scope), id, |_| Naming::No)
+            .ok()
+            .flatten();
+        // What the system does not name need not be hidden: reading it gives the scope's error.
+        let must_hide = seen.is_none() && named.contains(id);
+        let lendable = world
+            .resource::<Mirror>()
+            .leased(id)
+            .filter(|(terms, shown_as)| {
+                seen.as_ref().map_or(!must_hide, |seen| {
+                    let projection = Projection::of(&seen.registration);
+                    seen.slot != terms.slot
+                        && projection
+                            .map_or(id.key().is_group, |one| one.resource == shown_as.resource)
+                })
+            });
+        if let Some((terms, _)) = lendable {
+            terms.lend(Some(Loan {
+                scope,
+                slot: seen.map(|seen| seen.slot),
+            }));
+            lent.push(terms.clone());
+            mirror::unpin(world, id);
+        } else if (seen.is_some() || must_hide) && mirror::show(world, id, seen) {
+            container.touch(id);
+        }
+    }
+    look_up_from(world, scope);
+    let outcome = catch_unwind(AssertUnwindSafe(|| run(world)));
+    look_up_from(world, container.root());
+    for terms in lent {
+        terms.lend(None);
+        mirror::unpin(world, &terms.id);
+    }
+    outcome.unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+fn look_up_from(world: &mut World, scope: ScopeKey) {
+    if let Some(mut services) = world.get_resource_mut::<Services>() {
+        services.bypass_change_detection().scope = scope;
+    }
+}
