@@ -7,6 +7,7 @@
 //! value goes to [`Graph::discard`], and is dropped once the lock is released.
 
 mod agenda;
+mod batch;
 mod build;
 mod cache;
 mod election;
@@ -50,6 +51,7 @@ use shuttle::sync::{Condvar, Mutex, MutexGuard};
 use std::sync::{Condvar, Mutex, MutexGuard};
 
 pub(crate) use agenda::Progress;
+pub use batch::Batch;
 use cache::Cache;
 pub(crate) use follow::Follow;
 use graph::Graph;
@@ -64,7 +66,6 @@ pub use snapshot::{ServiceInfo, ServiceStatus};
 pub(crate) use teardown::{Disposal, Stage};
 pub(crate) use validation::Findings;
 pub(crate) use viewer::{Naming, Seen, Sight, Signal, ViewerKey};
-pub use wiring::Batch;
 pub(crate) use wiring::Layer;
 pub(crate) use work::{Attempt, Work};
 
@@ -110,7 +111,6 @@ impl Container {
         self.stirred.load(Ordering::Acquire)
     }
 
-    #[cfg(feature = "asset")]
     pub(crate) fn environment_changes(&self) -> usize {
         self.environment_changes.load(Ordering::Acquire)
     }

@@ -130,7 +130,7 @@ use crate::Recipe;
 )]
 pub trait Service {
     /// The recipe's [kind](crate::kind), which decides what further modifiers it takes.
-    type Kind: 'static;
+    type Kind: crate::kind::Kind;
 
     /// Returns the recipe, which registers nothing until it is given to
     /// [`add_services`](crate::ToorExt::add_services).

@@ -366,3 +366,12 @@ impl IntoIterator for WiringErrors {
         self.0.into_iter()
     }
 }
+
+impl<'a> IntoIterator for &'a WiringErrors {
+    type Item = &'a ToorError;
+    type IntoIter = std::slice::Iter<'a, ToorError>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}

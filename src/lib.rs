@@ -165,9 +165,10 @@ pub mod prelude {
     pub use crate::{
         AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs,
         LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt, Platform,
-        Recipes, RequiredLifetime, Scope, ScopeName, ServiceDisposed, ServiceFailed,
-        ServiceProgress, ServiceReady, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt,
-        ToorError, ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, scope_is_open,
+        Recipe, Recipes, RequiredLifetime, Scope, ScopeName, ServiceDisposed, ServiceFailed,
+        ServiceId, ServiceInfo, ServiceKind, ServiceProgress, ServiceReady, ServiceReport,
+        ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError, ToorExt,
+        ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors, scope_is_open,
         service_ready, services_ready,
     };
 }

@@ -3,7 +3,9 @@
 mod diagram;
 mod table;
 
-use std::{ops::Deref, slice};
+use std::{ops::Deref, slice, vec};
+
+use bevy_platform::collections::{HashMap, HashSet};
 
 use crate::{
     container::ServiceInfo,
@@ -36,10 +38,30 @@ impl Services {
     ///
     /// A child scope's are there only in the report of that scope. The built-in
     /// [`Platform`](crate::Platform) is left out while nothing uses it.
+    #[must_use]
     pub fn report(&self) -> ServiceReport {
         let mut services = self.container.snapshot(self.scope);
         services.sort_by_cached_key(|service| sort_key(service.scope, &service.id));
         ServiceReport(services)
+    }
+}
+
+impl ServiceReport {
+    /// Returns what to call a service: its short name, unless another has the same.
+    fn titles(&self) -> impl Fn(&ServiceId) -> String + use<> {
+        let (mut first, mut shared) = (HashMap::new(), HashSet::new());
+        for id in self
+            .iter()
+            .flat_map(|service| service.missing.iter().chain([&service.id]))
+        {
+            if *first.entry(id.to_string()).or_insert(id) != id {
+                shared.insert(id.to_string());
+            }
+        }
+        move |id| match id.to_string() {
+            short if shared.contains(&short) => format!("{id:#}"),
+            short => short,
+        }
     }
 }
 
@@ -70,5 +92,14 @@ impl<'a> IntoIterator for &'a ServiceReport {
 
     fn into_iter(self) -> Self::IntoIter {
         self.iter()
+    }
+}
+
+impl IntoIterator for ServiceReport {
+    type Item = ServiceInfo;
+    type IntoIter = vec::IntoIter<ServiceInfo>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
     }
 }

@@ -28,6 +28,8 @@ pub(super) struct Agenda {
     tallies: [usize; 3],
     has_waiting_recipes: bool,
     has_async_recipes: bool,
+    /// The count of environment changes that option files have caught up with, if any are followed.
+    files_at: Option<usize>,
 }
 
 /// A slot's place on the agenda.
@@ -114,14 +116,8 @@ impl Graph {
         let Some(active) = slot.active.as_ref().filter(|_| !scope.is_child()) else {
             return (awaited, awaited);
         };
-        // There is no point in preloading a service whose every trait is provided by another.
-        let is_in_use = |recipe: &Registration| {
-            recipe.exposed.is_empty() || self.kin(slot.scope, &slot.id).len() > 1
-        };
-        let counts = awaited
-            || active
-                .recipes()
-                .any(|recipe| recipe.preload && is_in_use(recipe));
+        let counts =
+            awaited || active.recipes().any(|recipe| recipe.preload) && !self.is_superseded(key);
         // A value is lent at once, so that it is announced like the service that it may stand in for.
         (
             counts,
@@ -244,10 +240,23 @@ impl Container {
         }
     }
 
+    /// Until this is the current count, the overlays that are yet to be read count as pending.
+    #[cfg(feature = "asset")]
+    pub(crate) fn files_have_caught_up(&self, environment_changes: usize) {
+        let mut graph = self.lock();
+        graph.stirred |=
+            graph.agenda.files_at.replace(environment_changes) != Some(environment_changes);
+    }
+
     pub(crate) fn progress(&self) -> Progress {
         let graph = self.lock();
         let agenda = &graph.agenda;
-        let [pending, ready, failed] = agenda.tallies;
+        let [mut pending, ready, failed] = agenda.tallies;
+        pending += usize::from(
+            agenda
+                .files_at
+                .is_some_and(|changes| changes != self.environment_changes()),
+        );
         let polls = !agenda.jobs.is_empty() || !agenda.polled.is_empty() || !agenda.due.is_empty();
         Progress {
             pending,

@@ -138,6 +138,14 @@ impl Graph {
         views.filter(is_ours).chain([owner.clone()]).collect()
     }
 
+    /// Whether the slot's recipe exposes traits, and others provide them all.
+    pub(super) fn is_superseded(&self, key: SlotKey) -> bool {
+        let slot = &self.slots[key];
+        let mut recipes = slot.active.iter().flat_map(Active::recipes);
+        recipes.any(|recipe| !recipe.exposed.is_empty())
+            && self.kin(slot.scope, &slot.id).len() == 1
+    }
+
     /// The named scopes that have a recipe of their own for `id`.
     pub(super) fn offering(&self, id: &ServiceId) -> impl Iterator<Item = ScopeKey> {
         self.named

@@ -89,6 +89,8 @@ pub struct Registration {
     pub(crate) if_missing: bool,
     pub(crate) preload: bool,
     pub(crate) per_scope: bool,
+    /// Whether it is a factory that cannot stand in for a singleton.
+    pub(crate) takes_arguments: bool,
     /// Refuses recipes of the other lifetime for the same type.
     pub(crate) requires_lifetime: bool,
     /// Comes with the locator, and so yields to any recipe and outlasts clearing.
@@ -117,6 +119,7 @@ impl Registration {
             if_missing: false,
             preload: false,
             per_scope: false,
+            takes_arguments: false,
             requires_lifetime: false,
             is_built_in: false,
             timeout: None,

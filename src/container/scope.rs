@@ -198,6 +198,8 @@ impl Locked<'_> {
             self.container.cache.clear_scope(key);
             self.outlook += 1;
             self.refresh_viewers_of(key);
+            let tags: Vec<_> = self.scopes[key].members.keys().cloned().collect();
+            tags.iter().for_each(|tag| self.touch(tag));
         }
         slots.into_iter().for_each(|slot| self.slot_changed(slot));
     }

@@ -30,6 +30,7 @@ impl Container {
 
         let mut slots = graph.own_slots(from);
         slots.retain(|&slot| graph.is_within(graph.slots[slot].scope, graph.root));
+        slots.retain(|&slot| !graph.is_superseded(slot));
         // What is made per scope goes last. If a singleton needs it, it is that singleton's mistake.
         slots.sort_by_key(|&slot| graph.is_made_per_scope(slot));
         for slot in slots {
@@ -166,11 +167,17 @@ impl Walk {
     }
 
     fn check_shareable(&mut self, graph: &Graph, need: SlotKey) {
-        let problem = match graph.recipe(need).map(|recipe| recipe.kind) {
-            Some(ServiceKind::Managed) => {
+        let problem = match graph
+            .recipe(need)
+            .map(|recipe| (recipe.kind, recipe.takes_arguments))
+        {
+            Some((ServiceKind::Managed, _)) => {
                 "is a managed resource, so read it as `Res<R>` in a `from_system` constructor"
             }
-            Some(ServiceKind::AsyncFactory) => {
+            Some((ServiceKind::Factory, true)) => {
+                "is a factory with arguments, so take its `FactoryLocator` and call that"
+            }
+            Some((ServiceKind::AsyncFactory, _)) => {
                 "is an async factory, so take its `AsyncFactoryLocator` and await that"
             }
             _ => return,

@@ -123,10 +123,11 @@ impl Container {
             Ok(from) => from,
             Err(ambiguous) => {
                 let offer = graph
-                    .offering(id)
-                    .find_map(|scope| graph.active_in(scope, id));
+                    .named
+                    .iter()
+                    .find_map(|&scope| graph.provider(scope, id));
                 let is_named =
-                    offer.is_some_and(|offer| naming(&offer.registration) == Naming::Yes);
+                    offer.is_some_and(|(_, offer)| naming(&offer.registration) == Naming::Yes);
                 return if is_named { Err(ambiguous) } else { Ok(None) };
             }
         };
@@ -231,6 +232,17 @@ impl Graph {
         })
     }
 
+    /// Whether the scope has a recipe for a service, or members of a tag.
+    fn has_own(&self, scope: ScopeKey, id: &ServiceId) -> bool {
+        match id.key().is_group {
+            true => self.scopes[scope]
+                .members
+                .get(id)
+                .is_some_and(|members| !members.is_empty()),
+            false => self.active_in(scope, id).is_some(),
+        }
+    }
+
     fn base_of(&self, sight: Sight) -> ScopeKey {
         match sight {
             Sight::Main => self.root,
@@ -245,12 +257,12 @@ impl Graph {
         }
         let offers = || {
             let inner = self.named[1..].iter().copied();
-            inner.filter(|&scope| self.scopes[scope].open && self.active_in(scope, id).is_some())
+            inner.filter(|&scope| self.scopes[scope].open && self.has_own(scope, id))
         };
         if offers().next().is_none() {
             return Ok(self.root);
         }
-        let in_root = self.active_in(self.root, id).is_some();
+        let in_root = self.has_own(self.root, id);
         let shadows_root = |scope| {
             offers().any(|outer| self.scopes[outer].shadows && self.is_within(scope, outer))
         };

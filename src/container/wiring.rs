@@ -1,59 +1,18 @@
 //! Taking recipes in, whole or not at all.
 
-use std::{any::TypeId, mem, panic::Location, sync::Arc};
+use std::{any::TypeId, mem, sync::Arc};
 
 use bevy_platform::collections::HashMap;
 use smallvec::SmallVec;
 
 use super::{
-    Container, Graph, Lifetime, Locked, Make, Registration, ScopeKey,
+    Container, Graph, Locked, Make, Registration, ScopeKey,
+    batch::{Batch, Required},
     election::Active,
     graph::State,
     request::{Fate, Request},
 };
-use crate::error::{CallSite, IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
-
-/// The recipes of one call.
-#[derive(Debug)]
-pub struct Batch {
-    registrations: Vec<Registration>,
-    lifetimes: Vec<(TypeId, Required)>,
-    caller: &'static Location<'static>,
-}
-
-impl Batch {
-    #[track_caller]
-    pub(crate) fn new() -> Self {
-        Self {
-            registrations: Vec::new(),
-            lifetimes: Vec::new(),
-            caller: Location::caller(),
-        }
-    }
-
-    pub(crate) fn push(&mut self, mut registration: Registration) {
-        if registration.requires_lifetime {
-            let Registration { id, kind, site, .. } = &registration;
-            self.require(id.key().base, kind.lifetime(), *site);
-        }
-        registration.site = registration.site.added_at(self.caller);
-        // Most calls have one recipe, and a first push would make room for four.
-        self.registrations
-            .reserve_exact(usize::from(self.registrations.is_empty()));
-        self.registrations.push(registration);
-    }
-
-    pub(crate) fn require(&mut self, base: TypeId, lifetime: Lifetime, site: CallSite) {
-        let site = site.added_at(self.caller);
-        self.lifetimes.push((base, Required { lifetime, site }));
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Required {
-    lifetime: Lifetime,
-    site: CallSite,
-}
+use crate::error::{IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Layer {
@@ -78,7 +37,7 @@ pub(super) struct Registry {
     /// Services that were removed from under an override, which waits for them to come back.
     pub(super) dormant: IdSet,
     pub(super) environment: Option<String>,
-    lifetimes: HashMap<TypeId, Required>,
+    pub(super) lifetimes: HashMap<TypeId, Required>,
 }
 
 impl Registry {
@@ -103,7 +62,9 @@ impl Container {
     pub(crate) fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
         let mut graph = self.lock();
         graph.check(&batch, |id| graph.registry.of(id), layer)?;
-        graph.registry.lifetimes.extend(batch.lifetimes);
+        for (id, required) in batch.lifetimes {
+            graph.registry.lifetimes.insert(id.key().base, required);
+        }
         let mut changed = Ids::new();
         for registration in batch.registrations {
             let scope = graph.scope_or_new(registration.scope);
@@ -234,75 +195,6 @@ impl Container {
 }
 
 impl Graph {
-    /// Finds what would go wrong, before anything changes.
-    fn check<'a>(
-        &'a self,
-        batch: &Batch,
-        registered: impl Fn(&ServiceId) -> &'a [Candidate],
-        layer: Layer,
-    ) -> Result<(), ToorError> {
-        let mut seen = IdMap::<SmallVec<[&Registration; 1]>>::default();
-        let alone = matches!(&batch.registrations[..], [only] if only.exposed.is_empty());
-        for new in &batch.registrations {
-            let views = new.exposed.iter().map(|view| new.view_id(view));
-            for id in [new.id.clone()].into_iter().chain(views) {
-                self.check_lifetime(batch, &id, new)?;
-                // A later override replaces an earlier one.
-                let old = registered(&id)
-                    .iter()
-                    .filter(|old| old.layer == Layer::Real && layer == Layer::Real);
-                let earlier = seen.get(&id).into_iter().flatten().copied();
-                let mut rivals = old.map(|old| &*old.registration).chain(earlier);
-                if let Some(first) = rivals.find(|rival| rival.collides_with(new)) {
-                    return Err(ToorError::AlreadyRegistered {
-                        service: id,
-                        first: first.site,
-                        second: new.site,
-                    });
-                }
-                if !alone {
-                    seen.entry(id).or_default().push(new);
-                }
-            }
-        }
-        if !batch.lifetimes.is_empty() {
-            let seated = self.slots.values().filter_map(|slot| slot.active.as_ref());
-            let old = self.registry.all().map(|old| &old.registration);
-            for old in old.chain(seated.map(|active| &active.registration)) {
-                self.check_lifetime(batch, &old.id, old.owner())?;
-            }
-        }
-        Ok(())
-    }
-
-    fn check_lifetime(
-        &self,
-        batch: &Batch,
-        id: &ServiceId,
-        recipe: &Registration,
-    ) -> Result<(), ToorError> {
-        let base = id.key().base;
-        let new = batch.lifetimes.iter().filter(|(other, _)| *other == base);
-        let mut all = new
-            .map(|(_, required)| required)
-            .chain(self.registry.lifetimes.get(&base));
-        let Some(required) = all.find(|required| required.lifetime != recipe.kind.lifetime())
-        else {
-            return Ok(());
-        };
-        let (must, fix) = match required.lifetime {
-            Lifetime::Singleton => ("be a singleton", "Singleton"),
-            Lifetime::Fresh => ("be made fresh", "Factory"),
-        };
-        Err(ToorError::wrong_lifetime(
-            id,
-            format!(
-                "must {must} (see {}), so the {} recipe at {} cannot provide it: use a `{fix}`",
-                required.site, recipe.kind, recipe.site,
-            ),
-        ))
-    }
-
     /// Returns the registration, then one for each trait that it exposes.
     fn admit(
         &mut self,

@@ -1,4 +1,4 @@
-use std::marker::PhantomData;
+use std::{fmt, marker::PhantomData};
 
 use bevy_ecs::prelude::*;
 
@@ -46,8 +46,13 @@ use crate::{
 /// Its hooks need the value, which only the world has. They cannot run if the app is dropped
 /// without `AppExit`, or if other code removes or overwrites the resource. A removal still counts
 /// as a reset, an overwrite resets its dependents, and a hook that is skipped is logged.
-#[derive(Debug)]
 pub struct ManagedResource<R>(PhantomData<R>);
+
+impl<R> fmt::Debug for ManagedResource<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ManagedResource")
+    }
+}
 
 impl<R: Resource> ManagedResource<R> {
     /// Builds the resource by running `system` in the main world, once it is

@@ -11,7 +11,9 @@ use crate::{
 ///
 /// It dereferences to a slice, in the order of [`Services::tagged`](crate::Services::tagged). When
 /// a member joins, leaves or is reset, so is each service that took the list. In the main world
-/// the resource lists the root's members.
+/// the resource follows [the rule for services](crate::guide::scopes#what-main-world-systems-see): it
+/// is the root's list, or an open scope's if the root has no members or that scope shadows it. The
+/// resource keeps one product of a tagged factory until it is reset.
 ///
 /// ```
 /// # use bevy_app::prelude::*;
@@ -52,9 +54,22 @@ use crate::{
 pub struct Tagged<G: Tag>(Cell<[Arc<G::Item>]>);
 
 impl<G: Tag> Tagged<G> {
+    /// Returns the members, which are built now if this is their first read.
+    ///
+    /// # Errors
+    ///
+    /// Whatever went wrong in building one.
+    pub fn try_get(this: &Self) -> Result<&[Arc<G::Item>], ToorError> {
+        this.0.try_get(Self::extract).map(|list| &**list)
+    }
+
     #[track_caller]
     fn list(&self) -> &Arc<[Arc<G::Item>]> {
-        self.0.get(|group, _| members::<G>(group).map(Arc::from))
+        self.0.get(Self::extract)
+    }
+
+    fn extract(group: &Instance, _: &ServiceId) -> Result<Arc<[Arc<G::Item>]>, ToorError> {
+        members::<G>(group).map(Arc::from)
     }
 }
 

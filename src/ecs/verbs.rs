@@ -118,7 +118,8 @@ pub trait ToorExt: Target {
     /// Chooses which recipes marked [`in_environment`](Recipe::in_environment) apply, before or
     /// after they are added.
     ///
-    /// A second call replaces the first, and resets each service whose recipe changes.
+    /// A second call replaces the first, and resets each service whose recipe changes. A
+    /// [`ChildScope`](crate::ChildScope) chooses among its own recipes once, when it is opened.
     #[track_caller]
     fn set_environment(&mut self, name: impl Into<String>) -> &mut Self {
         let name = name.into();
@@ -325,13 +326,16 @@ impl std::fmt::Debug for Verb {
 
 /// Takes verbs, now or later.
 pub trait Target: Sized {
+    #[doc(hidden)]
     fn submit(&mut self, verb: Verb) -> &mut Self;
 }
 
 /// Applies verbs at once.
 pub trait Immediate: Target {
+    #[doc(hidden)]
     fn home(&self) -> &World;
 
+    #[doc(hidden)]
     fn apply(&mut self, verb: Verb) -> Result<(), ToorError>;
 }
 

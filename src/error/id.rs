@@ -15,7 +15,8 @@ use smallvec::SmallVec;
 
 /// Which service is meant: a type, and its name if it has one.
 ///
-/// Prints without module paths, as `Db`, `dyn Http [Public]` or `String "username"`.
+/// Prints without module paths, as `Db`, `dyn Http [Public]` or `String "username"`, and with
+/// them under `{:#}`.
 #[derive(Clone)]
 pub struct ServiceId {
     key: &'static TypeKey,
@@ -100,9 +101,14 @@ pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
 impl fmt::Display for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", short_name(self.type_name()))?;
+        let name = if f.alternate() {
+            str::to_owned
+        } else {
+            short_name
+        };
+        f.write_str(&name(self.type_name()))?;
         if let Some(marker) = self.key.marker {
-            write!(f, " [{}]", short_name(marker()))?;
+            write!(f, " [{}]", name(marker()))?;
         }
         self.text().map_or(Ok(()), |text| write!(f, " {text:?}"))
     }
@@ -110,7 +116,7 @@ impl fmt::Display for ServiceId {
 
 impl fmt::Debug for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
+        write!(f, "{self}")
     }
 }
 

@@ -26,6 +26,8 @@ pub trait OptionsExt: Target {
     }
 
     /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
+    ///
+    /// Options from a file have none until it has loaded, so an earlier edit only logs a warning.
     #[track_caller]
     fn edit_options<T: Clone + Send + Sync + 'static>(
         &mut self,
@@ -44,7 +46,7 @@ pub trait OptionsExt: Target {
     ///
     /// # Errors
     ///
-    /// `InvalidOptions`, `NotRegistered` or `ScopeClosed`.
+    /// `InvalidOptions`, `NotRegistered` if no open scope has them, or `ScopeClosed` after exit.
     fn try_set_options<T: Send + Sync + 'static>(&mut self, value: T) -> Result<(), ToorError>
     where
         Self: Immediate,

@@ -186,7 +186,9 @@ impl Registration {
             producer.typed = Some((maker, type_name::<Face>()));
             Ok(Arc::new(producer))
         }));
-        Self::needing::<C::Needs>(id, ServiceKind::Factory, make)
+        let mut registration = Self::needing::<C::Needs>(id, ServiceKind::Factory, make);
+        registration.takes_arguments = TypeId::of::<Args>() != TypeId::of::<()>();
+        registration
     }
 
     #[track_caller]

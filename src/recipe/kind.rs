@@ -7,6 +7,7 @@ use std::{fmt, marker::PhantomData};
 
 use bevy_ecs::error::BevyError;
 
+pub use abilities::Kind;
 pub(crate) use abilities::*;
 
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, unerase};
@@ -54,11 +55,14 @@ kinds! {
 mod abilities {
     use super::*;
 
+    /// Any of the kinds, for a function that takes a `Recipe<K>`. This trait is sealed.
     pub trait Kind: 'static {
+        /// What the recipe provides.
         type Service: ?Sized + Send + Sync + 'static;
-        /// What `register_service` returns.
+        /// What [`register_service`](crate::ToorWorldExt::register_service) returns.
         type Handle;
 
+        #[doc(hidden)]
         fn handle(handle: Handle) -> Self::Handle;
     }
 

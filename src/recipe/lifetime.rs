@@ -1,15 +1,16 @@
-use std::{any::TypeId, fmt, marker::PhantomData};
+use std::{fmt, marker::PhantomData};
 
 use super::Recipes;
 use crate::{
     container::{Batch, Lifetime},
-    error::CallSite,
+    error::{CallSite, ServiceId},
 };
 
 /// Declares that `T` must be a singleton, or must be made fresh, under any name and in any scope.
 ///
 /// It is added like a recipe, before or after those for `T`, and one of the other kind is refused
 /// with [`WrongLifetime`](crate::ToorError::WrongLifetime). That goes for overrides too.
+/// It holds for the life of the app, or for one call to [`Services::child`](crate::Services::child).
 ///
 /// ```
 /// # use bevy_app::prelude::*;
@@ -42,7 +43,7 @@ impl<T: ?Sized> RequiredLifetime<T> {
 
 impl<T: ?Sized + 'static> Recipes for RequiredLifetime<T> {
     fn add_to(self, batch: &mut Batch) {
-        batch.require(TypeId::of::<T>(), self.0, self.1);
+        batch.require(ServiceId::of::<T>(), self.0, self.1);
     }
 }
 

@@ -71,6 +71,7 @@ impl Services {
     }
 
     /// Returns `true` if this scope is open and has a recipe for `T`. Builds nothing.
+    #[must_use]
     pub fn contains<T: ?Sized + 'static>(&self) -> bool {
         self.resolver().contains(&ServiceId::of::<T>())
     }
@@ -170,12 +171,13 @@ impl Services {
     /// Checks the declared dependencies of every recipe in use, and builds nothing.
     ///
     /// [`ToorPlugin`](crate::ToorPlugin) does this before the first system. What a constructor looks
-    /// up by itself, or takes as a system parameter, shows only when it runs.
+    /// up by itself, or takes as a system parameter, shows only when it runs. A service whose exposed
+    /// traits are all provided by others is checked only if something declares a need for it.
     ///
     /// # Errors
     ///
     /// Every missing dependency, cycle, captive dependency and unknown scope, and every argument
-    /// that cannot be shared.
+    /// that asks for a managed resource, an async factory or a factory with arguments as an `Arc`.
     pub fn validate(&self) -> Result<(), WiringErrors> {
         let findings = self.container.validate(self.scope);
         let errors = [findings.mistakes, findings.doubts].concat();

@@ -92,6 +92,7 @@ struct Node {
 
 impl Diagram {
     fn of(report: &ServiceReport) -> Self {
+        let title = report.titles();
         let numbered: Vec<_> = report.iter().enumerate().collect();
         let numbers: HashMap<_, _> = numbered
             .iter()
@@ -102,7 +103,10 @@ impl Diagram {
             .map(|scope| {
                 (
                     scope_title(scope[0].1.scope),
-                    scope.iter().map(Node::of).collect(),
+                    scope
+                        .iter()
+                        .map(|&(number, service)| Node::of(number, title(&service.id), service))
+                        .collect(),
                 )
             })
             .collect();
@@ -120,7 +124,7 @@ impl Diagram {
                     let number = report.len() + missing.len();
                     missing.push(Node {
                         number,
-                        name: id.to_string(),
+                        name: title(id),
                         status: "missing".into(),
                         colour: RED,
                     });
@@ -139,11 +143,11 @@ impl Diagram {
 const RED: &str = "#f5b7b1";
 
 impl Node {
-    fn of(&(number, service): &(usize, &ServiceInfo)) -> Self {
+    fn of(number: usize, name: String, service: &ServiceInfo) -> Self {
         let overridden = if service.overridden { ", override" } else { "" };
         Self {
             number,
-            name: service.id.to_string(),
+            name,
             status: format!("{}, {}{overridden}", service.kind, service.status),
             colour: match service.status {
                 ServiceStatus::Unbuilt => "#ffffff",

@@ -3,7 +3,7 @@ use std::fmt;
 use super::{ServiceReport, scope_title};
 use crate::{
     container::{ServiceInfo, ServiceKind},
-    error::{Joined, short_name},
+    error::{Joined, ServiceId, short_name},
 };
 
 const HEADINGS: [&str; 8] = [
@@ -20,10 +20,11 @@ const HEADINGS: [&str; 8] = [
 /// One row for each service, then the last error of each that has had one.
 impl fmt::Display for ServiceReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let title = self.titles();
         let mut rows = vec![HEADINGS.map(String::from)];
         rows.extend(
             self.iter()
-                .map(|service| row(service).map(|cell| one_line(&cell))),
+                .map(|service| row(service, &title).map(|cell| one_line(&cell))),
         );
         let widths: [usize; HEADINGS.len()] = std::array::from_fn(|column| {
             rows.iter()
@@ -43,7 +44,7 @@ impl fmt::Display for ServiceReport {
                 writeln!(
                     f,
                     "last error of `{}`: {}",
-                    service.id,
+                    title(&service.id),
                     one_line(&error.to_string())
                 )?;
             }
@@ -52,7 +53,7 @@ impl fmt::Display for ServiceReport {
     }
 }
 
-fn row(service: &ServiceInfo) -> [String; HEADINGS.len()] {
+fn row(service: &ServiceInfo, title: impl Fn(&ServiceId) -> String) -> [String; HEADINGS.len()] {
     let mut kind = match service.kind {
         ServiceKind::Exposed => format!("as {}", short_name(service.implementation)),
         kind => kind.to_string(),
@@ -60,14 +61,14 @@ fn row(service: &ServiceInfo) -> [String; HEADINGS.len()] {
     if service.overridden {
         kind.push_str(" (override)");
     }
-    let found = service.dependencies.iter().map(|(id, _)| id.to_string());
+    let found = service.dependencies.iter().map(|(id, _)| title(id));
     let needs: Vec<_> = found
-        .chain(service.missing.iter().map(|id| format!("{id} (missing)")))
+        .chain(service.missing.iter().map(|id| title(id) + " (missing)"))
         .collect();
     let written = service.call_site.written();
     [
         scope_title(service.scope),
-        service.id.to_string(),
+        title(&service.id),
         kind,
         service.status.to_string(),
         service

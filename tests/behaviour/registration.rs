@@ -297,3 +297,37 @@ fn type_that_is_declared_in_a_closure_keeps_its_name() {
     };
     ask(app().services());
 }
+
+#[test]
+fn opposite_required_lifetimes() {
+    let mut app = app();
+    let (singleton, fresh) = (
+        RequiredLifetime::<Db>::singleton,
+        RequiredLifetime::<Db>::fresh,
+    );
+    assert_error!(
+        app.try_add_services((singleton(), fresh())),
+        WrongLifetime,
+        "`Db`"
+    );
+    app.add_services(singleton()).add_services(singleton());
+    assert_error!(app.try_add_services(fresh()), WrongLifetime, "`Db`");
+    assert_error!(
+        app.try_add_services(Factory::<Db>::new(|| Db(1))),
+        WrongLifetime
+    );
+}
+
+#[test]
+fn helper_can_modify_any_recipe() {
+    fn for_level<K: kind::Kind>(recipe: Recipe<K>) -> Recipe<K> {
+        recipe.in_scope(Level)
+    }
+
+    let mut app = app();
+    app.add_scope(Scope::new(Level))
+        .add_services(for_level(Factory::<Db>::new(|| Db(1))));
+    assert!(
+        app.services().scope(Level).unwrap().contains::<Db>() && !app.services().contains::<Db>()
+    );
+}

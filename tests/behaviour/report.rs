@@ -204,3 +204,25 @@ struct Stores;
 impl Tag for Stores {
     type Item = dyn Store;
 }
+
+#[test]
+fn types_with_the_same_short_name_are_told_apart() {
+    mod audio {
+        pub struct Config;
+    }
+    mod video {
+        pub struct Config;
+    }
+
+    let mut app = app();
+    app.add_services((
+        Singleton::<audio::Config>::lazy(|| audio::Config),
+        Singleton::<video::Config>::lazy(|_: &audio::Config| video::Config),
+        Singleton::<Db>::value(Db(1)),
+    ));
+    let report = app.services().report();
+    for text in [report.to_string(), report.to_dot()] {
+        assert_says(&text, &["audio::Config", "video::Config"]);
+        assert!(!text.contains("::Db"));
+    }
+}

@@ -120,6 +120,41 @@ fn recipe_that_yields_leaves_the_tag() {
     assert_eq!(numbers(&app.services()), [2]);
 }
 
+#[test]
+fn main_world_sees_an_open_scopes_members_as_it_sees_its_services() {
+    let seen = |app: &mut App| {
+        let list = app.world().resource::<Tagged<Stores>>();
+        list.iter().map(|store| store.number()).collect::<Vec<_>>()
+    };
+    for (level, with_root) in [
+        (Scope::new(Level), &[1][..]),
+        (Scope::new(Level).shadow_parent(), &[1, 2]),
+    ] {
+        let mut app = app();
+        app.add_scope(level)
+            .add_services(member(2).in_scope(Level))
+            .add_systems(Update, |_: Res<Tagged<Stores>>| {})
+            .update();
+        assert_eq!(seen(&mut app), [2]);
+        assert_eq!(seen(app.add_services(member(1))), with_root);
+        assert_eq!(seen(app.close_scope(Level)), [1]);
+        assert_eq!(seen(app.open_scope(Level)), with_root);
+    }
+}
+
+#[test]
+fn failing_member_is_an_error_of_the_resource() {
+    let mut app = app();
+    app.add_services(Singleton::<Db>::lazy(|| Err::<Db, _>("locked")).tagged::<Stores>(|db| db))
+        .add_systems(Update, |_: Res<Tagged<Stores>>| {})
+        .update();
+    assert_error!(
+        Tagged::<Stores>::try_get(app.world().resource()),
+        Failed,
+        "locked"
+    );
+}
+
 fn member(number: u32) -> Recipe<kind::Value<Db>> {
     Singleton::<Db>::value(Db(number))
         .named(number.to_string())

@@ -153,3 +153,32 @@ fn argument_that_cannot_be_shared() {
     );
     assert_eq!(found.len(), 2);
 }
+
+#[test]
+fn service_whose_traits_others_provide_is_left_out_until_it_is_needed() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<Db>::lazy(|_: &Clock| Db(1)).expose::<dyn Store>(|db| db),
+        Singleton::<dyn Store>::value(store(2)).in_environment("development"),
+    ));
+    assert_says(app.services().validate().unwrap_err(), &["`Clock`"]);
+    app.set_environment("development")
+        .services()
+        .validate()
+        .unwrap();
+    app.add_services(Singleton::<Repo>::lazy(Repo));
+    assert_says(app.services().validate().unwrap_err(), &["`Clock`", "Db"]);
+}
+
+#[test]
+fn factory_with_arguments_as_an_argument() {
+    let mut app = app();
+    app.add_services((
+        Factory::<Db, u32>::new(|In(number): In<u32>| Db(number)),
+        Singleton::<Repo>::lazy(Repo),
+    ));
+    assert_says(
+        app.services().validate().unwrap_err(),
+        &["`Db`", "`FactoryLocator`", "Repo"],
+    );
+}

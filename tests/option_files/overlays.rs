@@ -128,3 +128,20 @@ enum Mode {
     Scaled(u32),
     Window { width: u32, height: u32 },
 }
+
+#[test]
+fn extension_may_differ_in_case() {
+    for (path, overlay) in [("g.TOML", "g.dev.toml"), ("g.toml", "g.dev.TOML")] {
+        let game = load::<Game>(&[(path, TOML.as_bytes()), (overlay, b"net.port = 1")]);
+        assert_eq!(game.unwrap().net.port, 1);
+    }
+}
+
+#[test]
+fn services_are_not_ready_until_a_new_overlay_has_been_read() {
+    let mut rig = Rig::playing(&[("game.toml", TOML), ("game.test.toml", "net.port = 1")]);
+    let is_loading = |app: &App| app.world().resource::<ServiceProgress>().fraction() < 1.0;
+    assert!(is_loading(rig.set_environment("test")));
+    rig.update_until_ready().unwrap();
+    assert_eq!((port(&rig), is_loading(&rig)), (Some(1), false));
+}

@@ -19,13 +19,16 @@ impl Read {
         path: &AssetPath<'static>,
         environment: Option<&str>,
     ) -> Self {
-        let overlay = environment.map(|environment| overlay_of(path, environment));
+        let overlays = environment.map(|environment| overlays_of(path, environment));
         let (server, path) = (server.clone(), path.clone());
         Self(pool().spawn(async move {
             let missing = || Problem::new(&path, "there is no such file in the assets");
             let mut texts = vec![fetch(&server, &path).await?.ok_or_else(missing)?];
-            if let Some(overlay) = overlay {
-                texts.extend(fetch(&server, &overlay).await?);
+            for overlay in overlays.iter().flatten() {
+                if let Some(text) = fetch(&server, overlay).await? {
+                    texts.push(text);
+                    break;
+                }
             }
             Ok(texts)
         }))
@@ -42,12 +45,23 @@ fn pool() -> &'static IoTaskPool {
     IoTaskPool::get_or_init(TaskPool::default)
 }
 
-fn overlay_of(path: &AssetPath<'static>, environment: &str) -> AssetPath<'static> {
+/// The file's own spelling of the extension comes first, then lower and upper case.
+fn overlays_of(path: &AssetPath<'static>, environment: &str) -> Vec<AssetPath<'static>> {
     let file = path.path();
-    let mut name = file.file_stem().unwrap_or_default().to_owned();
-    name.push(format!(".{environment}."));
-    name.push(file.extension().unwrap_or_default());
-    AssetPath::from(file.with_file_name(name)).with_source(path.source().clone_owned())
+    let own = file.extension().unwrap_or_default();
+    let others = [own.to_ascii_lowercase(), own.to_ascii_uppercase()];
+    let others = others.into_iter().filter(|other| other != own);
+    let overlay = |extension| {
+        let mut name = file.file_stem().unwrap_or_default().to_owned();
+        name.push(format!(".{environment}."));
+        name.push(extension);
+        AssetPath::from(file.with_file_name(name)).with_source(path.source().clone_owned())
+    };
+    [own.to_owned()]
+        .into_iter()
+        .chain(others)
+        .map(overlay)
+        .collect()
 }
 
 /// Returns `None` if there is no such file.

@@ -74,6 +74,7 @@ impl Watches {
         if !world.contains_resource::<Self>() {
             let server = world.get_resource::<AssetServer>()?.clone();
             world.resource_mut::<Host>().follow_files = Some(follow);
+            container.files_have_caught_up(container.environment_changes());
             world.insert_resource(Self {
                 container: container.clone(),
                 server,
@@ -214,6 +215,9 @@ impl Watches {
             errors.extend(self.advance(slot, &mut watch));
             self.is_reading |= matches!(watch.phase, Phase::Reloading { .. });
             self.by_slot.insert(slot, watch);
+        }
+        if !self.is_reading {
+            self.container.files_have_caught_up(changes);
         }
         errors
     }
