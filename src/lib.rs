@@ -111,6 +111,13 @@
 //! | `each offer` | Two unrelated open scopes have what a main-world system names. | Close one, or choose with [`Services::scope`]. |
 //! | `is closed` | The scope's state was left, its [`ChildScope`] dropped, or the app has exited. | Open it, or stop using it. |
 //! | `is being torn down` | A dispose hook asked for something already disposed. | Take it as a constructor argument, so that it is disposed later. |
+//! | `is running inside the constructor of` | A lazy constructor waits on Bevy's task pool, which runs other systems on its thread. | [`preload`](Recipe::preload) the service. |
+//! | `was not ready after` | A task ran past its [`timeout`](Recipe::timeout). | Reset the service, or raise the limit. |
+//! | `was never declared` | A label has no [`add_scope`](ToorAppExt::add_scope). | Add it. |
+//! | `must be a singleton`, `must be made fresh` | A [`RequiredLifetime`] refuses the recipe. | Use the other kind of recipe. |
+//! | `cannot be shared as an`, `is registered as` | The service is read in a way that its recipe does not offer. | Read it as the table of recipes shows. |
+//! | `constructors deep` | More than 300 constructors are inside each other. | [`preload`](Recipe::preload) a service in the middle, or end the recursion. |
+//! | `was refused` | New options did not parse or validate, or their file looks half written. | Correct them. The last good value holds meanwhile. |
 //! | `is not a constructor of` (compiler) | An argument cannot be injected. | Take `&T` or `Arc<T>`. For `&dyn Trait`, add `'static` to the trait's bounds. |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -178,6 +185,8 @@ pub mod prelude {
 pub mod guide {
     #[doc = include_str!("../docs/lifecycle.md")]
     pub mod lifecycle {}
+    #[doc = include_str!("../docs/wiring.md")]
+    pub mod wiring {}
     #[cfg_attr(any(not(doctest), feature = "state"), doc = include_str!("../docs/scopes.md"))]
     pub mod scopes {}
     #[doc = include_str!("../docs/waiting.md")]

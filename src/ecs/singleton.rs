@@ -50,6 +50,9 @@ pub struct Singleton<T: ?Sized, N = ()> {
 
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// Builds the service when it is first read, on the thread that reads it.
+    ///
+    /// Add [`preload`](Recipe::preload) if the constructor waits on Bevy's `ComputeTaskPool`. The
+    /// pool runs other systems on a waiting thread, and those could not wait for the service.
     #[track_caller]
     pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Built<T, N>> {
         Recipe::new(Registration::lazy(Self::id(), constructor).shown_as(Self::PROJECTION))

@@ -24,6 +24,7 @@ macro_rules! kinds {
             }
         }
 
+        #[diagnostic::do_not_recommend]
         impl<$T: ?Sized + Send + Sync + 'static $(, $Rest: 'static)*> Kind for $name<$T $(, $Rest)*> {
             type Service = $T;
             type Handle = $handle;
@@ -56,6 +57,10 @@ mod abilities {
     use super::*;
 
     /// Any of the kinds, for a function that takes a `Recipe<K>`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "`{Self}` is not a kind of recipe",
+        note = "a service must be `Send + Sync + 'static`"
+    )]
     pub trait Kind: 'static {
         /// What the recipe provides.
         type Service: ?Sized + Send + Sync + 'static;
