@@ -18,7 +18,7 @@ pub(super) struct Agenda {
     stalled: Vec<SlotKey>,
     /// Waiting for something that only trying again can show.
     polled: Vec<SlotKey>,
-    /// Preloaded since the last poll. Their dependencies and overrides may be a line further down.
+    /// Preloaded since a frame last began or ended. Their dependencies and overrides may be a line further down.
     pub(super) newcomers: HashSet<SlotKey>,
     pub(super) jobs: HashMap<NodeKey, Arc<Job>>,
     pub(super) landed: Vec<NodeKey>,
@@ -205,7 +205,11 @@ impl Container {
     pub(crate) fn poll(&self) {
         let agenda = &mut self.lock().agenda;
         agenda.due.append(&mut agenda.polled);
-        agenda.newcomers.clear();
+    }
+
+    /// Lets the services that were preloaded since the last call be built.
+    pub(crate) fn admit_newcomers(&self) {
+        self.lock().agenda.newcomers.clear();
     }
 
     pub(crate) fn take_work(&self) -> Vec<Work> {

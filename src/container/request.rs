@@ -13,24 +13,27 @@ pub(super) struct Request {
     /// Parents before their children.
     pub(super) scopes: SmallVec<[ScopeKey; 2]>,
     pub(super) fate: Fate,
-    /// Whether it was last found to cover a value that the host cannot reach.
-    pub(super) is_blocked: bool,
+    /// A value that is put later is no part of a reset that has had to wait.
+    made_at: u64,
+    /// A slot that it was last found to cover, and whose value the host cannot reach.
+    pub(super) blocker: Option<SlotKey>,
 }
 
 impl Request {
     pub(super) fn nodes(nodes: impl IntoIterator<Item = NodeKey>) -> Self {
         Self {
             nodes: nodes.into_iter().collect(),
-            ..Self::scopes(SmallVec::new(), Fate::Reset)
+            ..Self::scopes(SmallVec::new(), Fate::Reset, 0)
         }
     }
 
-    pub(super) fn scopes(scopes: SmallVec<[ScopeKey; 2]>, fate: Fate) -> Self {
+    pub(super) fn scopes(scopes: SmallVec<[ScopeKey; 2]>, fate: Fate, made_at: u64) -> Self {
         Self {
             nodes: SmallVec::new(),
             scopes,
             fate,
-            is_blocked: false,
+            made_at,
+            blocker: None,
         }
     }
 }
@@ -47,7 +50,9 @@ pub(super) enum Fate {
 
 impl Graph {
     pub(super) fn has_teardowns(&self) -> bool {
-        self.requests.iter().any(|request| !request.is_blocked)
+        self.requests
+            .iter()
+            .any(|request| request.blocker.is_none())
     }
 
     /// Has the host dispose these nodes and their users.
@@ -56,7 +61,7 @@ impl Graph {
         self.stirred = true;
         match self.requests.back_mut() {
             // One teardown orders all of its nodes, where two would each order their own.
-            Some(last) if !last.is_blocked => last.nodes.extend(request.nodes),
+            Some(last) if last.blocker.is_none() => last.nodes.extend(request.nodes),
             _ if request.nodes.is_empty() => {}
             _ => self.requests.push_back(request),
         }
@@ -77,7 +82,10 @@ impl Graph {
                 .slots
                 .values()
                 .filter_map(|&slot| self.slots[slot].node);
-            built.for_each(|node| stack.push(node));
+            let is_newer = |node: &Node| node.is_put && node.stamp > request.made_at;
+            built
+                .filter(|&key| request.fate == Fate::Remove || !is_newer(&self.nodes[key]))
+                .for_each(|node| stack.push(node));
             if request.fate == Fate::Remove {
                 scope.kept.iter().for_each(|&node| stack.push(node));
             }

@@ -20,6 +20,17 @@ impl Container {
         !self.lock().requests.is_empty()
     }
 
+    /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
+    #[cfg(feature = "state")]
+    pub(crate) fn scope_blocker(&self) -> Option<SlotKey> {
+        let graph = self.lock();
+        let mut of_scopes = graph
+            .requests
+            .iter()
+            .filter(|request| !request.scopes.is_empty());
+        of_scopes.find_map(|request| request.blocker)
+    }
+
     /// Has the host reset the service that a world means by `id`.
     pub(crate) fn reset(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
         let mut graph = self.lock();
@@ -60,15 +71,20 @@ impl Container {
         graph.request_reset(users.into_iter().flatten());
     }
 
-    /// Has the host reset `id` in every scope.
-    pub(crate) fn reset_everywhere(&self, id: &ServiceId) {
+    /// Has the host reset a slot if it sees `id` as a managed resource. Returns whether the
+    /// instance that it had at `epoch` lives on.
+    pub(crate) fn reset_reader(&self, key: SlotKey, epoch: u64, id: &ServiceId) -> bool {
         let mut graph = self.lock();
-        let slots = graph
-            .scopes
-            .values()
-            .filter_map(|scope| scope.slots.get(id));
-        let nodes: Vec<_> = slots.filter_map(|&slot| graph.slots[slot].node).collect();
-        graph.request_reset(nodes);
+        let Some(slot) = graph.slots.get(key).filter(|slot| slot.epoch == epoch) else {
+            return false;
+        };
+        let (node, provider) = (slot.node, graph.provider(slot.scope, id));
+        let is_managed = provider
+            .is_some_and(|(_, active)| active.registration.kind == super::ServiceKind::Managed);
+        if is_managed {
+            graph.request_reset(node);
+        }
+        !is_managed
     }
 
     /// Has the host reset every service that has failed.
@@ -85,7 +101,7 @@ impl Container {
     /// Has the host reset a scope and its descendants.
     pub(crate) fn reset_scope(&self, scope: ScopeKey) {
         let mut graph = self.lock();
-        let request = Request::scopes(graph.subtree(scope), Fate::Reset);
+        let request = Request::scopes(graph.subtree(scope), Fate::Reset, graph.clock);
         graph.requests.push_back(request);
         graph.stirred = true;
     }

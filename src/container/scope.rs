@@ -180,7 +180,7 @@ impl Locked<'_> {
         for &key in &scopes {
             self.scopes[key].closing += 1;
         }
-        Some(Request::scopes(scopes, fate))
+        Some(Request::scopes(scopes, fate, self.clock))
     }
 
     fn scope_switched(&mut self, key: ScopeKey) {

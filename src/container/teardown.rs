@@ -106,14 +106,17 @@ impl Container {
         loop {
             let doomed = graph.reach(&request);
             let mut nodes = doomed.iter().map(|&key| &graph.nodes[key]);
-            let must_wait = match &stage {
-                Some(stage) => nodes.any(|node| {
-                    node.registration.kind == ServiceKind::Managed && stage.is_out(node.slot)
-                }),
-                None => !graph.hostless && nodes.any(|node| node.needs_host()),
-            };
-            if must_wait {
-                request.is_blocked = stage.is_some();
+            request.blocker = stage.as_ref().and_then(|stage| {
+                let managed = nodes
+                    .clone()
+                    .filter(|node| node.registration.kind == ServiceKind::Managed);
+                managed
+                    .map(|node| node.slot)
+                    .find(|&slot| stage.is_out(slot))
+            });
+            let is_for_host =
+                stage.is_none() && !graph.hostless && nodes.any(|node| node.needs_host());
+            if is_for_host || request.blocker.is_some() {
                 graph.requests.push_back(request);
                 graph.stirred = true;
                 return;

@@ -150,6 +150,11 @@ impl Container {
         self.lock().vantage(sight, id)
     }
 
+    /// Returns whether the scope or an ancestor has a recipe for `id`, even while it is closing.
+    pub(crate) fn provides(&self, scope: ScopeKey, id: &ServiceId) -> bool {
+        self.lock().provider(scope, id).is_some()
+    }
+
     /// Returns the types that `scope` may see otherwise than the main world does.
     pub(crate) fn types_seen_apart(&self, scope: ScopeKey) -> IdSet {
         let graph = self.lock();

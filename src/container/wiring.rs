@@ -181,7 +181,7 @@ impl Container {
     /// Unregisters everything but the overrides, and has the host dispose it.
     pub(crate) fn clear(&self) {
         let mut graph = self.lock();
-        let everything = Request::scopes(graph.subtree(self.root), Fate::Reset);
+        let everything = Request::scopes(graph.subtree(self.root), Fate::Reset, graph.clock);
         graph.requests.push_back(everything);
         let ids: Vec<_> = graph.registry.candidates.keys().cloned().collect();
         let changed = ids.iter().flat_map(|id| {

@@ -19,8 +19,12 @@ pub(crate) struct Work {
 /// What came of running a hosted constructor.
 pub(crate) enum Attempt {
     Made(Result<Instance, BevyError>),
-    /// This input does not exist yet.
-    Lacking(String),
+    Lacking {
+        /// What does not exist yet.
+        input: String,
+        /// Services that are absent too, and that it can do without.
+        optional: Vec<ServiceId>,
+    },
     /// It is under way, and should be asked again.
     #[cfg(feature = "asset")]
     Pending,
@@ -97,11 +101,11 @@ impl Container {
                 graph.link(ticket.node, node);
             }
         }
-        let mut captive = None;
+        let mut captives = Vec::new();
         for (id, _) in inputs.iter().zip(slots).filter(|(_, slot)| slot.is_none()) {
             graph.watch(ticket.node, id);
             let inner = graph.offering(id).next();
-            captive = captive.or(inner.map(|inner| graph.captive(id, inner, work.scope)));
+            captives.extend(inner.map(|inner| (id, graph.captive(id, inner, work.scope))));
         }
         drop(graph);
 
@@ -109,15 +113,19 @@ impl Container {
             Ok(()) => constructor(),
             Err(error) => Attempt::Made(Err(error)),
         });
-        let lack = match (attempt, captive) {
-            (Ok(Attempt::Lacking(input)), None) => Some(input),
-            #[cfg(feature = "asset")]
-            (Ok(Attempt::Pending), _) => None,
-            (Ok(Attempt::Lacking(_)), Some(captive)) => {
-                return self.finish(ticket, Ok(Err(captive.into()))).is_some();
+        let lack = match attempt {
+            Ok(Attempt::Lacking { input, optional }) => {
+                match captives.into_iter().find(|(id, _)| !optional.contains(id)) {
+                    Some((_, captive)) => {
+                        return self.finish(ticket, Ok(Err(captive.into()))).is_some();
+                    }
+                    None => Some(input),
+                }
             }
-            (Ok(Attempt::Made(made)), _) => return self.finish(ticket, Ok(made)).is_some(),
-            (Err(panic), _) => return self.finish(ticket, Err(panic)).is_some(),
+            #[cfg(feature = "asset")]
+            Ok(Attempt::Pending) => None,
+            Ok(Attempt::Made(made)) => return self.finish(ticket, Ok(made)).is_some(),
+            Err(panic) => return self.finish(ticket, Err(panic)).is_some(),
         };
         let mut graph = self.lock();
         graph.end_building(&ticket);

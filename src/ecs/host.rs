@@ -205,6 +205,7 @@ fn lazy_init(world: &mut World) {
         || mirror.container.is_stirred()
         || mirror.names.is_behind(world)
     {
+        mirror.container.admit_newcomers();
         mirror::give_up_on_removed(world);
         settle::retry(world);
     }
@@ -215,6 +216,7 @@ fn end_frame(world: &mut World) {
         return;
     };
     if (host.polls || host.container.is_stirred()) && !is_exiting(world) {
+        host.container.admit_newcomers();
         settle::retry(world);
         settle::log_missing_inputs(world, true);
     }

@@ -204,19 +204,19 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
         };
         let services = inputs.services(world);
         let finished = container.attempt(work, &services, || {
+            let mut named = services.clone();
             if inputs.is_unknown() {
                 // Then each read goes through the container, which notes it.
                 mirror::unpin_all(world);
+                named.extend(work.registration.needs.iter().map(|need| need.id.clone()));
             }
-            let ran = as_seen_from(world, work.scope, &inputs, &services, |world| {
+            let ran = as_seen_from(world, work.scope, &inputs, &named, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);
                 ran.map_err(|error| match error {
-                    RunSystemError::Skipped(invalid) => {
-                        Attempt::Lacking(inputs.lacking(world, &invalid))
-                    }
+                    RunSystemError::Skipped(invalid) => inputs.lacking(world, &invalid),
                     RunSystemError::Failed(error) => {
                         match error.downcast_ref::<SystemParamValidationError>() {
-                            Some(invalid) => Attempt::Lacking(inputs.lacking(world, invalid)),
+                            Some(invalid) => inputs.lacking(world, invalid),
                             None => Attempt::Made(Err(error)),
                         }
                     }
@@ -227,7 +227,7 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
                 |output| Attempt::Made((self.erase)(output)),
             )
         });
-        inputs.watch_plain(world, &work.registration.id, finished);
+        inputs.watch_plain(world, work.slot, finished);
         finished
     }
 
@@ -254,12 +254,11 @@ impl HostedHook {
             let mut services = inputs.services(world);
             services.push(disposal.id.clone());
             let ran = as_seen_from(world, disposal.scope, &inputs, &services, |world| {
-                let ran = runner
+                runner
                     .system
-                    .run_without_applying_deferred(input(instance), world);
-                runner.system.apply_deferred(world);
-                ran
+                    .run_without_applying_deferred(input(instance), world)
             });
+            runner.system.apply_deferred(world);
             match ran {
                 Ok(()) | Err(RunSystemError::Skipped(_)) => Ok(()),
                 Err(RunSystemError::Failed(error)) => Err(error),

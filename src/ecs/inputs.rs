@@ -1,14 +1,20 @@
 //! What a constructor or dispose system reads, and which of that is missing.
 
+use std::any::TypeId;
+
 use bevy_ecs::{
     component::ComponentId,
     prelude::*,
     resource::IS_RESOURCE,
     system::{SystemAccess, SystemParamValidationError},
 };
+use bevy_platform::collections::HashMap;
 
 use super::{Mirror, removal};
-use crate::error::{Joined, ServiceId, short_name};
+use crate::{
+    container::{Attempt, Container, SlotKey},
+    error::{Joined, ServiceId, short_name},
+};
 
 #[derive(Clone)]
 pub(super) struct Inputs {
@@ -51,22 +57,12 @@ impl Inputs {
 
     /// Returns the resources that are services. One may have become so since the last call.
     pub(super) fn services(&self, world: &mut World) -> Vec<ServiceId> {
-        let types = self
-            .resources
-            .iter()
-            .flatten()
-            .filter_map(|&id| world.components().get_info(id)?.type_id());
-        let types: Vec<_> = types.collect();
-        let names = &mut world.resource_mut::<Mirror>().names;
-        types
-            .into_iter()
-            .filter_map(|resource| names.service_of(resource))
-            .collect()
+        services_among(world, self.resources.iter().flatten())
     }
 
     /// Has `reader` reset if one of the other resources becomes managed, and tried again when one
     /// that is missing is inserted.
-    pub(super) fn watch_plain(&self, world: &mut World, reader: &ServiceId, has_run: bool) {
+    pub(super) fn watch_plain(&self, world: &mut World, reader: SlotKey, has_run: bool) {
         for &component in self.resources.iter().flatten() {
             let resource = world
                 .components()
@@ -79,7 +75,7 @@ impl Inputs {
                 continue;
             };
             if has_run {
-                mirror.names.read_by(resource, reader);
+                mirror.readers.add(&mirror.container, resource, reader);
             } else if is_missing && !mirror.awaited.contains(&component) {
                 mirror.awaited.push(component);
                 removal::watch_input(world, component);
@@ -89,7 +85,11 @@ impl Inputs {
 
     /// Names the parameter that failed. Bevy can only do that with its `debug` feature, so this
     /// lines the system's signature up with the resources that it reads.
-    pub(super) fn lacking(&self, world: &World, invalid: &SystemParamValidationError) -> String {
+    pub(super) fn lacking(
+        &self,
+        world: &mut World,
+        invalid: &SystemParamValidationError,
+    ) -> Attempt {
         let parameters = parameters(self.signature);
         let is_resource = |parameter: &&String| {
             let inner = parameter
@@ -101,20 +101,63 @@ impl Inputs {
         };
         let named: Vec<_> = parameters.iter().filter(is_resource).collect();
         let resources = self.resources.as_deref().unwrap_or_default();
-        let absent = named.iter().zip(resources).filter(|(parameter, id)| {
-            !parameter.starts_with("Option<") && !world.contains_resource_by_id(**id)
-        });
-        let absent: Vec<_> = absent
+        let lined_up = named
+            .iter()
+            .zip(resources)
+            .filter(|_| named.len() == resources.len());
+        let (optional, required): (Vec<_>, Vec<_>) = lined_up
+            .filter(|(_, id)| !world.contains_resource_by_id(**id))
+            .partition(|(parameter, _)| parameter.starts_with("Option<"));
+        let absent: Vec<_> = required
+            .iter()
             .map(|(parameter, _)| format!("`{parameter}`"))
             .collect();
-        if named.len() == resources.len() && !absent.is_empty() {
-            return Joined(&absent, " and ").to_string();
+        let input = match absent.is_empty() {
+            true => format!(
+                "one of its parameters `{}` ({})",
+                Joined(&parameters, "`, `"),
+                invalid.message
+            ),
+            false => Joined(&absent, " and ").to_string(),
+        };
+        let optional = services_among(world, optional.into_iter().map(|(_, id)| id));
+        Attempt::Lacking { input, optional }
+    }
+}
+
+fn services_among<'a>(
+    world: &mut World,
+    resources: impl Iterator<Item = &'a ComponentId>,
+) -> Vec<ServiceId> {
+    let types: Vec<_> = resources
+        .filter_map(|&id| world.components().get_info(id)?.type_id())
+        .collect();
+    let names = &mut world.resource_mut::<Mirror>().names;
+    types
+        .into_iter()
+        .filter_map(|resource| names.service_of(resource))
+        .collect()
+}
+
+/// For each plain resource, the instances that constructor systems have built from it, by slot and
+/// epoch. They have no edge to it, so they are reset if it becomes managed.
+#[derive(Default)]
+pub(super) struct Readers(HashMap<TypeId, HashMap<SlotKey, u64>>);
+
+impl Readers {
+    fn add(&mut self, container: &Container, resource: TypeId, slot: SlotKey) {
+        let readers = self.0.entry(resource).or_default();
+        // Child scopes come and go.
+        if readers.len() == readers.capacity() {
+            readers.retain(|&slot, epoch| container.epoch(slot) == Some(*epoch));
         }
-        format!(
-            "one of its parameters `{}` ({})",
-            Joined(&parameters, "`, `"),
-            invalid.message
-        )
+        readers.extend(container.epoch(slot).map(|epoch| (slot, epoch)));
+    }
+
+    pub(super) fn reset(&mut self, container: &Container, id: &ServiceId) {
+        if let Some(readers) = self.0.get_mut(&id.key().id) {
+            readers.retain(|&slot, epoch| container.reset_reader(slot, *epoch, id));
+        }
     }
 }
 

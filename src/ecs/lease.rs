@@ -171,9 +171,10 @@ impl Terms {
 
     /// Notes which instance a removal is about.
     pub(super) fn begin_removal(&self) {
-        if let Some(epoch) = self.services.container.epoch(self.slot) {
-            self.removed_at.store(epoch, Ordering::Release);
-        }
+        let epoch = self.services.container.epoch(self.slot);
+        // While it is lent it is not about this slot's, and no epoch is that high.
+        let epoch = epoch.filter(|_| self.loan().is_none()).unwrap_or(u64::MAX);
+        self.removed_at.store(epoch, Ordering::Release);
     }
 
     /// Completes a removal that was no `resource_scope`.
@@ -210,7 +211,9 @@ impl Terms {
         let sight = Sight::Scope(self.resolver().scope);
         let epoch = self.services.container.put(sight, &self.id, instance)?;
         // The resource has the new value already, so the mirror need not replace it.
-        self.epoch.store(epoch, Ordering::Release);
+        if self.loan().is_none() {
+            self.epoch.store(epoch, Ordering::Release);
+        }
         self.note_pin();
         self.replace_held(None);
         Ok(())

@@ -11,6 +11,7 @@ use bevy_platform::collections::{HashMap, HashSet};
 
 use super::{
     Lease, Projection,
+    inputs::Readers,
     lease::{Pins, Terms, Whereabouts},
     naming::Names,
     projection::Storage,
@@ -34,6 +35,7 @@ pub(crate) struct Mirror {
     pub(super) managed: Vec<ComponentId>,
     /// The plain resources that a constructor system has had to wait for.
     pub(super) awaited: Vec<ComponentId>,
+    pub(super) readers: Readers,
     viewer: ViewerKey,
     shown: IdMap<Shown>,
     by_component: HashMap<ComponentId, ServiceId>,
@@ -65,6 +67,7 @@ impl Mirror {
             names: Names::default(),
             managed: Vec::new(),
             awaited: Vec::new(),
+            readers: Readers::default(),
             viewer,
             shown: IdMap::default(),
             by_component: HashMap::new(),
@@ -151,9 +154,7 @@ impl Mirror {
         if let (Ok(None), Some(Naming::No)) = (&seen, asked) {
             self.names.passed_over(id);
         }
-        for reader in self.names.take_outdated() {
-            self.container.reset_everywhere(&reader);
-        }
+        self.readers.reset(&self.container, id);
         seen
     }
 }
@@ -308,20 +309,35 @@ pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
 
 /// Counts each resource that is still out as removed for good. No `resource_scope` spans a frame.
 pub(super) fn give_up_on_removed(world: &mut World) {
-    let mut mirror = world.resource_mut::<Mirror>();
-    for id in mem::take(&mut mirror.out) {
-        if let Some(shown) = mirror
-            .shown
-            .get(&id)
+    give_up_on(world, |_| true);
+}
+
+/// The same for the chosen slots. Returns whether there were any.
+pub(super) fn give_up_on(world: &mut World, is_chosen: impl Fn(SlotKey) -> bool) -> bool {
+    let Mirror {
+        out, shown, lost, ..
+    } = world.resource_mut::<Mirror>().into_inner();
+    let mut any = false;
+    out.retain(|id| {
+        let Some(Shown {
+            terms, projection, ..
+        }) = shown
+            .get(id)
             .filter(|shown| shown.terms.is(Whereabouts::Out))
-        {
-            let terms = shown.terms.clone();
-            if shown.projection.is_managed() {
-                mirror.lost.insert(terms.slot);
-            }
-            terms.complete_removal(When::WithHost);
+        else {
+            return false;
+        };
+        if !is_chosen(terms.slot) {
+            return true;
         }
-    }
+        if projection.is_managed() {
+            lost.insert(terms.slot);
+        }
+        terms.complete_removal(When::WithHost);
+        any = true;
+        false
+    });
+    any
 }
 
 /// Has a resource forget its instance, so that its next read asks the container.

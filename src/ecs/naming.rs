@@ -32,10 +32,6 @@ pub(super) struct Names {
     /// Other types, any of which may be or become a managed resource.
     plain: HashSet<TypeId>,
     managed: HashMap<TypeId, ServiceId>,
-    /// For each type that is not managed so far, the services whose constructor systems read it.
-    readers: HashMap<TypeId, IdSet>,
-    /// Readers of a type that has become managed, which were built with no edge to it.
-    outdated: Vec<ServiceId>,
     /// Tags that a constructor or dispose system reads, which does not make their members wanted.
     groups: IdMap<&'static Projection>,
     /// Resource types that the locator registered, each with the count of observers at the time.
@@ -75,8 +71,7 @@ impl Names {
         let is_named = match projection.filter(|projection| projection.is_managed()) {
             Some(managed) => {
                 self.managed.insert(managed.resource, id.clone());
-                self.outdated
-                    .extend(self.readers.remove(&managed.resource).into_iter().flatten());
+
                 self.plain.contains(&managed.resource)
             }
             None => self.services.contains_key(id),
@@ -86,17 +81,6 @@ impl Names {
             Some(&observers) if observers < self.observers => Naming::Maybe,
             _ => Naming::No,
         }
-    }
-
-    pub(super) fn read_by(&mut self, resource: TypeId, reader: &ServiceId) {
-        self.readers
-            .entry(resource)
-            .or_default()
-            .insert(reader.clone());
-    }
-
-    pub(super) fn take_outdated(&mut self) -> Vec<ServiceId> {
-        mem::take(&mut self.outdated)
     }
 
     pub(super) fn own(&mut self, resource: TypeId) {

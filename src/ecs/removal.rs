@@ -83,7 +83,8 @@ pub(super) fn watch_managed(world: &mut World, component: ComponentId) {
 /// The system that reads what waits for this input may be the very next one.
 pub(super) fn watch_input(world: &mut World, component: ComponentId) {
     let inserted = |_: On<InsertEvent>, host: Res<Host>, mut commands: Commands| {
-        if host.polls {
+        // A constructor's own commands are followed by another round anyway.
+        if host.polls && !host.settling {
             commands.queue(settle::retry);
         }
     };

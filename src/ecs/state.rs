@@ -203,12 +203,15 @@ fn change_scopes(world: &mut World) {
     }
     let container = (!opening.is_empty()).then(|| container.clone());
     world.resource_mut::<StateScopes>().scopes = scopes;
-    if any_ends {
-        // `OnExit` may have removed a managed resource, which would hold up its scope's teardown.
-        mirror::give_up_on_removed(world);
-    }
     // All close before any opens, so that no two are open at once by accident.
     catch_up(world);
+    // A managed resource of an ending scope that is out now is one that `OnExit` has removed.
+    while any_ends
+        && let Some(slot) = world.resource::<Host>().container.scope_blocker()
+        && mirror::give_up_on(world, |removed| removed == slot)
+    {
+        settle::settle(world);
+    }
     if let Some(container) = container {
         opening
             .into_iter()

@@ -207,9 +207,9 @@ fn forward_exit(main: &mut World, world: &mut World) {
         .filter(|exits| !exits.is_empty())
     {
         main.write_message_batch(exits.drain());
-        mirror::unpin_all(world);
-        host::exit_if_asked(main);
     }
+    mirror::unpin_all(world);
+    host::exit_if_asked(main);
 }
 
 /// A new sub-app comes with one system, which updates messages.

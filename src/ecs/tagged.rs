@@ -13,7 +13,7 @@ use crate::{
 /// a member joins, leaves or is reset, so is each service that took the list. In the main world
 /// the resource follows [the rule for services](crate::guide::scopes#what-main-world-systems-see): it
 /// is the root's list, or an open scope's if the root has no members or that scope shadows it. The
-/// resource keeps one product of a tagged factory until it is reset.
+/// resource may give one product of a tagged factory to many reads.
 ///
 /// ```
 /// # use bevy_app::prelude::*;

@@ -9,12 +9,12 @@ use bevy_ecs::prelude::*;
 
 use super::{Mirror, Projection, inputs::Inputs, lease::Loan, mirror};
 use crate::{
-    container::{Naming, ScopeKey, Sight},
+    container::{Naming, ScopeKey, ServiceKind, Sight},
     error::ServiceId,
     recipe::Services,
 };
 
-/// `named` are the services among the system's `inputs`.
+/// `named` are the services that the system is known to read.
 pub(super) fn as_seen_from<R>(
     world: &mut World,
     scope: ScopeKey,
@@ -32,8 +32,15 @@ pub(super) fn as_seen_from<R>(
             .look(Sight::Scope(scope), id, |_| Naming::No)
             .ok()
             .flatten();
-        // What the system does not name need not be hidden: reading it gives the scope's error.
         let must_hide = seen.is_none() && named.contains(id);
+        // What the system may never read is not hidden, and a managed value is not swapped for it.
+        let is_left_alone = match &seen {
+            Some(seen) => seen.registration.kind == ServiceKind::Managed,
+            None => !container.provides(scope, id),
+        };
+        if is_left_alone && !named.contains(id) {
+            continue;
+        }
         let lendable = world
             .resource::<Mirror>()
             .leased(id)

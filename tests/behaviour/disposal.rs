@@ -206,3 +206,42 @@ fn disposable() {
     assert_eq!(journal.take(), "closed");
     assert!(!app.shows::<File>() && app.services().contains::<Platform>());
 }
+
+#[test]
+fn exclusive_dispose_system_reads_what_the_main_world_has() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    let hook = move |world: &mut World| seen.note(world.resource::<Singleton<Db>>().0);
+    app.add_scope(Scope::new(Level))
+        .add_services((
+            Singleton::<Db>::value(Db(4)).in_scope(Level),
+            journal.clock().on_dispose_system(hook).preload(),
+        ))
+        .update();
+    app.reset_service::<Clock>();
+    assert_eq!(journal.take(), "+Clock 4 -Clock +Clock");
+}
+
+#[test]
+fn commands_of_a_dispose_system_see_the_main_world() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    let hook = move |_: Res<Singleton<Db>>, mut commands: Commands| {
+        let seen = seen.clone();
+        commands.queue(move |world: &mut World| {
+            seen.note(world.resource::<Singleton<Db>>().0);
+            seen.note(world.services().child(()).is_ok());
+        });
+    };
+    app.add_scope(Scope::new(Level))
+        .add_services((
+            Singleton::<Db>::value(Db(1)),
+            Singleton::<Db>::lazy(|| Db(2))
+                .on_dispose_system(hook)
+                .in_scope(Level)
+                .preload(),
+        ))
+        .update();
+    app.close_scope(Level);
+    assert_eq!(journal.take(), "1 true");
+}

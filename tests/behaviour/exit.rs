@@ -100,3 +100,14 @@ fn from_an_observer_during_a_scopes_update() {
     app.update();
     assert_eq!(journal.take(), "+Db -Db");
 }
+
+#[test]
+fn from_a_scopes_extract_function() {
+    let (mut app, journal, mut sub_app) = (app(), Journal::default(), SubApp::new());
+    sub_app.set_extract(|main, _| _ = main.write_message(AppExit::Success));
+    app.insert_sub_app(Level, sub_app);
+    app.add_scope(Scope::new(Level))
+        .add_services(journal.db().preload())
+        .update();
+    assert_eq!(journal.take(), "+Db -Db");
+}

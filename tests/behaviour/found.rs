@@ -96,3 +96,17 @@ fn wanted_per_scope_instance_returns_with_its_recipe() {
         .update();
     assert_eq!(level.get::<Db>().unwrap().0, 1);
 }
+
+#[test]
+fn optional_input_in_an_inner_scope_is_not_blamed_for_a_missing_one() {
+    let mut app = app();
+    let open = |_: Option<Res<Singleton<Clock>>>, number: Res<Singleton<u32>>| Db(**number);
+    app.add_scope(Scope::new(Level))
+        .add_services((
+            Singleton::<Clock>::value(Clock).in_scope(Level),
+            Singleton::<Db>::from_system(open).preload(),
+        ))
+        .update();
+    assert_error!(app.services().get::<Db>(), NotReady);
+    assert_none(errors());
+}

@@ -179,6 +179,25 @@ fn on_exit_removes_a_managed_resource() {
     assert!(journal.has("map:2") && journal.has("enter:2"));
     assert_none(errors());
 }
+#[test]
+fn transition_inside_a_resource_scope_leaves_that_resource_alone() {
+    #[derive(Resource)]
+    struct Map;
+
+    let (mut app, journal) = game(Scope::new(Level).active_in(Game::Playing), Game::Playing);
+    app.add_services(
+        ManagedResource::<Map>::from_system(|| Map)
+            .on_dispose(journal.hook("-Map"))
+            .preload(),
+    )
+    .update();
+    app.world_mut()
+        .resource_mut::<NextState<Game>>()
+        .set(Game::Menu);
+    app.world_mut()
+        .resource_scope(|world, _: Mut<Map>| world.run_schedule(StateTransition));
+    assert_eq!(journal.take(), "+Db enter:1 exit:1 -Db");
+}
 
 /// Has a `Db` in `scope`, which `OnEnter` and `OnExit` of `Playing` read.
 fn game(scope: Scope, initial: Game) -> (App, Journal) {

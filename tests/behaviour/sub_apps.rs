@@ -131,6 +131,23 @@ fn existing_sub_app_with_services_of_its_own_is_refused() {
 }
 
 #[test]
+fn options_that_are_set_after_a_reset_outlast_it() {
+    let mut app = app();
+    app.add_scope(Scope::new(Level))
+        .add_services(Options::<u32>::value(1).in_scope(Level));
+    app.sub_app_mut(Level)
+        .add_systems(Startup, |mut commands: Commands| {
+            _ = commands.reset_scope(Level).set_options(5u32)
+        });
+    app.update();
+    assert_eq!(**app.world().resource::<Options<u32>>(), 5);
+    assert_eq!(
+        **app.reset_scope(Level).world().resource::<Options<u32>>(),
+        1
+    );
+}
+
+#[test]
 fn its_systems_make_services_wanted() {
     let (mut app, journal) = (app(), Journal::default());
     let seen = journal.clone();

@@ -313,6 +313,96 @@ fn built_as_soon_as_its_input_is_inserted() {
     assert_eq!(journal.take(), "4 4");
 }
 
+#[test]
+fn exclusive_one_gets_its_scopes_managed_resource_only_if_it_depends_on_it() {
+    let (mut app, journal) = (app(), Journal::default());
+    let removed = journal.clone();
+    app.add_scope(Scope::new(Level).shadow_parent())
+        .add_services((
+            ManagedResource::<Seed>::from_system(|| Seed(1)).preload(),
+            ManagedResource::<Seed>::from_system(|| Seed(2))
+                .in_scope(Level)
+                .preload(),
+            Singleton::<Clock>::from_system(|_: &mut World| Clock).preload(),
+            Singleton::<Db>::from_system(|world: &mut World| Db(world.resource::<Seed>().0))
+                .depends_on::<Seed>()
+                .preload(),
+        ))
+        .update();
+    app.add_observer(move |_: On<Remove<Seed>>| removed.note("removed"))
+        .reset_service::<Clock>();
+    assert_eq!(
+        (
+            app.read::<Db>().0,
+            app.world().resource::<Seed>().0,
+            journal.take()
+        ),
+        (1, 2, "".into())
+    );
+}
+
+#[test]
+fn changing_its_scopes_service_leaves_the_main_worlds_alone() {
+    let changes: [fn(&mut World); 2] = [
+        |world| Singleton::put(&mut world.resource_mut::<Singleton<Db>>(), Db(9)),
+        |world| drop(world.remove_resource::<Singleton<Db>>()),
+    ];
+    for change in changes {
+        let (mut app, journal) = (app(), Journal::default());
+        let meddle = move |world: &mut World| {
+            change(world);
+            Clock
+        };
+        app.add_scope(Scope::new(Level)).add_services((
+            journal.db().preload(),
+            Singleton::<Db>::value(Db(5)).in_scope(Level),
+            Singleton::<Clock>::from_system(meddle)
+                .in_scope(Level)
+                .preload(),
+        ));
+        app.update();
+        assert_eq!((app.read::<Db>().0, journal.take()), (1, "+Db".into()));
+    }
+}
+
+#[test]
+fn one_that_inserts_its_own_input_does_not_spin() {
+    let (mut app, journal) = (app(), Journal::default());
+    let tries = journal.clone();
+    let first = move |mut commands: Commands| {
+        tries.note("try");
+        commands.insert_resource(Seed(1));
+    };
+    let open = first.pipe(|_: Res<Seed>, _: Res<Absent>| Db(1));
+    app.add_services(Singleton::<Db>::from_system(open).preload())
+        .update();
+    assert!(journal.count("try") < 10);
+}
+
+#[test]
+fn input_that_is_managed_further_in_resets_nothing() {
+    let (mut app, journal) = (app(), Journal::default());
+    let clock = Singleton::<Clock>::from_system(|_: Option<Res<Seed>>| Clock);
+    app.add_scope(Scope::new(Level))
+        .add_services(clock.on_dispose(journal.hook("-Clock")).preload())
+        .update();
+    app.add_services(ManagedResource::<Seed>::from_system(|| Seed(1)).in_scope(Level))
+        .update();
+    assert_eq!(journal.take(), "");
+}
+
+#[test]
+fn input_that_arrives_does_not_hurry_a_new_preload() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(Singleton::<Clock>::from_system(|_: Res<Seed>| Clock).preload())
+        .update();
+    app.add_services(journal.repo().preload())
+        .insert_resource(Seed(1))
+        .add_services(journal.db())
+        .update();
+    assert_none(errors());
+}
+
 #[derive(Resource)]
 struct Seed(u32);
 
