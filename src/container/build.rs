@@ -67,7 +67,16 @@ impl Graph {
             ToorError::Cycle { path, .. } => path,
             other => other.chain(),
         };
-        on_the_way.iter().for_each(|id| self.watch(ticket.node, id));
+        for id in on_the_way {
+            self.watch(ticket.node, id);
+            // A learned need skips the factories through which it was met.
+            let learned = self
+                .find(ticket.scope, id)
+                .map(|slot| self.slots[slot].learned.clone());
+            for need in learned.into_iter().flatten() {
+                self.watch(ticket.node, &need.id);
+            }
+        }
         self.end_building(&ticket);
         self.publish(ticket.node, Err(error));
         ticket.node

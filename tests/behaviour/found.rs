@@ -110,3 +110,20 @@ fn optional_input_in_an_inner_scope_is_not_blamed_for_a_missing_one() {
     assert_error!(app.services().get::<Db>(), NotReady);
     assert_none(errors());
 }
+
+#[test]
+fn failure_behind_a_factory_ends_with_that_factory() {
+    let mut app = app();
+    app.add_services((
+        Singleton::<Db>::lazy_async(|| async { Err::<Db, _>("refused") }),
+        Factory::<u32>::new(|services: Services| services.get::<Db>().map(|db| db.0)),
+        Singleton::<Clock>::lazy(|_: Option<Arc<u32>>| Clock).preload(),
+    ));
+    update_until(&mut app, |app| {
+        app.world().resource::<ServiceProgress>().failed == 2
+    });
+    app.remove_service::<u32>()
+        .services()
+        .get::<Clock>()
+        .unwrap();
+}
