@@ -1,5 +1,6 @@
 //! The container's face in Bevy: resources, system params, observers, sub-apps and verbs.
 
+mod dispatch;
 mod factory;
 mod host;
 mod hosted;
@@ -21,6 +22,7 @@ mod tagged;
 mod verbs;
 mod viewpoint;
 
+pub(crate) use dispatch::{Immediate, Target, Verb};
 pub use factory::{AsyncFactory, Factory};
 pub(crate) use host::{Host, install};
 pub use host::{ToorSettings, ToorSystems};
@@ -40,5 +42,4 @@ pub(crate) use settle::report;
 pub use singleton::Singleton;
 pub(crate) use sub_app::catch_up_all;
 pub use tagged::Tagged;
-pub(crate) use verbs::{Immediate, Target, Verb};
 pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};

@@ -16,7 +16,7 @@ use bevy_ecs::{
     schedule::{InternedScheduleLabel, ScheduleLabel, SingleThreadedExecutor},
 };
 
-use super::{Host, Mirror, host, mirror, naming, removal, report, settle, verbs};
+use super::{Host, Mirror, dispatch, host, mirror, naming, removal, report, settle};
 use crate::{
     container::{ScopeKey, Sight, Signal},
     error::{ScopeName, ToorError},
@@ -71,7 +71,7 @@ pub(crate) fn catch_up_all(app: &mut App) {
                     container.clone(),
                     Sight::Scope(attachment.scope),
                 ))
-                .init_resource::<verbs::Held>()
+                .init_resource::<dispatch::Held>()
                 .init_resource::<MainScheduleOrder>()
                 .add_message::<AppExit>();
             removal::spawn_observers(sub_app.world_mut());
@@ -193,7 +193,7 @@ impl Driver {
             world.schedule_scope(label, |world, schedule| {
                 prepare(main, world, schedule);
                 if self.signal.is_open() {
-                    verbs::holding_commands(world, |world| schedule.run(world));
+                    dispatch::holding_commands(world, |world| schedule.run(world));
                 }
             });
         }
@@ -258,7 +258,7 @@ fn run_own_schedule(world: &mut World) {
     }
     if world.resource::<Mirror>().signal.is_open() {
         let label = world.resource::<OwnSchedule>().0;
-        verbs::holding_commands(world, |world| world.run_schedule(label));
+        dispatch::holding_commands(world, |world| world.run_schedule(label));
     }
     mirror::unpin_all(world);
 }

@@ -9,7 +9,7 @@ use bevy_ecs::prelude::*;
 
 use super::{Mirror, Projection, inputs::Inputs, lease::Loan, mirror};
 use crate::{
-    container::{Naming, ScopeKey, ServiceKind, Sight},
+    container::{Naming, ScopeKey, Seen, ServiceKind, Sight},
     error::ServiceId,
     recipe::Services,
 };
@@ -41,18 +41,12 @@ pub(super) fn as_seen_from<R>(
         if is_left_alone && !named.contains(id) {
             continue;
         }
-        let lendable = world
-            .resource::<Mirror>()
-            .leased(id)
-            .filter(|(terms, shown_as)| {
-                seen.as_ref().map_or(!must_hide, |seen| {
-                    let projection = Projection::of(&seen.registration);
-                    seen.slot != terms.slot
-                        && projection
-                            .map_or(id.key().is_group, |one| one.resource == shown_as.resource)
-                })
-            });
-        if let Some((terms, _)) = lendable {
+        let leased = world.resource::<Mirror>().leased(id);
+        if let Some((terms, projection)) = leased.filter(|_| !must_hide)
+            && seen
+                .as_ref()
+                .is_none_or(|seen| seen.slot != terms.slot && fits(projection, id, seen))
+        {
             terms.lend(Some(Loan {
                 scope,
                 slot: seen.map(|seen| seen.slot),
@@ -71,6 +65,14 @@ pub(super) fn as_seen_from<R>(
         mirror::unpin(world, &terms.id);
     }
     outcome.unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+/// Whether `seen` is read through the same type of resource. A tag has only one.
+fn fits(projection: &Projection, id: &ServiceId, seen: &Seen) -> bool {
+    let theirs = Projection::of(&seen.registration);
+    theirs.map_or(id.key().is_group, |theirs| {
+        theirs.resource == projection.resource
+    })
 }
 
 fn look_up_from(world: &mut World, scope: ScopeKey) {
