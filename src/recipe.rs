@@ -89,7 +89,7 @@ impl<K: Kind> Recipe<K> {
     }
 
     /// Builds the service before the first system runs, or when its scope opens, and again after
-    /// each reset.
+    /// each reset. One that is added to a running app is built when a frame next ends or begins.
     pub fn preload(mut self) -> Self
     where
         K: CanPreload,

@@ -109,6 +109,7 @@ impl<K: CanShare, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K,
 
 impl<K: Kind> Recipe<K> {
     /// Runs `system` in the main world when an instance is disposed, and applies its commands.
+    /// The system sees services as the instance's scope does, and its commands as the main world does.
     ///
     /// Dispose systems run while the service's resource is still there, and so before the
     /// [plain hooks](Self::on_dispose). They need a world: they do not run if the app is dropped
