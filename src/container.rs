@@ -50,12 +50,13 @@ use shuttle::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(test))]
 use std::sync::{Condvar, Mutex, MutexGuard};
 
-pub(crate) use agenda::Progress;
+pub(crate) use agenda::{Demand, Progress};
 pub use batch::Batch;
 use cache::Cache;
 pub(crate) use follow::Follow;
 use graph::Graph;
 pub(crate) use graph::{NodeKey, Notice, ScopeKey, SlotKey};
+pub(crate) use job::Waiter;
 pub(crate) use producer::{Group, Producer, catch_async, run_factory};
 pub use registration::{BoxFuture, Instance, Need, Registration, ServiceKind};
 pub(crate) use registration::{Cast, Hook, Lifetime, Make, Necessity, View};
@@ -65,7 +66,7 @@ pub(crate) use scope::Declaration;
 pub use snapshot::{ServiceInfo, ServiceStatus};
 pub(crate) use teardown::{Disposal, Stage};
 pub(crate) use validation::Findings;
-pub(crate) use viewer::{Naming, Seen, Sight, Signal, ViewerKey};
+pub(crate) use viewer::{Seen, Sight, Signal, ViewerKey};
 pub(crate) use wiring::Layer;
 pub(crate) use work::{Attempt, Work};
 

@@ -1,14 +1,15 @@
 //! The container's face in Bevy: resources, system params, observers, sub-apps and verbs.
 
+mod demand;
 mod dispatch;
 mod factory;
+mod frame;
 mod host;
 mod hosted;
 mod inputs;
 mod lease;
 mod managed;
 mod mirror;
-mod naming;
 mod projection;
 mod readiness;
 mod removal;

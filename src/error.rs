@@ -10,6 +10,7 @@ use bevy_ecs::error::BevyError;
 use thiserror::Error;
 
 pub use cause::Cause;
+pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
 pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, short_name};
 pub use id::{ScopeName, ServiceId};
@@ -50,12 +51,9 @@ pub enum ToorError {
         second: CallSite,
     },
 
-    /// A service needs itself, directly or through others.
-    #[error(
-        "dependency cycle {}{chain}: move what they share into a service of its own, \
-         or let one take a `Locator` and use it after construction",
-        Joined(path, " -> ")
-    )]
+    /// A service needs itself, directly or through others, or is read by a system that Bevy's task
+    /// pool has started on the thread that is building it.
+    #[error(fmt = describe_cycle)]
     #[non_exhaustive]
     Cycle {
         /// The services on the cycle. The first and the last are the same.
@@ -249,10 +247,31 @@ impl ToorError {
 
     /// Turns what `service`'s constructor returned into that service's error.
     pub(crate) fn from_constructor(error: BevyError, service: &ServiceId, site: CallSite) -> Self {
-        match error.downcast_ref::<Self>() {
-            Some(passed_on) => passed_on.clone().via(service, site),
+        match Self::passed_on(&error) {
+            Some(passed_on) => passed_on.via(service, site),
             None => Self::failed(service, Cause::new(error), site),
         }
+    }
+
+    /// Returns the error of a dependency that a constructor has returned, with any added context.
+    pub(crate) fn passed_on(error: &BevyError) -> Option<Self> {
+        let mut passed_on = error.downcast_ref::<Self>()?.clone();
+        let context = cause::context_of(error, &passed_on.to_string());
+        if !context.is_empty() {
+            chain_of!(&mut passed_on)?.add_context(context);
+        }
+        Some(passed_on)
+    }
+
+    pub(crate) fn interruption(service: &ServiceId) -> Self {
+        Self::Cycle {
+            path: vec![service.clone(); 2],
+            chain: Chain::interruption(),
+        }
+    }
+
+    pub(crate) fn is_interruption(&self) -> bool {
+        matches!(self, Self::Cycle { chain, .. } if chain.is_interruption())
     }
 
     pub(crate) fn failed(service: &ServiceId, cause: Cause, site: CallSite) -> Self {
@@ -310,6 +329,23 @@ impl ToorError {
             chain: Chain::default(),
             problem: problem.into(),
         }
+    }
+}
+
+fn describe_cycle(path: &[ServiceId], chain: &Chain, f: &mut fmt::Formatter) -> fmt::Result {
+    match path {
+        [service, ..] if chain.is_interruption() => write!(
+            f,
+            "`{service}` is read by a system that is running inside its constructor{chain}, \
+             because that waits on Bevy's task pool: add `.preload()`, which builds it while no \
+             system runs"
+        ),
+        _ => write!(
+            f,
+            "dependency cycle {}{chain}: move what they share into a service of its own, \
+             or let one take a `Locator` and use it after construction",
+            Joined(path, " -> ")
+        ),
     }
 }
 

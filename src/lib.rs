@@ -99,7 +99,7 @@
 //!
 //! | Message | Cause | Fix |
 //! |---|---|---|
-//! | Bevy's `Resource does not exist` | The service waits, its scope is closed, or nobody registered it. | Look for a warning just before it. Take a waiting service as `If<Res<..>>`, and run a scope's systems only in its state. |
+//! | Bevy's `Resource does not exist` | The service waits, its scope is closed, or nobody registered it. | The warning just before it names the service and its state. Take a waiting service as `If<Res<..>>`, and run a scope's systems only in its state. |
 //! | `is not registered` | No recipe applies in the scope and environment that asked. | Add one. The message lists look-alikes. |
 //! | `is registered twice` | Two recipes in one scope provide the same type, whatever their kinds. | Use [`if_missing`](Recipe::if_missing), a name or an environment. |
 //! | `the services are wired wrongly` | Validation on the first frame found these mistakes. | Fix them, or see [`ToorSettings`] if recipes come later. |
@@ -107,11 +107,12 @@
 //! | `failed to build` | A constructor returned an error or panicked. | Fix the cause and [reset](ToorExt::reset_service) the service. |
 //! | `is not ready yet` | An async or system constructor has not finished. | Declare it as an argument, or await [`Services::get_async`]. |
 //! | `its constructor waits for` | A parameter of a constructor system does not exist. | Insert it, or take it as an `Option`. |
+//! | `Bevy gives no notice` | Only a reader such as `run_system_once` names a service that waits. | [`preload`](Recipe::preload) the service. |
 //! | `would outlive it` | A service needs one from a scope further in. | Move one of them, or use [`per_scope`](Recipe::per_scope). |
 //! | `each offer` | Two unrelated open scopes have what a main-world system names. | Close one, or choose with [`Services::scope`]. |
 //! | `is closed` | The scope's state was left, its [`ChildScope`] dropped, or the app has exited. | Open it, or stop using it. |
 //! | `is being torn down` | A dispose hook asked for something already disposed. | Take it as a constructor argument, so that it is disposed later. |
-//! | `is running inside the constructor of` | A lazy constructor waits on Bevy's task pool, which runs other systems on its thread. | [`preload`](Recipe::preload) the service. |
+//! | `is running inside its constructor` | A lazy constructor waits on Bevy's task pool, which runs other systems on its thread. | [`preload`](Recipe::preload) the service. |
 //! | `was not ready after` | A task ran past its [`timeout`](Recipe::timeout). | Reset the service, or raise the limit. |
 //! | `was never declared` | A label has no [`add_scope`](ToorAppExt::add_scope). | Add it. |
 //! | `must be a singleton`, `must be made fresh` | A [`RequiredLifetime`] refuses the recipe. | Use the other kind of recipe. |

@@ -25,7 +25,7 @@ impl Plugin for ToorPlugin {
     }
 
     fn finish(&self, app: &mut App) {
-        // Picks up sub-apps and extract functions that were set after their `add_scope`.
+        // Picks up the sub-apps and extract functions that were set after the last verb.
         ecs::catch_up_all(app);
     }
 }

@@ -32,11 +32,23 @@ pub(super) struct Agenda {
     files_at: Option<usize>,
 }
 
+/// How much a service that waits is asked for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) enum Demand {
+    #[default]
+    None,
+    /// Something may read it. It is built if it can be, and holds nothing up if it cannot.
+    Guessed,
+    Wanted,
+}
+
 /// A slot's place on the agenda.
 #[derive(Default)]
 pub(super) struct Standing {
-    wanted: bool,
+    pub(super) demand: Demand,
     queued: bool,
+    /// Whether it waits for another service or for a missing input.
+    is_stuck: bool,
     pub(super) tally: Option<Tally>,
 }
 
@@ -94,13 +106,48 @@ impl Agenda {
 }
 
 impl Graph {
-    pub(super) fn want(&mut self, slot: SlotKey) {
-        if !mem::replace(&mut self.slots[slot].standing.wanted, true) {
+    pub(super) fn want(&mut self, slot: SlotKey, demand: Demand) {
+        if demand > self.slots[slot].standing.demand {
+            let was_guessed = self.demand(slot) == Demand::Guessed;
+            self.slots[slot].standing.demand = demand;
+            if let Some(key) = self.slots[slot].node.filter(|_| was_guessed)
+                && matches!(self.nodes[key].state, State::Failed(_))
+            {
+                // The guess may have come before the world was ready for it.
+                match self.nodes[key].registration.reads_world {
+                    true => self.request_reset([key]),
+                    false => self.report(key),
+                }
+            }
             self.stirred = true;
-            if self.agenda.newcomers.remove(&slot) {
+            if demand == Demand::Wanted {
+                self.agenda.newcomers.remove(&slot);
+            }
+            // What it waits for has to hear of this too.
+            if self.slots[slot].standing.queued {
                 self.agenda.retry();
             }
             self.review(slot);
+        }
+    }
+
+    /// Returns how much the slot's dependencies are asked for when it is built without a reader.
+    pub(super) fn demand(&self, slot: SlotKey) -> Demand {
+        let mut recipes = self.slots[slot]
+            .active
+            .iter()
+            .flat_map(|active| active.recipes());
+        match self.slots[slot].standing.demand {
+            Demand::Guessed if !recipes.any(|recipe| recipe.preload) => Demand::Guessed,
+            _ => Demand::Wanted,
+        }
+    }
+
+    pub(super) fn set_stuck(&mut self, slot: SlotKey, is_stuck: bool) {
+        if mem::replace(&mut self.slots[slot].standing.is_stuck, is_stuck) != is_stuck
+            && self.slots[slot].standing.demand == Demand::Guessed
+        {
+            self.recount(slot);
         }
     }
 
@@ -111,7 +158,8 @@ impl Graph {
         if !scope.open {
             return (false, false);
         }
-        let awaited = slot.standing.wanted && self.recipe(key).is_some_and(|recipe| recipe.waits());
+        let awaited = slot.standing.demand > Demand::None
+            && self.recipe(key).is_some_and(|recipe| recipe.waits());
         // A child scope preloads when it is opened.
         let Some(active) = slot.active.as_ref().filter(|_| !scope.is_child()) else {
             return (awaited, awaited);
@@ -129,12 +177,20 @@ impl Graph {
     #[inline]
     pub(super) fn review(&mut self, key: SlotKey) {
         let slot = &self.slots[key];
-        if slot.standing.wanted || !self.scopes[slot.scope].is_child() {
+        if slot.standing.demand > Demand::None || !self.scopes[slot.scope].is_child() {
             self.update_standing(key);
         }
     }
 
     fn update_standing(&mut self, key: SlotKey) {
+        if self.recount(key) && !mem::replace(&mut self.slots[key].standing.queued, true) {
+            self.agenda.due.push(key);
+            self.stirred = true;
+        }
+    }
+
+    /// Returns whether the slot has to be built.
+    fn recount(&mut self, key: SlotKey) -> bool {
         let (counts, is_eager) = self.urgency(key);
         let state = self.node_in(key).map(|node| &node.state);
         let is_due = is_eager && state.is_none();
@@ -143,6 +199,11 @@ impl Graph {
             Some(State::Failed(_)) => Tally::Failed,
             _ => Tally::Pending,
         });
+        // A guess is waited for only while it is getting somewhere.
+        let tally = tally.filter(|&tally| {
+            self.demand(key) == Demand::Wanted
+                || tally == Tally::Pending && !self.slots[key].standing.is_stuck
+        });
         let standing = &mut self.slots[key].standing;
         if standing.tally != tally {
             self.agenda.forget(key, standing);
@@ -150,10 +211,7 @@ impl Graph {
             standing.tally = tally;
             self.stirred = true;
         }
-        if is_due && !mem::replace(&mut standing.queued, true) {
-            self.agenda.due.push(key);
-            self.stirred = true;
-        }
+        is_due
     }
 
     /// Has the slot looked at again in the next frame, or sooner if something changes.
@@ -165,13 +223,14 @@ impl Graph {
 
     /// Has the slot looked at again when another service is ready or rewired.
     pub(super) fn stall(&mut self, slot: SlotKey) {
+        self.set_stuck(slot, true);
         if !mem::replace(&mut self.slots[slot].standing.queued, true) {
             self.agenda.stalled.push(slot);
         }
     }
 
     /// Says what a pending slot waits for.
-    fn obstacle(&mut self, key: SlotKey) -> String {
+    pub(super) fn obstacle(&mut self, key: SlotKey) -> String {
         if let Some((input, _)) = self.agenda.lacks.get(&key) {
             return input.clone();
         }
@@ -182,12 +241,12 @@ impl Graph {
         for (scope, id) in awaited {
             if self
                 .find(scope, &id)
-                .is_some_and(|slot| !self.is_readable(slot, false))
+                .is_some_and(|slot| !self.is_readable(slot, Demand::None))
             {
                 return format!("`{id}`");
             }
         }
-        match self.outlook(key, false) {
+        match self.outlook(key, Demand::None) {
             Outlook::Waiting(ToorError::NotReady { service, .. }) => format!("`{service}`"),
             _ if self
                 .recipe(key)
@@ -212,6 +271,15 @@ impl Container {
         self.lock().agenda.newcomers.clear();
     }
 
+    /// Lets the services that were registered since the last call be built on a guess.
+    pub(crate) fn admit_guesses(&self) {
+        let mut graph = self.lock();
+        let mut newcomers = mem::take(&mut graph.agenda.newcomers);
+        newcomers
+            .retain(|&slot| graph.slots.contains_key(slot) && graph.demand(slot) == Demand::Wanted);
+        graph.agenda.newcomers = newcomers;
+    }
+
     pub(crate) fn take_work(&self) -> Vec<Work> {
         let mut graph = self.lock();
         let mut work = Vec::new();
@@ -220,7 +288,7 @@ impl Container {
                 && graph
                     .slots
                     .get(key)
-                    .is_some_and(|slot| !slot.standing.wanted)
+                    .is_some_and(|slot| slot.standing.demand < Demand::Wanted)
             {
                 graph.agenda.polled.push(key);
             } else if let Some(slot) = graph.slots.get_mut(key) {
@@ -229,6 +297,7 @@ impl Container {
                 let registration = graph.recipe(key).cloned();
                 work.extend(registration.map(|registration| Work {
                     slot: key,
+                    demand: graph.demand(key),
                     scope,
                     registration,
                 }));
@@ -283,7 +352,7 @@ impl Container {
             .iter_mut()
             .filter_map(|(&key, (input, told))| {
                 let slot = graph.slots.get(key)?;
-                ((all || slot.standing.wanted) && !mem::replace(told, true))
+                ((all || slot.standing.demand == Demand::Wanted) && !mem::replace(told, true))
                     .then(|| (slot.id.clone(), input.clone()))
             });
         lacks.collect()

@@ -6,8 +6,8 @@ use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Graph, Group, Instance, Make, Necessity, Need, NodeKey, Notice, Registration,
-    Resolver, ScopeKey, SlotKey,
+    Container, Demand, Graph, Group, Instance, Make, Necessity, Need, NodeKey, Notice,
+    Registration, Resolver, ScopeKey, SlotKey,
     frame::{Frame, Thread},
     graph::{Failure, State},
     producer,
@@ -129,7 +129,9 @@ impl Graph {
             }
         };
         if waits {
-            self.report(key);
+            if self.demand(slot) == Demand::Wanted {
+                self.report(key);
+            }
             self.agenda.retry();
             self.slot_changed(slot);
         } else {
@@ -207,6 +209,7 @@ impl Graph {
                 self.abandon(key);
             }
             Err(ToorError::Disposing { .. }) => self.abandon(key),
+            Err(error) if error.is_interruption() => self.abandon(key),
             // From a shallower stack it may fit, but a waiting service starts at the top already.
             Err(ToorError::TooDeep { .. }) if !node.registration.waits() => self.abandon(key),
             _ => self.publish(key, result),
@@ -235,7 +238,11 @@ impl Ticket {
         container: &Container,
         constructor: impl FnOnce() -> R,
     ) -> Result<R, Cause> {
-        let _frame = Frame::enter_constructor(container, self.node);
+        let _frame = Frame::enter_constructor(
+            container,
+            self.node,
+            matches!(self.registration.make, Make::Hosted(_)),
+        );
         Cause::catch(constructor)
     }
 
@@ -244,6 +251,7 @@ impl Ticket {
             container,
             scope: self.scope,
             asker: Some(self.node),
+            is_in_world: false,
         }
     }
 
@@ -274,8 +282,8 @@ impl Ticket {
         let checked = made.and_then(|made| Cause::catch(|| registration.check(made?)));
         match checked {
             Ok(Ok(instance)) => Ok(instance),
-            Ok(Err(error)) => Err(match error.downcast_ref::<ToorError>() {
-                Some(passed_on) => registration.pass_on(id, passed_on.clone()),
+            Ok(Err(error)) => Err(match ToorError::passed_on(&error) {
+                Some(passed_on) => registration.pass_on(id, passed_on),
                 None => ToorError::failed(id, Cause::new(error), registration.site),
             }),
             Err(panic) => Err(ToorError::failed(id, panic, registration.site)),

@@ -81,6 +81,7 @@ impl Container {
                     container: self,
                     scope,
                     asker: None,
+                    is_in_world: false,
                 };
                 if let Ok(Some(instance)) = resolver.obtain(&id, Reader::Following) {
                     for error in follower.update(&instance) {

@@ -3,7 +3,7 @@
 //! A constructor can reach the locator through anything that it captured. Knowing the innermost
 //! constructor on the thread is what turns those look-ups into dependencies.
 
-use std::{cell::Cell, ptr};
+use std::{cell::Cell, ptr, task::Waker};
 
 #[cfg(test)]
 use shuttle::thread_local;
@@ -35,6 +35,12 @@ pub(super) struct Frame {
     pub(super) depth: u32,
     /// Whether a teardown is on this thread's stack, in which case waiting for one would hang.
     pub(super) in_teardown: bool,
+    /// Whether the innermost constructor is a system, and so can reach a world's resources.
+    pub(super) has_world: bool,
+    /// Whether a task pool has started unrelated work on top of a constructor or a hook.
+    pub(super) is_interruption: bool,
+    /// Identifies the task that polls the innermost constructor, if that is async.
+    task: usize,
 }
 
 impl Frame {
@@ -42,6 +48,9 @@ impl Frame {
         builder: None,
         depth: 0,
         in_teardown: false,
+        has_world: false,
+        is_interruption: false,
+        task: 0,
     };
 
     #[inline]
@@ -54,13 +63,31 @@ impl Frame {
         self.builder.is_some()
     }
 
+    /// Whether a constructor or a teardown is on this thread's stack.
+    pub(super) fn is_busy(self) -> bool {
+        self.is_building() || self.in_teardown || self.is_interruption
+    }
+
+    pub(super) fn is_in_task(self, task: &Waker) -> bool {
+        self.task == task.data().addr()
+    }
+
+    pub(super) fn enter_task(task: &Waker) -> Entered {
+        Self::enter(|frame| frame.task = task.data().addr())
+    }
+
     pub(super) fn builder(self, container: &Container) -> Option<NodeKey> {
         let (address, node) = self.builder?;
         (address == ptr::from_ref(container).addr()).then_some(node)
     }
 
-    pub(super) fn enter_constructor(container: &Container, node: NodeKey) -> Entered {
+    pub(super) fn enter_constructor(
+        container: &Container,
+        node: NodeKey,
+        has_world: bool,
+    ) -> Entered {
         Self::enter(|frame| {
+            frame.has_world = has_world;
             frame.builder = Some((ptr::from_ref(container).addr(), node));
             frame.depth += 1;
         })
@@ -72,8 +99,11 @@ impl Frame {
     }
 
     /// For code that only happens to run on a constructor's stack.
-    pub(super) fn enter_bystander() -> Entered {
-        Self::enter(|frame| frame.builder = None)
+    pub(super) fn enter_interruption() -> Entered {
+        Self::enter(|frame| {
+            frame.builder = None;
+            frame.is_interruption = true;
+        })
     }
 
     pub(super) fn enter_teardown() -> Entered {

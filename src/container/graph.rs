@@ -59,6 +59,10 @@ pub(super) struct Graph {
     pub(super) followers: Followers,
     /// Teardowns that wait for the host.
     pub(super) requests: VecDeque<Request>,
+    /// Old nodes and the new ones that took their place. One that was overwritten is both.
+    pub(super) replacements: Vec<(NodeKey, NodeKey)>,
+    /// Nodes whose value other code has inserted in this frame.
+    pub(super) inserted: Vec<NodeKey>,
     pub(super) notices: Vec<Notice>,
     /// Orders constructions, registrations and the opening of scopes.
     pub(super) clock: u64,
@@ -195,6 +199,8 @@ impl Graph {
             viewers: SlotMap::with_key(),
             followers: Followers::default(),
             requests: VecDeque::new(),
+            replacements: Vec::new(),
+            inserted: Vec::new(),
             notices: Vec::new(),
             clock: 0,
             outlook: 1,

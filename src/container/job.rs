@@ -4,7 +4,7 @@ use std::{
     future::poll_fn,
     mem,
     sync::{
-        Arc, Mutex, PoisonError,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering},
     },
     task::{Context, Poll, Waker},
@@ -15,8 +15,12 @@ use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    BoxFuture, Container, Graph, Instance, Make, Notice, Resolver, build::Ticket, graph::State,
-    request::Request, resolver::Reader,
+    BoxFuture, Container, Graph, Instance, Make, Notice, Resolver,
+    build::Ticket,
+    frame::{Frame, Thread},
+    graph::State,
+    request::Request,
+    resolver::Reader,
 };
 use crate::error::{Cause, Chain, ServiceId, ToorError};
 
@@ -32,6 +36,10 @@ pub(super) struct Job {
     work: Mutex<Option<(Ticket, Option<BoxFuture<'static, Made>>)>>,
     task: Mutex<Option<Waker>>,
     cancelled: AtomicBool,
+    /// Whether a poll was turned down, so that the task has to be woken for another.
+    is_put_off: AtomicBool,
+    /// The thread that is polling it.
+    poller: Mutex<Option<Thread>>,
     started: Instant,
     logged: AtomicBool,
 }
@@ -48,6 +56,8 @@ impl Job {
             work: Mutex::new(Some((ticket, None))),
             task: Mutex::new(None),
             cancelled: AtomicBool::new(false),
+            is_put_off: AtomicBool::new(false),
+            poller: Mutex::new(None),
             started: Instant::now(),
             logged: AtomicBool::new(false),
         });
@@ -62,6 +72,14 @@ impl Job {
         let Some((ticket, future)) = &mut *work else {
             return Poll::Ready(());
         };
+        // A pool runs other tasks on a thread that spawns one or waits for one. What is further up
+        // this stack cannot go on until this poll returns, so the constructor could not wait for it.
+        if Frame::current().is_busy() {
+            self.is_put_off.store(true, Ordering::SeqCst);
+            return Poll::Pending;
+        }
+        let _task = Frame::enter_task(context.waker());
+        *self.poller() = Some(Thread::current());
         let Make::Async(constructor) = &ticket.registration.make else {
             unreachable!("only an async constructor should have a job");
         };
@@ -72,6 +90,7 @@ impl Job {
             let future = future.get_or_insert_with(|| constructor(ticket.resolver(container)));
             future.as_mut().poll(context)
         });
+        *self.poller() = None;
         let made = match polled {
             Ok(Poll::Ready(made)) => Ok(made),
             Err(panic) => Err(panic),
@@ -100,6 +119,14 @@ impl Job {
         };
         let cancelled = ToorError::disposing(&ticket.id);
         container.land(ticket, future, Ok(Err(cancelled.into())));
+        self.wake();
+    }
+
+    pub(super) fn poller(&self) -> MutexGuard<'_, Option<Thread>> {
+        self.poller.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wake(&self) {
         let task = self
             .task
             .lock()
@@ -144,6 +171,19 @@ impl Container {
             }
         }
         mem::take(&mut graph.notices)
+    }
+
+    /// Wakes the tasks whose last poll came at a bad time.
+    pub(crate) fn resume_tasks(&self) {
+        let graph = self.lock();
+        let jobs = graph
+            .agenda
+            .jobs
+            .values()
+            .filter(|job| job.is_put_off.swap(false, Ordering::SeqCst));
+        let jobs: Vec<_> = jobs.cloned().collect();
+        drop(graph);
+        jobs.iter().for_each(|job| job.wake());
     }
 
     /// Fails and cancels the tasks that have run past their time-out.
@@ -196,21 +236,52 @@ impl Container {
     }
 }
 
-impl Resolver<'_> {
-    /// Reads a service, or has the task woken when it may have stopped waiting.
+/// The state of a future that waits for a service.
+pub(crate) struct Waiter {
+    id: ServiceId,
+    /// Whether it was made outside every constructor and hook.
+    is_independent: bool,
+}
+
+impl Waiter {
+    pub(crate) fn new(id: ServiceId) -> Self {
+        Self {
+            id,
+            is_independent: !Frame::current().is_busy(),
+        }
+    }
+
+    /// Reads the service, or has the task woken when it may have stopped waiting.
     pub(crate) fn poll(
-        self,
-        id: &ServiceId,
+        &self,
+        resolver: Resolver,
         context: &mut Context,
     ) -> Poll<Result<Instance, ToorError>> {
-        let version = self.container.lock().version;
-        match self.obtain(id, Reader::Awaiting) {
+        let (id, frame) = (&self.id, Frame::current());
+        let interruption =
+            (self.is_independent && frame.is_busy() && !frame.is_in_task(context.waker()))
+                .then(Frame::enter_interruption);
+        let version = resolver.container.lock().version;
+        match resolver.obtain(id, Reader::Awaiting) {
             Ok(Some(instance)) => return Poll::Ready(Ok(instance)),
-            Ok(None) => return Poll::Ready(Err(self.missing(id))),
+            Ok(None) => return Poll::Ready(Err(resolver.missing(id))),
             Err(ToorError::NotReady { .. }) => {}
+            Err(error)
+                if interruption.is_some()
+                    && (error.is_interruption()
+                        || matches!(error, ToorError::Disposing { .. })) =>
+            {
+                // Only what it has interrupted can change the answer, so trying again now would spin.
+                resolver
+                    .container
+                    .lock()
+                    .wakers
+                    .push(context.waker().clone());
+                return Poll::Pending;
+            }
             Err(error) => return Poll::Ready(Err(error)),
         }
-        let mut graph = self.container.lock();
+        let mut graph = resolver.container.lock();
         let waker = context.waker();
         if graph.version != version {
             drop(graph);

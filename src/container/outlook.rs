@@ -2,7 +2,7 @@
 
 use bevy_platform::collections::HashMap;
 
-use super::{Graph, Necessity, NodeKey, SlotKey, graph::State};
+use super::{Demand, Graph, Necessity, NodeKey, SlotKey, graph::State};
 use crate::error::{ServiceId, ToorError};
 
 pub(super) enum Outlook {
@@ -16,8 +16,8 @@ pub(super) enum Outlook {
 
 impl Graph {
     /// Looks through the unbuilt services that `start` needs, as far as the ones that wait.
-    /// With `want`, those become wanted.
-    pub(super) fn outlook(&mut self, start: SlotKey, want: bool) -> Outlook {
+    /// Those get the `demand`.
+    pub(super) fn outlook(&mut self, start: SlotKey, demand: Demand) -> Outlook {
         if !self.agenda.has_waiting_recipes() || self.slots[start].clear_at == self.outlook {
             return Outlook::Clear;
         }
@@ -52,21 +52,19 @@ impl Graph {
                 .for_each(|slot| self.slots[slot].clear_at = self.outlook);
             return Outlook::Clear;
         };
-        if want {
-            waiting.into_iter().for_each(|slot| self.want(slot));
-        }
+        waiting.into_iter().for_each(|slot| self.want(slot, demand));
         Outlook::Waiting(self.retrace(&trail, first, ToorError::not_ready(&self.slots[first].id)))
     }
 
     /// Whether a read of the slot would not have to wait.
-    pub(super) fn is_readable(&mut self, slot: SlotKey, want: bool) -> bool {
+    pub(super) fn is_readable(&mut self, slot: SlotKey, demand: Demand) -> bool {
         let waits = self.recipe(slot).is_some_and(|recipe| recipe.waits());
-        if want && waits {
-            self.want(slot);
+        if waits {
+            self.want(slot, demand);
         }
         self.node_in(slot)
             .is_some_and(|node| matches!(node.state, State::Ready(_)))
-            || !waits && matches!(self.outlook(slot, want), Outlook::Clear)
+            || !waits && matches!(self.outlook(slot, demand), Outlook::Clear)
     }
 
     /// Adds the services between the start of a walk and `end` to the error's chain.

@@ -91,6 +91,8 @@ pub struct Registration {
     pub(crate) per_scope: bool,
     /// Whether it is a factory that cannot stand in for a singleton.
     pub(crate) takes_arguments: bool,
+    /// Whether the constructor reads more of a world than its services.
+    pub(crate) reads_world: bool,
     /// Refuses recipes of the other lifetime for the same type.
     pub(crate) requires_lifetime: bool,
     /// Comes with the locator, and so yields to any recipe and outlasts clearing.
@@ -120,6 +122,7 @@ impl Registration {
             preload: false,
             per_scope: false,
             takes_arguments: false,
+            reads_world: false,
             requires_lifetime: false,
             is_built_in: false,
             timeout: None,

@@ -1,7 +1,8 @@
 //! What a teardown covers, and keeping others out of it meanwhile.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, mem};
 
+use bevy_platform::collections::HashSet;
 use smallvec::SmallVec;
 
 use super::{Graph, Locked, NodeKey, ScopeKey, SlotKey, frame::Thread, graph::Node};
@@ -17,6 +18,8 @@ pub(super) struct Request {
     made_at: u64,
     /// A slot that it was last found to cover, and whose value the host cannot reach.
     pub(super) blocker: Option<SlotKey>,
+    /// Whether it was last found to cover something that a world's frame holds.
+    pub(super) is_held: bool,
 }
 
 impl Request {
@@ -34,7 +37,12 @@ impl Request {
             fate,
             made_at,
             blocker: None,
+            is_held: false,
         }
+    }
+
+    pub(super) fn is_blocked(&self) -> bool {
+        self.blocker.is_some() || self.is_held
     }
 }
 
@@ -50,9 +58,7 @@ pub(super) enum Fate {
 
 impl Graph {
     pub(super) fn has_teardowns(&self) -> bool {
-        self.requests
-            .iter()
-            .any(|request| request.blocker.is_none())
+        !self.replacements.is_empty() || self.requests.iter().any(|request| !request.is_blocked())
     }
 
     /// Has the host dispose these nodes and their users.
@@ -61,9 +67,57 @@ impl Graph {
         self.stirred = true;
         match self.requests.back_mut() {
             // One teardown orders all of its nodes, where two would each order their own.
-            Some(last) if last.blocker.is_none() => last.nodes.extend(request.nodes),
+            Some(last) if !last.is_blocked() => last.nodes.extend(request.nodes),
             _ if request.nodes.is_empty() => {}
             _ => self.requests.push_back(request),
+        }
+    }
+
+    /// Asks for the reset of what was built from replaced values. A value that was inserted in the
+    /// same frame was not, so it stays and depends on the new value from now on.
+    pub(super) fn request_replacements(&mut self) {
+        for (old, new) in mem::take(&mut self.replacements) {
+            let Some(node) = self.nodes.get(old) else {
+                continue;
+            };
+            let mut outdated: Vec<_> = node.users.iter().copied().collect();
+            if !self.inserted.is_empty() {
+                let reached = self.reach(&Request::nodes([old]));
+                let is_spared = |key: &&NodeKey| **key != old && self.inserted.contains(key);
+                let spared: Vec<_> = reached.iter().filter(is_spared).copied().collect();
+                let going = self.reach_except(old, &spared);
+                for &key in &spared {
+                    self.move_edges(key, &going, new);
+                }
+                outdated.retain(|key| !spared.contains(key));
+            }
+            self.request_reset(if old == new { outdated } else { vec![old] });
+        }
+    }
+
+    /// Returns `start` and its users, without going through the `spared`.
+    fn reach_except(&self, start: NodeKey, spared: &[NodeKey]) -> HashSet<NodeKey> {
+        let (mut reached, mut stack) = (HashSet::from([start]), vec![start]);
+        while let Some(key) = stack.pop() {
+            let users = self.nodes[key].users.iter().copied();
+            stack.extend(users.filter(|user| !spared.contains(user) && reached.insert(*user)));
+        }
+        reached
+    }
+
+    fn move_edges(&mut self, user: NodeKey, from: &HashSet<NodeKey>, to: NodeKey) {
+        for need in mem::take(&mut self.nodes[user].needs) {
+            match self.nodes.get_mut(need) {
+                Some(node) if from.contains(&need) => _ = node.users.remove(&user),
+                _ => self.nodes[user].needs.push(need),
+            }
+        }
+        if self.nodes.contains_key(to) {
+            self.link(user, to);
+        }
+        // Teardown goes by stamps, and a user's has to be later than those of its needs.
+        for key in self.reach(&Request::nodes([user])).into_iter().rev() {
+            self.nodes[key].stamp = self.tick();
         }
     }
 

@@ -17,7 +17,8 @@ pub(crate) enum When {
 
 impl Container {
     pub(crate) fn has_requests(&self) -> bool {
-        !self.lock().requests.is_empty()
+        let graph = self.lock();
+        !graph.requests.is_empty() || !graph.replacements.is_empty()
     }
 
     /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
@@ -64,11 +65,22 @@ impl Container {
         }
     }
 
-    /// Has the host reset what was built from a slot's instance, but not the instance itself.
-    pub(crate) fn reset_users(&self, slot: SlotKey) {
+    /// Notes that other code has inserted the slot's value. If that overwrote another, the host
+    /// resets what was built from the slot.
+    pub(crate) fn inserted(&self, slot: SlotKey, is_overwrite: bool) {
         let mut graph = self.lock();
-        let users = graph.node_in(slot).map(|node| node.users.clone());
-        graph.request_reset(users.into_iter().flatten());
+        if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
+            graph.inserted.push(node);
+            graph
+                .replacements
+                .extend(is_overwrite.then_some((node, node)));
+            graph.stirred |= is_overwrite;
+        }
+    }
+
+    /// What is inserted from now on does not belong together with what was inserted before.
+    pub(crate) fn forget_insertions(&self) {
+        self.lock().inserted.clear();
     }
 
     /// Has the host reset a slot if it sees `id` as a managed resource. Returns whether the
@@ -150,13 +162,12 @@ impl Container {
 
         let mut graph = self.lock();
         let slot = graph.slot_in_sight(sight, id)?;
-        if let Some(old) = graph.slots[slot].node {
-            graph.detach(old);
-            graph.request_reset([old]);
-        }
+        let old = graph.slots[slot].node;
+        old.inspect(|&old| graph.detach(old));
         graph.uncache(id);
         let owned = registration.owns_instances();
         let node = graph.new_node(slot, registration, State::Ready(instance));
+        graph.replacements.extend(old.map(|old| (old, node)));
         graph.nodes[node].owned = owned;
         graph.nodes[node].is_put = true;
         graph.slots[slot].node = Some(node);

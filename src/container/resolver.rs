@@ -10,7 +10,7 @@ use std::{
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Graph, Instance, Make, NodeKey, ScopeKey, build::Ticket, frame::Frame, graph::State,
+    Container, Graph, Instance, NodeKey, ScopeKey, build::Ticket, frame::Frame, graph::State,
     step::Step,
 };
 use crate::error::{CallSite, ServiceId, ToorError};
@@ -26,6 +26,8 @@ pub struct Resolver<'a> {
     pub(crate) scope: ScopeKey,
     /// Counts only on a thread that is not inside a constructor itself.
     pub(crate) asker: Option<NodeKey>,
+    /// Whether this comes straight from a resource, which only a system can reach.
+    pub(crate) is_in_world: bool,
 }
 
 impl fmt::Debug for Resolver<'_> {
@@ -64,28 +66,16 @@ impl Resolver<'_> {
         self.optional(id)?.ok_or_else(|| self.missing(id))
     }
 
-    /// Like [`Self::require`], for a resource. Only a hosted constructor can reach one, so under any
-    /// other this is a system that Bevy's task pool has started while the constructor waits.
-    pub(crate) fn require_in_world(self, id: &ServiceId) -> Result<Instance, ToorError> {
-        let interrupted = Frame::current().builder(self.container).and_then(|node| {
-            let graph = self.container.lock();
-            let node = graph.nodes.get(node)?;
-            (!matches!(node.registration.make, Make::Hosted(_))).then(|| node.id.clone())
-        });
-        let Some(interrupted) = interrupted else {
-            return self.require(id);
-        };
-        log::warn!(
-            "a system that reads `{id}` is running inside the constructor of `{interrupted}`, which \
-             waits on Bevy's task pool, and no such system can wait for it: add `.preload()`"
-        );
-        let _frame = Frame::enter_bystander();
-        self.require(id)
-    }
-
     /// Returns the constructor on whose behalf this is used, which may have finished.
     pub(crate) fn constructor(self) -> Option<NodeKey> {
-        Frame::current().builder(self.container).or(self.asker)
+        let builder = Frame::current().builder(self.container);
+        builder.filter(|_| !self.is_interruption()).or(self.asker)
+    }
+
+    /// Whether this is a system that Bevy's task pool has started while a constructor waits on it.
+    fn is_interruption(self) -> bool {
+        let frame = Frame::current();
+        self.is_in_world && !frame.has_world && frame.builder(self.container).is_some()
     }
 
     pub(crate) fn optional(self, id: &ServiceId) -> Answer {
@@ -129,6 +119,13 @@ impl Resolver<'_> {
     }
 
     pub(super) fn obtain(self, id: &ServiceId, reader: Reader) -> Answer {
+        let _frame = self.is_interruption().then(|| {
+            log::warn!(
+                "a system that reads `{id}` is running inside a constructor that waits on Bevy's \
+                 task pool, and no such system can wait for it: add `.preload()` to that service"
+            );
+            Frame::enter_interruption()
+        });
         loop {
             let ticket = match self.claim(id, reader) {
                 Ok(ticket) => ticket,

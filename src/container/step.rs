@@ -1,7 +1,7 @@
 //! Deciding, under the lock, what a read does next.
 
 use super::{
-    Graph, Locked, NodeKey, ScopeKey, SlotKey,
+    Demand, Graph, Locked, NodeKey, ScopeKey, SlotKey,
     build::Ticket,
     frame::{Frame, Thread},
     graph::State,
@@ -42,7 +42,10 @@ impl Locked<'_> {
         let home = &self.scopes[self.slots[slot].scope];
         let fenced = home.fences > 0 || self.slots[slot].fences > 0;
         let Some(key) = self.slots[slot].node else {
-            return match (home.open, fenced) {
+            return match (
+                home.open || !fenced && self.is_in_use(self.slots[slot].scope),
+                fenced,
+            ) {
                 (false, _) => Step::Answer(Err(self.closed(scope))),
                 (true, true) => self.wait_for_teardown(id, asker),
                 (true, false) => self.step_unbuilt(scope, slot, asker, reader),
@@ -95,10 +98,10 @@ impl Locked<'_> {
             return Step::Answer(Ok(None));
         };
         if registration.waits() {
-            self.want(slot);
+            self.want(slot, Demand::Wanted);
             return self.step_not_ready(scope, slot, asker, reader, ToorError::not_ready(&id));
         }
-        match self.outlook(slot, true) {
+        match self.outlook(slot, Demand::Wanted) {
             Outlook::Clear if Frame::current().depth >= MAX_DEPTH => {
                 Step::Answer(Err(ToorError::too_deep(&id)))
             }
@@ -137,6 +140,9 @@ impl Locked<'_> {
         let is_ours = node.worker == Some(Thread::current());
         if let Some(cycle) = asker.and_then(|asker| self.refuse_cycle(asker, slot)) {
             return Step::Answer(Err(cycle));
+        }
+        if is_ours && Frame::current().is_interruption {
+            return Step::Answer(Err(ToorError::interruption(&id)));
         }
         if is_ours {
             // A hook or an outdated constructor asks for what this same thread is building.

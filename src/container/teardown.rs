@@ -61,6 +61,7 @@ impl Container {
     /// asked for more.
     pub(crate) fn tear_down_requested(&self, stage: &mut dyn Stage) -> bool {
         let mut graph = self.lock();
+        graph.request_replacements();
         for _ in 0..graph.requests.len() {
             if let Some(request) = graph.requests.pop_front() {
                 self.tear_down(graph, request, Some(stage));
@@ -103,6 +104,9 @@ impl Container {
         mut stage: Option<&mut (dyn Stage + '_)>,
     ) {
         let _frame = Frame::enter_teardown();
+        if request.fate == Fate::Exit {
+            graph = wait_for_frames(graph);
+        }
         loop {
             let doomed = graph.reach(&request);
             let mut nodes = doomed.iter().map(|&key| &graph.nodes[key]);
@@ -116,7 +120,8 @@ impl Container {
             });
             let is_for_host =
                 stage.is_none() && !graph.hostless && nodes.any(|node| node.needs_host());
-            if is_for_host || request.blocker.is_some() {
+            request.is_held = request.fate != Fate::Exit && graph.is_held(&doomed, &request.scopes);
+            if is_for_host || request.is_blocked() {
                 graph.requests.push_back(request);
                 graph.stirred = true;
                 return;
@@ -190,11 +195,17 @@ impl<'a> Teardown<'a, '_, '_> {
         } else {
             PATIENCE
         };
-        let is_elsewhere = |worker: Thread| worker != Thread::current();
+        let is_elsewhere = |graph: &Locked, user: NodeKey| {
+            let worker = graph
+                .agenda
+                .job(user)
+                .map_or(graph.nodes[user].worker, |job| *job.poller());
+            worker.is_some_and(|worker| worker != Thread::current())
+        };
         while graph.nodes[key]
             .users
             .iter()
-            .any(|&user| graph.nodes[user].worker.is_some_and(is_elsewhere))
+            .any(|&user| is_elsewhere(&graph, user))
         {
             let waited = self
                 .waiting_since
@@ -269,6 +280,18 @@ impl<'a> Teardown<'a, '_, '_> {
 
         graph
     }
+}
+
+/// Gives the worlds that are running on other threads time to finish their frame.
+fn wait_for_frames(mut graph: Locked) -> Locked {
+    let mut since = None;
+    while graph.is_in_use(graph.root)
+        && let Some(left) =
+            EXIT_PATIENCE.checked_sub(since.get_or_insert_with(Instant::now).elapsed())
+    {
+        graph = graph.wait(left);
+    }
+    graph
 }
 
 fn run_hooks(registration: &Registration, instance: &Instance, failures: &mut Vec<Cause>) {

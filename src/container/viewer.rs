@@ -11,8 +11,10 @@ use std::{
 use slotmap::new_key_type;
 
 use super::{
-    Container, Graph, Instance, Registration, ScopeKey, ServiceKind, SlotKey, frame::Frame,
-    graph::Slot,
+    Container, Demand, Graph, Instance, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey,
+    frame::Frame,
+    graph::{Slot, State},
+    outlook::Outlook,
 };
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
 
@@ -33,6 +35,10 @@ pub(super) struct Viewer {
     /// `None` stands for everything.
     touched: Option<Ids>,
     signal: Arc<Signal>,
+    /// Whether the world is in a frame that may run beside the main world's.
+    is_in_frame: bool,
+    /// What that frame reads. No teardown touches these until it ends.
+    held: Vec<ServiceId>,
 }
 
 /// What an idle viewer needs to know, readable without the lock.
@@ -50,15 +56,6 @@ impl Signal {
     pub(crate) fn is_open(&self) -> bool {
         self.is_open.load(Ordering::Acquire)
     }
-}
-
-/// Whether a world's systems name a service.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Naming {
-    No,
-    /// Enough to make it wanted, but not to call anything an error.
-    Maybe,
-    Yes,
 }
 
 /// A service that can be read without waiting.
@@ -82,6 +79,8 @@ impl Container {
             sight,
             touched: None,
             signal: signal.clone(),
+            is_in_frame: false,
+            held: Vec::new(),
         };
         (graph.viewers.insert(viewer), signal)
     }
@@ -107,31 +106,80 @@ impl Container {
         self.lock().touch(id);
     }
 
-    /// Returns what a world should show for `id`. If it is named, the service becomes wanted.
+    /// Has every viewer look at all services again.
+    pub(crate) fn touch_all(&self) {
+        for viewer in self.lock().viewers.values_mut() {
+            viewer.touched = None;
+            viewer.signal.is_behind.store(true, Ordering::Release);
+        }
+    }
+
+    /// Returns what a world should show for `id`, and passes that world's demand on.
     ///
     /// # Errors
     ///
-    /// `Ambiguous`, if it is named.
+    /// `Ambiguous`.
     pub(crate) fn look(
         &self,
         sight: Sight,
         id: &ServiceId,
-        naming: impl FnOnce(&Registration) -> Naming,
+        demand: impl FnOnce(&Registration) -> Demand,
     ) -> Result<Option<Seen>, ToorError> {
         let mut graph = self.lock();
-        let from = match graph.vantage(sight, id) {
-            Ok(from) => from,
-            Err(ambiguous) => {
-                let offer = graph
-                    .named
-                    .iter()
-                    .find_map(|&scope| graph.provider(scope, id));
-                let is_named =
-                    offer.is_some_and(|(_, offer)| naming(&offer.registration) == Naming::Yes);
-                return if is_named { Err(ambiguous) } else { Ok(None) };
-            }
-        };
-        Ok(graph.look(from, id, naming))
+        let from = graph.vantage(sight, id)?;
+        Ok(graph.look(from, id, demand))
+    }
+
+    pub(crate) fn remove_viewer(&self, viewer: ViewerKey) {
+        self.end_frame(viewer);
+        self.lock().viewers.remove(viewer);
+    }
+
+    pub(crate) fn begin_frame(&self, viewer: ViewerKey) {
+        self.lock().viewers[viewer].is_in_frame = true;
+    }
+
+    /// Keeps teardowns away from a service until the viewer's frame ends, if it is in one.
+    pub(crate) fn hold(&self, viewer: ViewerKey, id: &ServiceId) {
+        if let Some(viewer) = self
+            .lock()
+            .viewers
+            .get_mut(viewer)
+            .filter(|it| it.is_in_frame)
+        {
+            viewer.held.push(id.clone());
+        }
+    }
+
+    pub(crate) fn end_frame(&self, viewer: ViewerKey) {
+        let graph = &mut *self.lock();
+        let viewer = &mut graph.viewers[viewer];
+        viewer.held.clear();
+        if mem::take(&mut viewer.is_in_frame) {
+            graph
+                .requests
+                .iter_mut()
+                .for_each(|request| request.is_held = false);
+            graph.stirred |= !graph.requests.is_empty() || graph.sleepers > 0;
+        }
+    }
+
+    /// Says why each service that a world may miss has no resource there, and what to do about it.
+    pub(crate) fn absences(&self, sight: Sight, named: &[ServiceId]) -> Vec<String> {
+        let mut graph = self.lock();
+        let mut ids: Vec<_> = graph
+            .registry
+            .candidates
+            .keys()
+            .filter(|id| id.text().is_none())
+            .cloned()
+            .collect();
+        ids.sort_by_cached_key(|id| (!named.contains(id), id.to_string()));
+        let absences = ids.iter().filter_map(|id| {
+            let reason = graph.absence(sight, id, named.contains(id))?;
+            Some(format!("`{id}` {reason}"))
+        });
+        absences.collect()
     }
 
     /// Returns whether a read would neither wait nor fail for a known reason, and wants the service.
@@ -141,7 +189,7 @@ impl Container {
             let has_failed = graph
                 .node_in(slot)
                 .is_some_and(|node| !node.is_unfinished() && node.instance().is_none());
-            graph.is_readable(slot, true) && !has_failed
+            graph.is_readable(slot, Demand::Wanted) && !has_failed
         })
     }
 
@@ -196,7 +244,7 @@ impl Graph {
         &mut self,
         from: ScopeKey,
         id: &ServiceId,
-        naming: impl FnOnce(&Registration) -> Naming,
+        demand: impl FnOnce(&Registration) -> Demand,
     ) -> Option<Seen> {
         // A dispose system sees what is still alive in a scope that is closing.
         let scope = self.scopes.get(from)?;
@@ -220,9 +268,11 @@ impl Graph {
         {
             return None;
         }
-        let want = naming(&registration) != Naming::No && is_open;
+        let demand = Some(demand(&registration))
+            .filter(|_| is_open)
+            .unwrap_or_default();
         // The future of an async factory does its own waiting.
-        if !self.is_readable(slot, want) && registration.kind != ServiceKind::AsyncFactory {
+        if !self.is_readable(slot, demand) && registration.kind != ServiceKind::AsyncFactory {
             return None;
         }
         let instance = self.node_in(slot).and_then(|node| node.instance());
@@ -234,6 +284,73 @@ impl Graph {
                 .filter(|_| registration.kind == ServiceKind::Managed)
                 .cloned(),
             registration,
+        })
+    }
+
+    fn absence(&mut self, sight: Sight, id: &ServiceId, is_named: bool) -> Option<String> {
+        let slot = match self.slot_in_sight(sight, id) {
+            Ok(slot) => slot,
+            Err(_) if !is_named => return None,
+            Err(error) => {
+                return Some(
+                    match self.offering(id).find(|&scope| !self.is_open(scope)) {
+                        Some(scope) => format!(
+                            "lives in {}, which is closed: run the system only while it is open, with \
+                         `.run_if(in_state(..))` or `.run_if(scope_is_open(..))`",
+                            self.name_of(scope)
+                        ),
+                        None => format!("cannot be found: {error}"),
+                    },
+                );
+            }
+        };
+        if self.is_readable(slot, Demand::None)
+            || self.recipe(slot)?.kind == ServiceKind::AsyncFactory
+        {
+            return None;
+        }
+        let failure = match (
+            self.outlook(slot, Demand::None),
+            self.node_in(slot).map(|node| &node.state),
+        ) {
+            (_, Some(State::Failed(failure))) => Some(failure.error.clone()),
+            (Outlook::Failed(_, error), _) => Some(error),
+            _ => None,
+        };
+        // A missing input has a warning of its own.
+        if self.agenda.lacks.get(&slot).is_some_and(|(_, told)| *told) {
+            return None;
+        }
+        let is_unasked = self.recipe(slot)?.waits() && !self.urgency(slot).1;
+        match failure {
+            Some(error) => Some(format!("has failed: {error}")),
+            None if is_unasked => {
+                Some("is not built, as nothing was known to read it: add `.preload()`".into())
+            }
+            None => Some(format!(
+                "is still loading, and waits for {}: take it as `If<Res<..>>`, or add `.preload()` and \
+                 wait for `services_ready`",
+                self.obstacle(slot)
+            )),
+        }
+    }
+
+    fn frames(&self) -> impl Iterator<Item = (ScopeKey, &[ServiceId])> {
+        let in_frame = self.viewers.values().filter(|viewer| viewer.is_in_frame);
+        in_frame.map(|viewer| (self.base_of(viewer.sight), &viewer.held[..]))
+    }
+
+    /// Whether a world that sees the scope is in a frame.
+    pub(super) fn is_in_use(&self, scope: ScopeKey) -> bool {
+        self.frames().any(|(own, _)| self.is_within(own, scope))
+    }
+
+    /// Whether a teardown of these nodes and scopes has to wait for a world's frame.
+    pub(super) fn is_held(&self, nodes: &[NodeKey], scopes: &[ScopeKey]) -> bool {
+        self.frames().any(|(own, held)| {
+            let mut nodes = nodes.iter().map(|&key| &self.nodes[key]);
+            scopes.contains(&own) && !self.is_open(own)
+                || nodes.any(|node| held.contains(&node.id) && self.is_within(own, node.scope))
         })
     }
 

@@ -74,7 +74,7 @@ impl Container {
                 }));
                 graph.registry.dormant.remove(&registration.id);
             }
-            if registration.preload && layer == Layer::Real {
+            if (registration.preload || registration.waits()) && layer == Layer::Real {
                 let slot = graph.slot_or_new(scope, &registration.id);
                 graph.agenda.newcomers.insert(slot);
             }

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use bevy_ecs::error::BevyError;
 
 use super::{
-    BoxFuture, Container, Graph, Instance, Make, Necessity, Need, Registration, Resolver, ScopeKey,
-    SlotKey, frame::Thread, job::Job, outlook::Outlook,
+    BoxFuture, Container, Demand, Graph, Instance, Make, Necessity, Need, Registration, Resolver,
+    ScopeKey, SlotKey, frame::Thread, job::Job, outlook::Outlook,
 };
 use crate::error::{ServiceId, ToorError};
 
 pub(crate) struct Work {
     pub(crate) slot: SlotKey,
     pub(crate) scope: ScopeKey,
+    pub(crate) demand: Demand,
     pub(crate) registration: Arc<Registration>,
 }
 
@@ -40,6 +41,7 @@ impl Container {
         };
         let (scope, id) = (graph.slots[key].scope, graph.slots[key].id.clone());
         if let Make::Async(_) = registration.make {
+            graph.set_stuck(key, false);
             let ticket = graph.begin(key, registration, Thread::POOL);
             return (true, Some(Job::start(self, &mut graph, ticket)));
         }
@@ -48,6 +50,7 @@ impl Container {
             container: self,
             scope,
             asker: None,
+            is_in_world: false,
         }
         .optional(&id);
         let mut graph = self.lock();
@@ -130,8 +133,11 @@ impl Container {
         let mut graph = self.lock();
         graph.end_building(&ticket);
         graph.abandon(ticket.node);
-        if let Some(input) = lack.filter(|_| graph.slots.contains_key(work.slot)) {
-            graph.agenda.lacks.entry(work.slot).or_default().0 = input;
+        if graph.slots.contains_key(work.slot) {
+            graph.set_stuck(work.slot, lack.is_some());
+            if let Some(input) = lack.filter(|_| graph.demand(work.slot) == Demand::Wanted) {
+                graph.agenda.lacks.entry(work.slot).or_default().0 = input;
+            }
         }
         false
     }
@@ -149,7 +155,8 @@ impl Graph {
             return None;
         }
         let registration = self.recipe(key)?.clone();
-        let (error, need) = match self.outlook(key, true) {
+        let demand = self.demand(key);
+        let (error, need) = match self.outlook(key, demand) {
             Outlook::Clear => return Some(registration),
             Outlook::Failed(need, _) if self.nodes[need].doomed => {
                 self.postpone(key);
@@ -166,7 +173,9 @@ impl Graph {
         };
         let error = self.asked_by(key, error);
         let node = self.fail(key, registration, error, need);
-        self.report(node);
+        if demand == Demand::Wanted {
+            self.report(node);
+        }
         None
     }
 

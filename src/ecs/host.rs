@@ -1,15 +1,27 @@
 //! The main world's hold on the container, and the systems that run each frame.
 
-use std::sync::Arc;
+use std::{
+    mem,
+    sync::{Arc, Weak},
+};
 
-use bevy_app::prelude::*;
-use bevy_ecs::{error::ErrorHandler, prelude::*};
-use bevy_platform::collections::HashSet;
+use bevy_app::{InternedAppLabel, prelude::*};
+use bevy_ecs::{
+    error::ErrorHandler,
+    prelude::*,
+    schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel},
+    system::SystemIdMarker,
+};
+use bevy_platform::collections::{HashMap, HashSet};
 use bevy_tasks::AsyncComputeTaskPool;
 use log::Level;
 
 use super::{
-    Mirror, ServiceProgress, mirror, naming, removal, report, settle, sub_app::Attachment,
+    Mirror, ServiceProgress,
+    demand::{self, Source, schedules},
+    frame::{last_sub_app, other_sub_apps},
+    mirror, removal, report, settle,
+    sub_app::Attachment,
 };
 use crate::{
     container::{Container, Findings, Notice, Sight},
@@ -33,9 +45,10 @@ pub enum ToorSystems {
     ///
     /// Runs in `StateTransition`, after `OnExit` and `OnTransition` and before `OnEnter`.
     Transition,
-    /// Applies what the frame has left pending, and disposes everything if [`AppExit`] was sent.
+    /// Applies what the frame has left pending.
     ///
-    /// Runs in [`Main`], after all of the frame's schedules.
+    /// Runs in [`Main`], after all of the frame's schedules. If [`AppExit`] was sent, everything is
+    /// disposed after that, once the sub-apps have had the frame too.
     Exit,
 }
 
@@ -83,6 +96,15 @@ pub(crate) struct Host {
     /// Whether recipes have changed since the wiring was last checked.
     pub(super) rewired: bool,
     pub(super) started: bool,
+    /// Whether the start-up schedules have run, and `Update` has named what it reads.
+    pub(super) looks_ahead: bool,
+    pub(super) is_in_frame: bool,
+    /// Alive while the app has the sub-app that ends each update.
+    last_sub_app: Weak<()>,
+    /// Frames since that sub-app ran. A runner that updates only the main app never runs it.
+    frames_without_sub_apps: u32,
+    /// Each is alive while that sub-app has the extract function that was wrapped.
+    other_sub_apps: HashMap<InternedAppLabel, Weak<()>>,
     pub(super) settling: bool,
     /// Whether the next frame has work even if nothing changes.
     pub(super) polls: bool,
@@ -139,6 +161,11 @@ pub(crate) fn install(world: &mut World) {
         has_plugin: false,
         rewired: false,
         started: false,
+        looks_ahead: false,
+        is_in_frame: false,
+        last_sub_app: Weak::new(),
+        frames_without_sub_apps: 0,
+        other_sub_apps: HashMap::new(),
         settling: false,
         polls: true,
         ticks_tasks: false,
@@ -148,7 +175,7 @@ pub(crate) fn install(world: &mut World) {
         invalid: IdSet::default(),
         said: HashSet::new(),
     });
-    world.insert_resource(Services::new(container.clone(), container.root()));
+    world.insert_resource(Services::in_world(container.clone(), container.root()));
     world.insert_resource(Mirror::new(container, Sight::Main));
     world.init_resource::<ServiceProgress>();
     removal::spawn_observers(world);
@@ -171,19 +198,56 @@ pub(crate) fn install(world: &mut World) {
     }
 }
 
-fn lazy_init(world: &mut World) {
-    let Some(host) = world.get_resource::<Host>() else {
+/// Takes note of the sub-apps, which only the `App` can reach.
+pub(super) fn watch_sub_apps(app: &mut App) {
+    let Some(host) = app.world().get_resource::<Host>() else {
         return;
     };
+    if host.last_sub_app.strong_count() == 0 {
+        let handle = last_sub_app::insert(app, end_update);
+        app.world_mut().resource_mut::<Host>().last_sub_app = handle;
+    }
+    last_sub_app::keep_last(app);
+    let apps = app.sub_apps_mut();
+    let host = &mut *apps.main.world_mut().resource_mut::<Host>();
+    for (&label, sub_app) in &mut apps.sub_apps {
+        let is_ours =
+            label == last_sub_app::label() || host.scopes.iter().any(|scope| scope.label == label);
+        if !is_ours
+            && host
+                .other_sub_apps
+                .get(&label)
+                .is_none_or(|old| old.strong_count() == 0)
+        {
+            host.other_sub_apps
+                .insert(label, other_sub_apps::watch(sub_app));
+        }
+    }
+}
+
+fn lazy_init(world: &mut World) {
+    let handler = world.fallback_error_handler();
+    let Some(mut host) = world.get_resource_mut::<Host>() else {
+        return;
+    };
+    if !mem::replace(&mut host.is_in_frame, true) {
+        host.handler = handler;
+    }
+    host.frames_without_sub_apps = host.frames_without_sub_apps.saturating_add(1);
+    mirror::intercept_errors(world);
+    begin_frame(world);
+}
+
+pub(super) fn begin_frame(world: &mut World) {
+    let host = world.resource::<Host>();
     let (polls, ticks_tasks, must_check) =
         (host.polls, host.ticks_tasks, host.rewired || !host.started);
     if let Some(follow_files) = host.follow_files {
         follow_files(world);
     }
-    if naming::watch_schedules(world) {
-        #[cfg(feature = "state")]
-        super::state::install(world);
-    }
+    schedules::watch(world, before_schedule);
+    #[cfg(feature = "state")]
+    super::state::install(world);
     if must_check {
         check_wiring(world);
         #[cfg(feature = "state")]
@@ -191,6 +255,9 @@ fn lazy_init(world: &mut World) {
     }
     super::sub_app::report_detached(world);
     removal::restore_observers(world);
+    if polls {
+        world.resource::<Host>().container.resume_tasks();
+    }
     if ticks_tasks && let Some(pool) = AsyncComputeTaskPool::try_get() {
         // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
         pool.with_local_executor(|executor| (0..MAX_TASK_TICKS).all(|_| executor.try_tick()));
@@ -203,34 +270,74 @@ fn lazy_init(world: &mut World) {
         || must_check
         || mirror.has_any_out()
         || mirror.container.is_stirred()
-        || mirror.names.is_behind(world)
+        || mirror.readers.is_behind(world)
     {
         mirror.container.admit_newcomers();
         mirror::give_up_on_removed(world);
         settle::retry(world);
     }
+    world.resource_mut::<Mirror>().forget_insertions();
+}
+
+/// Builds what a schedule of the main world names.
+pub(super) fn before_schedule(
+    world: &mut World,
+    label: InternedScheduleLabel,
+    graph: &mut ScheduleGraph,
+) {
+    schedules::note_readers(world, graph);
+    // An exclusive system does not say what its `SystemState` names. `First` always has one.
+    let mut systems = graph.systems.iter().map(|(key, ..)| &graph.systems[key]);
+    if label != First.intern() && systems.any(|system| system.access().is_exclusive()) {
+        demand::scan(world, Source::Reader);
+    }
+    schedules::watch(world, before_schedule);
+    let mut host = world.resource_mut::<Host>();
+    host.looks_ahead |= label == Update.intern() && host.is_in_frame;
+    host.container.admit_guesses();
+    settle::shielded(world, settle::retry);
+    settle::log_missing_inputs(world, false);
 }
 
 fn end_frame(world: &mut World) {
-    let Some(host) = world.get_resource::<Host>() else {
+    let Some(mut host) = world.get_resource_mut::<Host>() else {
         return;
     };
-    if (host.polls || host.container.is_stirred()) && !is_exiting(world) {
-        host.container.admit_newcomers();
-        settle::retry(world);
+    let has_news =
+        !mem::replace(&mut host.looks_ahead, true) || host.polls || host.container.is_stirred();
+    let ends_update = host.last_sub_app.strong_count() == 0 || host.frames_without_sub_apps > 1;
+    host.is_in_frame = false;
+    mirror::stop_intercepting(world);
+    let mirror = world.resource::<Mirror>();
+    if is_exiting(world) {
+        // Wakes the idle scopes, whose turn comes before the teardown.
+        mirror.container.touch_all();
+    } else if has_news || mirror.readers.is_behind(world) {
+        mirror.container.admit_newcomers();
+        settle::shielded(world, settle::retry);
         settle::log_missing_inputs(world, true);
     }
-    exit_if_asked(world);
+    world.resource_mut::<Mirror>().forget_insertions();
+    if ends_update {
+        exit_if_asked(world);
+    }
 }
 
-fn is_exiting(world: &World) -> bool {
+/// Runs after all other sub-apps.
+fn end_update(world: &mut World) {
+    if let Some(mut host) = world.get_resource_mut::<Host>() {
+        host.frames_without_sub_apps = 0;
+        exit_if_asked(world);
+    }
+}
+
+pub(super) fn is_exiting(world: &World) -> bool {
     world
         .get_resource::<Messages<AppExit>>()
         .is_some_and(|exits| !exits.is_empty())
 }
 
-/// Follows whatever may be the last user code of a frame.
-pub(super) fn exit_if_asked(world: &mut World) {
+fn exit_if_asked(world: &mut World) {
     if !is_exiting(world) {
         return;
     }
@@ -240,14 +347,25 @@ pub(super) fn exit_if_asked(world: &mut World) {
         mirror.container.exit();
     }
     mirror::give_up_on_removed(world);
-    settle::settle(world);
+    settle::shielded(world, settle::settle);
 }
 
 /// Validates on the first frame. Later changes are checked only for what no read would show.
 fn check_wiring(world: &mut World) {
+    if !world.resource::<Host>().started {
+        demand::scan(world, Source::Reader);
+        if world
+            .query::<&SystemIdMarker>()
+            .iter(world)
+            .next()
+            .is_some()
+        {
+            demand::guess_systems(world);
+        }
+    }
     let mut host = world.resource_mut::<Host>();
     host.rewired = false;
-    let is_first = !std::mem::replace(&mut host.started, true);
+    let is_first = !mem::replace(&mut host.started, true);
     if is_first && !host.has_plugin {
         log::warn!("services are used without `ToorPlugin`: call `app.add_plugins(ToorPlugin)`");
     }

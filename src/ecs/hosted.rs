@@ -13,10 +13,19 @@ use bevy_ecs::{
     },
 };
 
-use super::{Mirror, inputs::Inputs, mirror, viewpoint::as_seen_from};
+use super::{
+    Host, Mirror,
+    demand::{self, Source},
+    inputs::{self, Inputs},
+    mirror,
+    viewpoint::as_seen_from,
+};
 use crate::{
-    container::{Attempt, Container, Disposal, Hook, Instance, Make, SlotKey, Stage, Work},
-    error::Cause,
+    container::{
+        Attempt, Container, Demand, Disposal, Hook, Instance, Make, Registration, ServiceKind,
+        SlotKey, Stage, Work,
+    },
+    error::{CallSite, Cause, ServiceId},
     recipe::{
         Outcome, Recipe,
         kind::{CanDispose, CanShare, Kind},
@@ -144,7 +153,9 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
     /// Initializing names what the system reads, so it waits until the system is needed.
     fn inputs(&mut self, world: &mut World) -> &Inputs {
         self.inputs.get_or_insert_with(|| {
-            let access = super::naming::unnoticed(world, |world| self.system.initialize(world));
+            let access = demand::initialize_as(world, Source::Locator, |world| {
+                self.system.initialize(world)
+            });
             Inputs::new(&access, self.signature)
         })
     }
@@ -181,14 +192,19 @@ impl Hosted {
     }
 }
 
-pub(super) fn constructor<T: ?Sized, M, S: SystemConstructor<T, M>>(
+#[track_caller]
+pub(super) fn registration<T: ?Sized, M, S: SystemConstructor<T, M>>(
+    id: ServiceId,
+    kind: ServiceKind,
     system: S,
     erase: fn(S::Output) -> Result<Instance>,
-) -> Make {
-    Hosted::make(ConstructorSystem {
-        runner: system.into_runner(),
-        erase,
-    })
+) -> Registration {
+    let runner = system.into_runner();
+    let reads_world = inputs::reads_world(runner.signature);
+    let make = Hosted::make(ConstructorSystem { runner, erase });
+    let mut registration = Registration::new(id, kind, make, CallSite::here());
+    registration.reads_world = reads_world;
+    registration
 }
 
 struct ConstructorSystem<O> {
@@ -198,6 +214,14 @@ struct ConstructorSystem<O> {
 
 impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
     fn attempt(&mut self, world: &mut World, container: &Arc<Container>, work: &Work) -> bool {
+        if work.demand == Demand::Guessed
+            && !world.resource::<Host>().looks_ahead
+            && inputs::runs_without_inputs(self.runner.signature)
+        {
+            // On a guess it would miss what the start-up systems have yet to spawn or insert.
+            container.postpone(work.slot);
+            return false;
+        }
         // Bevy panics here on parameters that conflict, which is this service's failure.
         let inputs = match Cause::catch(|| self.runner.inputs(world).clone()) {
             Ok(inputs) => inputs,

@@ -18,8 +18,10 @@ use crate::{
 
 #[derive(Clone)]
 pub(super) struct Inputs {
-    /// In the order of the parameters. `None` if the system can read anything.
-    resources: Option<Vec<ComponentId>>,
+    /// In the order of the parameters.
+    resources: Vec<ComponentId>,
+    /// Whether it can read other resources too.
+    reads_anything: bool,
     /// The name of the tuple of its parameter types.
     signature: &'static str,
 }
@@ -46,36 +48,37 @@ impl Inputs {
             .reads()
             .is_unbounded();
         Self {
-            resources: (!reads_anything).then(|| resources(access).collect()),
+            resources: resources(access).collect(),
+            reads_anything,
             signature,
         }
     }
 
     pub(super) fn is_unknown(&self) -> bool {
-        self.resources.is_none()
+        self.reads_anything
     }
 
     /// Returns the resources that are services. One may have become so since the last call.
     pub(super) fn services(&self, world: &mut World) -> Vec<ServiceId> {
-        services_among(world, self.resources.iter().flatten())
+        services_among(world, self.resources.iter())
     }
 
     /// Has `reader` reset if one of the other resources becomes managed, and tried again when one
     /// that is missing is inserted.
     pub(super) fn watch_plain(&self, world: &mut World, reader: SlotKey, has_run: bool) {
-        for &component in self.resources.iter().flatten() {
+        for &component in &self.resources {
             let resource = world
                 .components()
                 .get_info(component)
                 .and_then(|info| info.type_id());
             let is_missing = !world.contains_resource_by_id(component);
             let mirror = world.resource_mut::<Mirror>().into_inner();
-            let Some(resource) = resource.filter(|&one| mirror.names.service_of(one).is_none())
+            let Some(resource) = resource.filter(|&one| mirror.readers.service_of(one).is_none())
             else {
                 continue;
             };
             if has_run {
-                mirror.readers.add(&mirror.container, resource, reader);
+                mirror.plain_inputs.add(&mirror.container, resource, reader);
             } else if is_missing && !mirror.awaited.contains(&component) {
                 mirror.awaited.push(component);
                 removal::watch_input(world, component);
@@ -100,7 +103,7 @@ impl Inputs {
                 .any(|start| inner.starts_with(start))
         };
         let named: Vec<_> = parameters.iter().filter(is_resource).collect();
-        let resources = self.resources.as_deref().unwrap_or_default();
+        let resources = &self.resources;
         let lined_up = named
             .iter()
             .zip(resources)
@@ -132,7 +135,7 @@ fn services_among<'a>(
     let types: Vec<_> = resources
         .filter_map(|&id| world.components().get_info(id)?.type_id())
         .collect();
-    let names = &mut world.resource_mut::<Mirror>().names;
+    let names = &world.resource::<Mirror>().readers;
     types
         .into_iter()
         .filter_map(|resource| names.service_of(resource))
@@ -142,9 +145,9 @@ fn services_among<'a>(
 /// For each plain resource, the instances that constructor systems have built from it, by slot and
 /// epoch. They have no edge to it, so they are reset if it becomes managed.
 #[derive(Default)]
-pub(super) struct Readers(HashMap<TypeId, HashMap<SlotKey, u64>>);
+pub(super) struct PlainInputs(HashMap<TypeId, HashMap<SlotKey, u64>>);
 
-impl Readers {
+impl PlainInputs {
     fn add(&mut self, container: &Container, resource: TypeId, slot: SlotKey) {
         let readers = self.0.entry(resource).or_default();
         // Child scopes come and go.
@@ -159,6 +162,34 @@ impl Readers {
             readers.retain(|&slot, epoch| container.reset_reader(slot, *epoch, id));
         }
     }
+}
+
+/// Whether a system takes anything other than services.
+pub(super) fn reads_world(signature: &str) -> bool {
+    let services = [
+        "Singleton<",
+        "Factory<",
+        "Options<",
+        "Tagged<",
+        "Res<Services>",
+    ];
+    let is_service = |parameter: &String| services.iter().any(|it| parameter.contains(it));
+    !parameters(signature).iter().all(is_service)
+}
+
+/// Whether a system also runs when what it reads is not there, as one with a `Query` does.
+pub(super) fn runs_without_inputs(signature: &str) -> bool {
+    let strict = [
+        "Res<",
+        "ResMut<",
+        "If<",
+        "Factory<",
+        "AsyncFactory<",
+        "Commands",
+        "Local<",
+    ];
+    let is_strict = |parameter: &String| strict.iter().any(|it| parameter.starts_with(it));
+    reads_world(signature) && !parameters(signature).iter().all(is_strict)
 }
 
 /// Splits the name of a tuple type into the short names of its elements.

@@ -9,7 +9,7 @@ use std::{
 };
 
 use crate::{
-    container::{Container, Instance, Resolver, ScopeKey, Seen, Sight, SlotKey, When},
+    container::{Container, Instance, Resolver, ScopeKey, Seen, Sight, SlotKey, ViewerKey, When},
     error::{ServiceId, ToorError},
     recipe::Services,
 };
@@ -120,10 +120,13 @@ pub(super) struct Loan {
 }
 
 /// The services that have been read since their world last let go of them.
-#[derive(Default)]
-pub(super) struct Pins(Mutex<Vec<ServiceId>>);
+pub(super) struct Pins(Mutex<Vec<ServiceId>>, ViewerKey);
 
 impl Pins {
+    pub(super) fn new(viewer: ViewerKey) -> Self {
+        Self(Mutex::default(), viewer)
+    }
+
     pub(super) fn lock(&self) -> MutexGuard<'_, Vec<ServiceId>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -137,7 +140,7 @@ impl Terms {
         pins: Option<Arc<Pins>>,
     ) -> Self {
         Self {
-            services: Services::new(container, seen.scope),
+            services: Services::in_world(container, seen.scope),
             id,
             slot: seen.slot,
             epoch: AtomicU64::new(seen.epoch),
@@ -222,7 +225,10 @@ impl Terms {
     fn pin(&self) -> Result<Instance, ToorError> {
         let instance = match self.replace_held(None) {
             Some(held) => held,
-            None => self.resolver().require_in_world(&self.id)?,
+            None => {
+                self.keep_from_teardown();
+                self.resolver().require(&self.id)?
+            }
         };
         self.note_pin();
         Ok(instance)
@@ -230,6 +236,7 @@ impl Terms {
 
     /// Keeps a built instance readable whatever another thread does to it, until [`Self::unpin`].
     pub(super) fn hold(&self) {
+        self.keep_from_teardown();
         self.replace_held(self.services.container.built(self.slot));
         self.note_pin();
     }
@@ -241,6 +248,12 @@ impl Terms {
             self.replace_held(None);
         }
         was_pinned
+    }
+
+    fn keep_from_teardown(&self) {
+        if let Some(pins) = &self.pins {
+            self.services.container.hold(pins.1, &self.id);
+        }
     }
 
     fn note_pin(&self) {

@@ -4,8 +4,8 @@ use bevy_ecs::prelude::*;
 
 use super::{Projection, SystemConstructor, hosted};
 use crate::{
-    container::{Registration, ServiceKind},
-    error::{CallSite, ServiceId},
+    container::ServiceKind,
+    error::ServiceId,
     recipe::{Outcome, Recipe, Stash, kind},
 };
 
@@ -59,15 +59,9 @@ impl<R: Resource> ManagedResource<R> {
     /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
-        let make = hosted::constructor(system, |output: S::Output| {
-            output.into_owned().map(Stash::instance)
-        });
-        let registration = Registration::new(
-            ServiceId::of::<R>(),
-            ServiceKind::Managed,
-            make,
-            CallSite::here(),
-        );
+        let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
+        let erase = |output: S::Output| output.into_owned().map(Stash::instance);
+        let registration = hosted::registration(id, kind, system, erase);
         Recipe::new(registration.shown_as(const { &Projection::managed::<R>() }))
     }
 }

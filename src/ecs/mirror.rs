@@ -11,15 +11,16 @@ use bevy_platform::collections::{HashMap, HashSet};
 
 use super::{
     Lease, Projection,
-    inputs::Readers,
+    demand::Readers,
+    frame::missing::{Handler, Interceptor},
+    inputs::PlainInputs,
     lease::{Pins, Terms, Whereabouts},
-    naming::Names,
     projection::Storage,
     removal,
 };
 use crate::{
     container::{
-        Container, Disposal, Instance, Naming, Seen, Sight, Signal, SlotKey, ViewerKey, When,
+        Container, Demand, Disposal, Instance, Seen, Sight, Signal, SlotKey, ViewerKey, When,
     },
     error::{IdMap, IdSet, ServiceId, ToorError},
 };
@@ -30,12 +31,17 @@ pub(crate) struct Mirror {
     pub(crate) container: Arc<Container>,
     pub(crate) sight: Sight,
     pub(super) signal: Arc<Signal>,
-    pub(super) names: Names,
+    pub(super) readers: Readers,
+    interceptor: Interceptor,
     /// The components of the managed resources that have been shown.
     pub(super) managed: Vec<ComponentId>,
     /// The plain resources that a constructor system has had to wait for.
     pub(super) awaited: Vec<ComponentId>,
-    pub(super) readers: Readers,
+    pub(super) plain_inputs: PlainInputs,
+    /// Whether other code has inserted a managed resource in this frame.
+    has_insertions: bool,
+    /// Managed resources that it inserted along with that one, while they were being rebuilt.
+    adopted: Vec<ComponentId>,
     viewer: ViewerKey,
     shown: IdMap<Shown>,
     by_component: HashMap<ComponentId, ServiceId>,
@@ -53,6 +59,8 @@ struct Shown {
     terms: Arc<Terms>,
     projection: &'static Projection,
     component: ComponentId,
+    /// Resources are components, and one on any other entity is a stray that Bevy throws away.
+    entity: Option<Entity>,
     /// Where a managed resource's value goes when it is hidden.
     stash: Option<Instance>,
 }
@@ -64,7 +72,10 @@ impl Mirror {
             container,
             sight,
             signal,
-            names: Names::default(),
+            interceptor: Interceptor::default(),
+            plain_inputs: PlainInputs::default(),
+            has_insertions: false,
+            adopted: Vec::new(),
             managed: Vec::new(),
             awaited: Vec::new(),
             readers: Readers::default(),
@@ -75,7 +86,7 @@ impl Mirror {
             skipped_while_out: false,
             lost: HashSet::new(),
             ambiguous: IdSet::default(),
-            pins: (sight != Sight::Main).then(Arc::default),
+            pins: (sight != Sight::Main).then(|| Arc::new(Pins::new(viewer))),
         }
     }
 
@@ -84,8 +95,15 @@ impl Mirror {
     }
 
     /// Arms the disposal of a resource that someone else removes. Returns what was built from it.
-    pub(super) fn removed(&mut self, component: ComponentId) -> Option<Vec<ServiceId>> {
-        let terms = self.by_component(component)?.terms.clone();
+    pub(super) fn removed(
+        &mut self,
+        component: ComponentId,
+        entity: Option<Entity>,
+    ) -> Option<Vec<ServiceId>> {
+        let shown = self.by_component(component)?;
+        let terms = entity
+            .is_none_or(|entity| shown.entity == Some(entity))
+            .then(|| shown.terms.clone())?;
         terms
             .moves(Whereabouts::InWorld, Whereabouts::Out)
             .then(|| {
@@ -96,15 +114,25 @@ impl Mirror {
     }
 
     /// Disarms it when the resource comes back. Returns whether there is catching up to do.
-    pub(super) fn inserted(&mut self, component: ComponentId) -> bool {
-        let Some(shown) = self.by_component(component) else {
+    pub(super) fn inserted(&mut self, component: ComponentId, entity: Entity) -> bool {
+        let Some(id) = self.by_component.get(&component) else {
             return false;
         };
+        let Some(shown) = self.shown.get_mut(id) else {
+            if self.has_insertions && self.managed.contains(&component) {
+                self.adopted.push(component);
+            }
+            return false;
+        };
+        shown.entity = Some(entity);
         let (terms, is_managed) = (shown.terms.clone(), shown.projection.is_managed());
-        if terms.moves(Whereabouts::Out, Whereabouts::InWorld) {
+        let is_back = terms.moves(Whereabouts::Out, Whereabouts::InWorld);
+        if is_back {
             self.out.retain(|id| *id != terms.id);
-        } else if is_managed {
-            self.container.reset_users(terms.slot);
+        }
+        if is_managed {
+            self.has_insertions = true;
+            self.container.inserted(terms.slot, !is_back);
         }
         // What changed while it was out has not been applied.
         let is_outdated = mem::take(&mut self.skipped_while_out);
@@ -138,25 +166,85 @@ impl Mirror {
         self.lost.contains(&disposal.slot)
     }
 
-    /// Keeps the instances that this world's systems name readable until [`unpin_all`].
+    /// What is inserted from now on does not belong together with what was inserted before.
+    pub(super) fn forget_insertions(&mut self) {
+        if mem::take(&mut self.has_insertions) {
+            self.container.forget_insertions();
+        }
+    }
+
+    /// Keeps what this world reads from being disposed until [`end_frame`]: what its systems name,
+    /// or with `all`, whatever it shows.
+    pub(super) fn begin_frame(&self, all: bool) {
+        self.container.begin_frame(self.viewer);
+        match all {
+            true => self.shown.values().for_each(|shown| shown.terms.hold()),
+            false => self.hold_named(),
+        }
+    }
+
     pub(super) fn hold_named(&self) {
-        self.names
-            .services()
-            .filter_map(|id| self.shown.get(id))
-            .for_each(|shown| shown.terms.hold());
+        let named = self
+            .readers
+            .named()
+            .iter()
+            .filter_map(|id| self.shown.get(id));
+        named.for_each(|shown| shown.terms.hold());
     }
 
     fn look(&mut self, id: &ServiceId) -> Result<Option<Seen>, ToorError> {
-        let mut asked = None;
+        let mut unwanted = None;
         let seen = self.container.look(self.sight, id, |registration| {
-            *asked.insert(self.names.naming(id, registration))
+            let demand = self.readers.demand(id, registration);
+            unwanted = (demand == Demand::None).then_some(registration.kind);
+            demand
         });
-        if let (Ok(None), Some(Naming::No)) = (&seen, asked) {
-            self.names.passed_over(id);
+        self.readers
+            .set_unwanted(id, unwanted.filter(|_| matches!(seen, Ok(None))));
+        self.plain_inputs.reset(&self.container, id);
+        match seen {
+            Err(_) if !self.is_named(id) => Ok(None),
+            seen => seen,
         }
-        self.readers.reset(&self.container, id);
-        seen
     }
+
+    fn is_named(&mut self, id: &ServiceId) -> bool {
+        // A managed resource is known for one only from its recipe.
+        for recipe in self.container.recipes_for(id).into_iter().flatten() {
+            self.readers.demand(id, &recipe);
+        }
+        self.readers.named().contains(id)
+    }
+}
+
+impl Drop for Mirror {
+    fn drop(&mut self) {
+        self.container.remove_viewer(self.viewer);
+    }
+}
+
+/// Lets go of what the world has read, and of the teardowns that waited for that.
+pub(super) fn end_frame(world: &mut World) {
+    unpin_all(world);
+    let mirror = world.resource::<Mirror>();
+    mirror.container.end_frame(mirror.viewer);
+}
+
+/// Has the failures of this world's systems explained, if a missing service could cause one.
+pub(super) fn intercept_errors(world: &mut World) {
+    let mirror = world.resource_mut::<Mirror>().into_inner();
+    if mirror.readers.may_miss_any() || !mirror.signal.is_open() {
+        let handler =
+            mirror
+                .interceptor
+                .prepare(&mirror.container, mirror.sight, mirror.readers.named());
+        handler.inspect(|handler| handler.install(world));
+    }
+}
+
+pub(super) fn stop_intercepting(world: &mut World) {
+    let handler: Option<Handler> = world.resource::<Mirror>().interceptor.handler();
+    handler.inspect(|handler| handler.uninstall(world));
 }
 
 /// Applies what has changed in the container, and returns any new ambiguities.
@@ -168,7 +256,13 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
     }
     let (mut ids, everything) = mirror.container.take_touched(mirror.viewer);
     if everything {
-        ids.extend(mirror.shown.keys().chain(mirror.names.services()).cloned());
+        ids.extend(
+            mirror
+                .shown
+                .keys()
+                .chain(mirror.readers.services())
+                .cloned(),
+        );
     }
     let mut panicked = None;
     for id in &ids {
@@ -191,11 +285,31 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
     panicked.map_or(errors, |panic| resume_unwind(panic))
 }
 
+/// Inserts the resources that the world lacks, and leaves the others as its frame found them.
+pub(super) fn show_missing(world: &mut World) {
+    let mirror = world.resource::<Mirror>();
+    let missing = mirror
+        .readers
+        .services()
+        .filter(|id| !mirror.shown.contains_key(*id));
+    for id in missing.cloned().collect::<Vec<_>>() {
+        let seen = world.resource_mut::<Mirror>().look(&id);
+        show(world, &id, seen.ok().flatten());
+    }
+}
+
+/// Empties a scope's world for the exit, whose teardown cannot reach it.
+pub(super) fn hide_all(world: &mut World) {
+    let ids: Vec<_> = world.resource::<Mirror>().shown.keys().cloned().collect();
+    ids.iter().for_each(|id| _ = show(world, id, None));
+    world.resource::<Mirror>().container.touch_all();
+}
+
 /// Makes the world show `seen` for `id`. Returns whether that changed anything.
 pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
     let mirror = world.resource::<Mirror>();
     let wanted = seen.and_then(|seen| {
-        let group = || mirror.names.projection(id).filter(|_| id.key().is_group);
+        let group = || mirror.readers.projection(id).filter(|_| id.key().is_group);
         let projection = Projection::of(&seen.registration).or_else(group)?;
         (mirror.sight == Sight::Main || !projection.is_managed()).then_some((seen, projection))
     });
@@ -223,7 +337,11 @@ pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> boo
 
 fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Projection) {
     let known = world.components().get_id(projection.resource);
-    if projection.is_managed() && known.is_some_and(|known| world.contains_resource_by_id(known)) {
+    let present =
+        known.filter(|&known| projection.is_managed() && world.contains_resource_by_id(known));
+    let is_adopted =
+        present.is_some_and(|present| world.resource::<Mirror>().adopted.contains(&present));
+    if present.is_some() && !is_adopted {
         log::warn!(
             "the managed `{id}` replaces a resource that other code inserted, which is lost: \
              remove that `insert_resource` or `init_resource`"
@@ -232,7 +350,7 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
     let is_new = known.is_none();
     let mut mirror = world.resource_mut::<Mirror>();
     if is_new {
-        mirror.names.own(projection.resource);
+        mirror.readers.will_insert(projection.resource);
     }
     let terms = Arc::new(Terms::new(
         mirror.container.clone(),
@@ -244,6 +362,7 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
     let inserted = catch_unwind(AssertUnwindSafe(|| {
         match (&projection.storage, &seen.instance) {
             (Storage::Leased { insert, .. }, _) => insert(world, Lease(terms.clone())),
+            (Storage::Managed { .. }, _) if is_adopted => {}
             (Storage::Managed { insert, .. }, stash) => {
                 stash.iter().for_each(|stash| insert(world, stash))
             }
@@ -253,9 +372,11 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         .components()
         .get_id(projection.resource)
         .expect("inserting should register the type");
+    let entity = world.resource_entities().get(component);
     let mirror = world.resource_mut::<Mirror>().into_inner();
+    mirror.adopted.retain(|adopted| *adopted != component);
     if is_new {
-        mirror.names.skip(component);
+        mirror.readers.skip(component);
     }
     let is_unwatched = mirror.by_component.insert(component, id.clone()).is_none();
     mirror.shown.insert(
@@ -264,6 +385,7 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
             terms,
             projection,
             component,
+            entity,
             stash: seen.instance,
         },
     );

@@ -7,10 +7,15 @@ use bevy_ecs::{
     component::ComponentId,
     lifecycle::{HookContext, InsertEvent, RemoveEvent},
     prelude::*,
+    system::SystemIdMarker,
     world::DeferredWorld,
 };
 
-use super::{Host, Mirror, mirror, naming, settle};
+use super::{
+    Host, Mirror,
+    demand::{self, Source},
+    mirror, settle,
+};
 use crate::{error::ServiceId, recipe::ChildScope};
 
 /// Someone other than the locator has removed a service's resource.
@@ -39,6 +44,7 @@ pub(super) fn spawn_observers(world: &mut World) {
     world.spawn((OwnObserver, Observer::new(let_go_of_dependents)));
     world.spawn((OwnObserver, Observer::new(dispose_child_scope)));
     world.spawn((OwnObserver, Observer::new(notice_observer)));
+    world.spawn((OwnObserver, Observer::new(notice_one_shot)));
 }
 
 /// Brings lost observers back, and makes up for what they missed.
@@ -61,15 +67,16 @@ pub(super) fn restore_observers(world: &mut World) {
     for component in world.resource::<Mirror>().managed.clone() {
         watch_managed(world, component);
         if !world.contains_resource_by_id(component) {
-            world.resource_mut::<Mirror>().removed(component);
+            world.resource_mut::<Mirror>().removed(component, None);
         }
     }
 }
 
 /// A managed resource is the user's type, with no hooks of ours.
 pub(super) fn watch_managed(world: &mut World, component: ComponentId) {
-    let removed = move |_: On<RemoveEvent>, world: DeferredWorld| arm(world, component);
-    let inserted = move |_: On<InsertEvent>, world: DeferredWorld| disarm(world, component);
+    let removed = move |on: On<RemoveEvent>, world: DeferredWorld| arm(world, component, on.entity);
+    let inserted =
+        move |on: On<InsertEvent>, world: DeferredWorld| disarm(world, component, on.entity);
     world.spawn((
         OwnObserver,
         Observer::new(removed).with_component(component),
@@ -95,17 +102,17 @@ pub(super) fn watch_input(world: &mut World, component: ComponentId) {
 }
 
 pub(super) fn on_remove(world: DeferredWorld, context: HookContext) {
-    arm(world, context.component_id);
+    arm(world, context.component_id, context.entity);
 }
 
 pub(super) fn on_insert(world: DeferredWorld, context: HookContext) {
-    disarm(world, context.component_id);
+    disarm(world, context.component_id, context.entity);
 }
 
-fn arm(mut world: DeferredWorld, component: ComponentId) {
+fn arm(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
     let removed = world
         .get_resource_mut::<Mirror>()
-        .and_then(|mut mirror| mirror.removed(component));
+        .and_then(|mut mirror| mirror.removed(component, Some(entity)));
     if let Some(dependents) = removed {
         world.commands().queue(move |world: &mut World| {
             if world.contains_resource::<Mirror>() {
@@ -116,10 +123,13 @@ fn arm(mut world: DeferredWorld, component: ComponentId) {
     }
 }
 
-fn disarm(mut world: DeferredWorld, component: ComponentId) {
+fn disarm(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
+    if world.resource_entities().get(component) != Some(entity) {
+        return;
+    }
     if world
         .get_resource_mut::<Mirror>()
-        .is_some_and(|mut mirror| mirror.inserted(component))
+        .is_some_and(|mut mirror| mirror.inserted(component, entity))
     {
         world.commands().queue(settle::settle);
     }
@@ -150,22 +160,25 @@ fn dispose_child_scope(
     }
 }
 
-fn notice_observer(add: On<Add<Observer>>, mut world: DeferredWorld) {
-    if world.get::<OwnObserver>(add.entity).is_some() {
-        return;
+fn notice_observer(
+    add: On<Add<Observer>>,
+    ours: Query<(), With<OwnObserver>>,
+    mut commands: Commands,
+) {
+    if !ours.contains(add.entity) {
+        // By then the observer has been initialized, and has named what it reads.
+        commands.queue(|world: &mut World| {
+            if world
+                .get_resource::<Host>()
+                .is_some_and(|host| host.started)
+            {
+                demand::scan(world, Source::Reader);
+                settle::before_reader(world);
+            }
+        });
     }
-    let Some(mut mirror) = world.get_resource_mut::<Mirror>() else {
-        return;
-    };
-    naming::observer_added(&mut mirror);
-    // By then the observer has been initialized, and has named what it reads.
-    world.commands().queue(|world: &mut World| {
-        let is_running = world
-            .get_resource::<Host>()
-            .is_some_and(|host| host.started);
-        let mirror = world.resource::<Mirror>();
-        if is_running && (mirror.signal.is_behind() || mirror.names.is_behind(world)) {
-            settle::settle(world);
-        }
-    });
+}
+
+fn notice_one_shot(_: On<Add<SystemIdMarker>>, mut commands: Commands) {
+    commands.queue(settle::expect_sudden_readers);
 }

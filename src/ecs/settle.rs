@@ -13,12 +13,13 @@ use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
 
 use super::{
     Host, Mirror, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady,
+    demand::{self, Source, schedules},
     hosted::{Hosted, WorldStage},
-    mirror, naming,
+    mirror,
 };
 use crate::{
     container::{Container, Make, Notice, SlotKey, Work},
-    error::ToorError,
+    error::{ToorError, panic_message},
 };
 
 /// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
@@ -36,6 +37,7 @@ pub(super) fn settle(world: &mut World) {
     let mut run = Run {
         container: host.container.clone(),
         builds: host.started,
+        looks_ahead: host.looks_ahead,
         starts: HashMap::new(),
         errors: Vec::new(),
         panic: None,
@@ -43,13 +45,21 @@ pub(super) fn settle(world: &mut World) {
     let mut is_done = false;
     run.shielded(|run| is_done = (0..MAX_ROUNDS).any(|_| !run.round(world)));
 
-    let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
+    let progress = run.container.progress();
+    let mut is_in_frame = false;
+    let handler = world.fallback_error_handler();
     if let Some(mut host) = world.get_resource_mut::<Host>() {
         host.settling = false;
         host.polls = progress.polls || !is_done;
         host.ticks_tasks = progress.has_async_recipes;
-        host.handler = handler;
+        is_in_frame = host.is_in_frame;
+        if !is_in_frame {
+            host.handler = handler;
+        }
         run.errors.retain(|error| !host.has_reported(error));
+    }
+    if is_in_frame {
+        mirror::intercept_errors(world);
     }
     // Last of all, since the handler may panic.
     for error in run.errors {
@@ -79,6 +89,37 @@ pub(super) fn retry(world: &mut World) {
     }
 }
 
+/// Settles where a panic would cost the world a schedule that is out of it, or where no executor
+/// would catch one. It goes to the error handler, as that of a system does.
+pub(super) fn shielded(world: &mut World, settle: impl FnOnce(&mut World)) {
+    if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(|| settle(world))) {
+        let message = format!(
+            "an observer or command panicked: {}",
+            panic_message(&*panic)
+        );
+        report(world, BevyError::panic(message, panic));
+    }
+}
+
+/// Builds what a reader that is about to run may need.
+pub(super) fn before_reader(world: &mut World) {
+    let Some(host) = world.get_resource::<Host>() else {
+        return;
+    };
+    if host.polls || host.container.is_stirred() {
+        host.container.admit_guesses();
+        retry(world);
+    }
+}
+
+/// Prepares for readers that Bevy initializes only as it runs them.
+pub(super) fn expect_sudden_readers(world: &mut World) {
+    if world.contains_resource::<Mirror>() {
+        demand::guess_systems(world);
+        shielded(world, before_reader);
+    }
+}
+
 /// Sends an error that no caller can take to Bevy's error handler.
 pub(crate) fn report(world: &World, error: BevyError) {
     world.fallback_error_handler()(error, context());
@@ -104,6 +145,7 @@ struct Run {
     container: Arc<Container>,
     /// Nothing is built before the first frame, when overrides may still be to come.
     builds: bool,
+    looks_ahead: bool,
     starts: HashMap<SlotKey, u8>,
     errors: Vec<ToorError>,
     /// The first panic, which goes on once everything is consistent.
@@ -121,11 +163,17 @@ impl Run {
 
         // Taken first, so that each is announced after its resource has caught up.
         let notices = container.collect();
-        naming::scan(world);
+        match self.builds {
+            true => demand::scan_late(world),
+            false => _ = demand::scan(world, Source::Reader),
+        }
         self.sync(world);
+        if self.looks_ahead {
+            schedules::look_ahead(world);
+        }
         let container = &self.container;
         if self.builds {
-            naming::hint_at_unregistered(world);
+            demand::hint_at_unregistered(world);
         }
         let progress = container.progress();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {

@@ -88,9 +88,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
-        let make = hosted::constructor(system, |output: S::Output| output.into_shared().map(erase));
-        let registration =
-            Registration::new(Self::id(), ServiceKind::System, make, CallSite::here());
+        let erase = |output: S::Output| output.into_shared().map(erase);
+        let registration = hosted::registration(Self::id(), ServiceKind::System, system, erase);
         Recipe::new(registration.shown_as(Self::PROJECTION))
     }
 

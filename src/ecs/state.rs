@@ -3,9 +3,12 @@
 use std::{any::type_name, fmt, mem};
 
 use bevy_ecs::{message::MessageCursor, prelude::*};
-use bevy_state::{prelude::*, state::StateTransitionSystems};
+use bevy_state::{
+    prelude::*,
+    state::{StateTransitionSystems, setup_state_transitions_in_world},
+};
 
-use super::{Host, Scope, ToorSystems, mirror, report, settle};
+use super::{Host, Scope, ToorSystems, demand::schedules, host, mirror, report, settle};
 use crate::{
     container::ScopeKey,
     error::{ToorError, short_name},
@@ -120,6 +123,11 @@ pub(super) fn follow(world: &mut World, scope: ScopeKey, mut triggers: Vec<Trigg
         }
     }
     if !triggers.is_empty() {
+        // A test may run the schedule by hand before the locator sees the app again.
+        if !world.resource::<Host>().started {
+            setup_state_transitions_in_world(world);
+        }
+        install(world);
         world
             .get_resource_or_init::<StateScopes>()
             .scopes
@@ -127,24 +135,28 @@ pub(super) fn follow(world: &mut World, scope: ScopeKey, mut triggers: Vec<Trigg
     }
 }
 
-/// Adds the systems once the schedule exists. Creating it would keep `StatesPlugin` from setting it up.
+/// Adds the systems once the schedule exists.
 pub(super) fn install(world: &mut World) {
-    if !world.resource::<Schedules>().contains(StateTransition)
-        || mem::replace(
-            &mut world.get_resource_or_init::<StateScopes>().is_installed,
-            true,
-        )
+    if world
+        .get_resource::<StateScopes>()
+        .is_some_and(|states| states.is_installed)
+        || !world
+            .get_resource::<Schedules>()
+            .is_some_and(|schedules| schedules.contains(StateTransition))
     {
         return;
     }
+    world.get_resource_or_init::<StateScopes>().is_installed = true;
+    let before = start.before(StateTransitionSystems::DependentTransitions);
     let between = change_scopes
         .in_set(ToorSystems::Transition)
         .after(StateTransitionSystems::TransitionSchedules)
         .before(StateTransitionSystems::EnterSchedules);
     let after = catch_up.after(StateTransitionSystems::EnterSchedules);
-    world
-        .resource_mut::<Schedules>()
-        .add_systems(StateTransition, (between, after).ambiguous_with_all());
+    world.resource_mut::<Schedules>().add_systems(
+        StateTransition,
+        (before, between, after).ambiguous_with_all(),
+    );
 }
 
 /// Reports the scopes that follow a state which the app does not have.
@@ -168,6 +180,15 @@ pub(super) fn check(world: &mut World) {
             };
             report(world, BevyError::error(error));
         }
+    }
+}
+
+/// A transition that is run by hand before the first frame starts the app as a frame would.
+fn start(world: &mut World) {
+    match world.get_resource::<Host>().map(|host| host.started) {
+        Some(true) => schedules::watch(world, host::before_schedule),
+        Some(false) => host::begin_frame(world),
+        None => {}
     }
 }
 

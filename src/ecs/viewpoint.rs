@@ -9,7 +9,7 @@ use bevy_ecs::prelude::*;
 
 use super::{Mirror, Projection, inputs::Inputs, lease::Loan, mirror};
 use crate::{
-    container::{Naming, ScopeKey, Seen, ServiceKind, Sight},
+    container::{Demand, ScopeKey, Seen, ServiceKind, Sight},
     error::ServiceId,
     recipe::Services,
 };
@@ -29,7 +29,7 @@ pub(super) fn as_seen_from<R>(
     let mut lent = Vec::new();
     for id in named.iter().chain(others.iter().flatten()) {
         let seen = container
-            .look(Sight::Scope(scope), id, |_| Naming::No)
+            .look(Sight::Scope(scope), id, |_| Demand::None)
             .ok()
             .flatten();
         let must_hide = seen.is_none() && named.contains(id);

@@ -6,20 +6,29 @@ use std::{
     sync::Arc,
 };
 
-use bevy_ecs::error::BevyError;
+use bevy_ecs::error::{BevyError, ContextExt};
 
 /// The error or panic of a constructor or a hook, shared by everyone who is told of it.
 #[derive(Clone)]
-pub struct Cause(Arc<BevyError>);
+pub struct Cause(Arc<(BevyError, String)>);
 
 impl Cause {
     /// Returns the original error, if it is an `E`.
     pub fn downcast_ref<E: Error + 'static>(&self) -> Option<&E> {
-        self.0.downcast_ref()
+        self.0.0.downcast_ref()
     }
 
     pub(crate) fn new(error: impl Into<BevyError>) -> Self {
-        Self(Arc::new(error.into()))
+        // A `BevyError` prints its backtrace after its message, with nothing between them. `Debug`
+        // prints the same backtrace after the list of contexts, where a marker can find it.
+        const MARKER: &str = "end of message";
+        let error = error.into();
+        let text = error.to_string();
+        let error = Err::<(), _>(error).context(MARKER).unwrap_err();
+        let debug = format!("{error:?}");
+        let backtrace = debug.rsplit_once(&format!("{MARKER:?}]"));
+        let message = backtrace.and_then(|(_, backtrace)| text.strip_suffix(backtrace));
+        Self(Arc::new((error, message.unwrap_or(&text).to_owned())))
     }
 
     /// Runs user code, and turns its panic into a cause.
@@ -30,22 +39,13 @@ impl Cause {
 
     #[cold]
     fn from_panic(payload: Box<dyn Any + Send>) -> Self {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
-        Self::new(format!("panicked: {}", text.unwrap_or("no message")))
+        Self::new(format!("panicked: {}", panic_message(&*payload)))
     }
 }
 
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // `BevyError` ends its message with a line break, and a backtrace if it has one.
-        let text = self.0.to_string();
-        let is_frame = |line: &str| {
-            let number = line.split_once(": ").map(|(number, _)| number);
-            number.is_some_and(|number| number.len() == 4 && number.trim().parse::<u8>().is_ok())
-        };
-        let message: Vec<_> = text.lines().take_while(|line| !is_frame(line)).collect();
-        f.write_str(&message.join("\n"))
+        f.write_str(&self.0.1)
     }
 }
 
@@ -56,3 +56,35 @@ impl fmt::Debug for Cause {
 }
 
 impl Error for Cause {}
+
+pub(crate) fn panic_message(payload: &(dyn Any + Send)) -> &str {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    text.or_else(|| payload.downcast_ref::<&str>().copied())
+        .unwrap_or("no message")
+}
+
+/// Returns what `.context(..)` has added to `error`, whose own text is `inner`, on one line.
+pub(super) fn context_of(error: &BevyError, inner: &str) -> String {
+    /// Stops the formatting before the backtrace, which is slow to resolve.
+    struct UpTo<'a>(&'a str, String);
+
+    impl fmt::Write for UpTo<'_> {
+        fn write_str(&mut self, part: &str) -> fmt::Result {
+            self.1.push_str(part);
+            if self.1.ends_with(self.0) {
+                Err(fmt::Error)
+            } else {
+                Ok(())
+            }
+        }
+    }
+
+    let mut text = UpTo(inner, String::new());
+    let _ = fmt::write(&mut text, format_args!("{error}"));
+    let context = text.1.strip_suffix(inner).unwrap_or_default();
+    let lines = context.trim_end_matches(": ").lines().map(str::trim);
+    let lines: Vec<_> = lines
+        .filter(|line| !matches!(*line, "" | "Caused by:"))
+        .collect();
+    lines.join(": ")
+}

@@ -7,6 +7,16 @@ use super::{Joined, ServiceId};
 pub struct Chain {
     askers: Vec<ServiceId>,
     site: Option<CallSite>,
+    /// Boxed because it is rare, and every `Result` of the crate has room for a chain.
+    remarks: Option<Box<Remarks>>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Remarks {
+    /// What the askers said with `.context(..)`, outermost first.
+    context: Vec<String>,
+    /// Whether the reader only happened to run on the thread of the constructor that it waited for.
+    is_interruption: bool,
 }
 
 impl Chain {
@@ -17,9 +27,28 @@ impl Chain {
 
     pub(crate) fn at(site: CallSite) -> Self {
         Self {
-            askers: Vec::new(),
             site: Some(site),
+            ..Self::default()
         }
+    }
+
+    pub(super) fn interruption() -> Self {
+        let mut chain = Self::default();
+        chain.remarks.get_or_insert_default().is_interruption = true;
+        chain
+    }
+
+    pub(super) fn is_interruption(&self) -> bool {
+        self.remarks
+            .as_ref()
+            .is_some_and(|remarks| remarks.is_interruption)
+    }
+
+    pub(super) fn add_context(&mut self, context: String) {
+        self.remarks
+            .get_or_insert_default()
+            .context
+            .insert(0, context);
     }
 
     pub(super) fn locate(&mut self, site: CallSite) {
@@ -43,11 +72,16 @@ impl Deref for Chain {
 impl fmt::Display for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let askers = Joined(&self.askers, " -> ");
-        match (self.askers.is_empty(), self.site) {
-            (true, None) => Ok(()),
-            (true, Some(site)) => write!(f, " (see {site})"),
-            (false, None) => write!(f, " (needed by {askers})"),
-            (false, Some(site)) => write!(f, " (needed by {askers}, see {site})"),
+        let context = self.remarks.iter().flat_map(|remarks| &remarks.context);
+        let context: Vec<_> = context.collect();
+        let parts = [
+            (!self.askers.is_empty()).then(|| format!("needed by {askers}")),
+            (!context.is_empty()).then(|| Joined(&context, ": ").to_string()),
+            self.site.map(|site| format!("see {site}")),
+        ];
+        match &parts.into_iter().flatten().collect::<Vec<_>>()[..] {
+            [] => Ok(()),
+            parts => write!(f, " ({})", Joined(parts, ", ")),
         }
     }
 }

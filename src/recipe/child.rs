@@ -47,10 +47,7 @@ impl Services {
 
     fn open_child(&self, batch: Batch) -> Result<ChildScope, ToorError> {
         let (scope, preloads) = self.container.open_child(self.scope, batch)?;
-        let child = ChildScope(Self {
-            scope,
-            ..self.clone()
-        });
+        let child = ChildScope(self.in_scope(scope));
         for id in &preloads {
             match child.resolver().require(id) {
                 Ok(_) | Err(ToorError::NotReady { .. }) => {}

@@ -101,13 +101,16 @@ impl<T: Send + 'static, N> AsyncFactoryLocator<T, (), N> {
     }
 }
 
-pub(crate) async fn create_async<T: 'static, Args: 'static>(
+pub(crate) fn create_async<T: 'static, Args: Send + 'static>(
     services: Services,
     id: ServiceId,
     args: Args,
-) -> Result<T, ToorError> {
-    let maker = maker_of::<AsyncMaker<T, Args>>(&services.wait_for(&id).await?, &id)?;
-    maker(args).await
+) -> impl Future<Output = Result<T, ToorError>> + Send {
+    let factory = services.wait_for(id.clone());
+    async move {
+        let maker = maker_of::<AsyncMaker<T, Args>>(&factory.await?, &id)?;
+        maker(args).await
+    }
 }
 
 macro_rules! impl_handles {

@@ -5,7 +5,7 @@ use bevy_ecs::resource::Resource;
 
 use super::{Inject, Maker, Tag, create_async, group_id, maker_of, members, shared};
 use crate::{
-    container::{Container, Instance, NodeKey, Producer, Resolver, ScopeKey, run_factory},
+    container::{Container, Instance, NodeKey, Producer, Resolver, ScopeKey, Waiter, run_factory},
     error::{ServiceId, ToorError, WiringErrors},
 };
 
@@ -37,6 +37,8 @@ pub struct Services {
     pub(crate) scope: ScopeKey,
     /// The constructor that was given this or cloned it, so that its threads and tasks count as part of it.
     pub(super) asker: Option<NodeKey>,
+    /// Whether this is a world's resource, and not a clone of it.
+    is_in_world: bool,
 }
 
 impl Services {
@@ -162,10 +164,14 @@ impl Services {
     pub fn scope(&self, label: impl AppLabel) -> Result<Self, ToorError> {
         let scope = self.container.labelled(label.intern())?;
         self.container.check_open(scope)?;
-        Ok(Self {
+        Ok(self.in_scope(scope))
+    }
+
+    pub(super) fn in_scope(&self, scope: ScopeKey) -> Self {
+        Self {
             scope,
             ..self.clone()
-        })
+        }
     }
 
     /// Checks the declared dependencies of every recipe in use, and builds nothing.
@@ -204,6 +210,14 @@ impl Services {
             container,
             scope,
             asker: None,
+            is_in_world: false,
+        }
+    }
+
+    pub(crate) fn in_world(container: Arc<Container>, scope: ScopeKey) -> Self {
+        Self {
+            is_in_world: true,
+            ..Self::new(container, scope)
         }
     }
 
@@ -212,6 +226,7 @@ impl Services {
             container: resolver.container.clone(),
             scope: resolver.scope,
             asker: resolver.asker,
+            is_in_world: false,
         }
     }
 
@@ -221,6 +236,7 @@ impl Services {
             container: &self.container,
             scope: self.scope,
             asker: self.asker,
+            is_in_world: self.is_in_world,
         }
     }
 
@@ -246,19 +262,26 @@ impl Services {
         shared(&self.instance(id)?, id)
     }
 
-    pub(super) async fn wait_for(&self, id: &ServiceId) -> Result<Instance, ToorError> {
-        poll_fn(|context| self.resolver().poll(id, context)).await
-    }
-
-    pub(super) async fn fetch_async<T: ?Sized + 'static>(
+    pub(super) fn wait_for(
         self,
         id: ServiceId,
-    ) -> Result<Arc<T>, ToorError> {
-        let instance = self.wait_for(&id).await?;
-        let factory = instance.downcast_ref::<Producer>();
-        match factory.and_then(|factory| factory.fresh_async.as_ref()) {
-            Some(produce) => shared(&produce().await?, &id),
-            None => shared(&instance, &id),
+    ) -> impl Future<Output = Result<Instance, ToorError>> + Send + use<> {
+        let waiter = Waiter::new(id);
+        poll_fn(move |context| waiter.poll(self.resolver(), context))
+    }
+
+    pub(super) fn fetch_async<T: ?Sized + 'static>(
+        self,
+        id: ServiceId,
+    ) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + use<T> {
+        let instance = self.wait_for(id.clone());
+        async move {
+            let instance = instance.await?;
+            let factory = instance.downcast_ref::<Producer>();
+            match factory.and_then(|factory| factory.fresh_async.as_ref()) {
+                Some(produce) => shared(&produce().await?, &id),
+                None => shared(&instance, &id),
+            }
         }
     }
 

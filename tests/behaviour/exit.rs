@@ -1,5 +1,3 @@
-use bevy_ecs::schedule::ScheduleLabel;
-
 use crate::support::*;
 
 #[test]
@@ -110,4 +108,70 @@ fn from_a_scopes_extract_function() {
         .add_services(journal.db().preload())
         .update();
     assert_eq!(journal.take(), "+Db -Db");
+}
+
+/// Bevy runs sub-apps in the order of a hash map, so this tries many labels.
+#[test]
+fn every_sub_app_has_the_last_frame_first() {
+    #[derive(Resource)]
+    struct Score(u32);
+
+    for count in [1, 2, 5, 20] {
+        let (mut app, journal) = (app(), Journal::default());
+        let score = ManagedResource::<Score>::from_system(|| Score(7));
+        app.add_services((
+            journal.db(),
+            score.on_dispose(journal.hook("-Score")).preload(),
+        ));
+        for number in 0..count {
+            let seen = journal.clone();
+            let read = move |db: Res<Singleton<Db>>, score: Res<Score>| seen.note(db.0 + score.0);
+            app.insert_sub_app(Plain(number), extracting(read));
+        }
+        app.update();
+        journal.take();
+        app.exit();
+        assert_eq!(journal.take(), "8 ".repeat(count as usize) + "-Db -Score");
+        assert_none(errors());
+    }
+}
+
+#[test]
+fn from_a_plain_sub_apps_extract_function() {
+    let (mut app, journal) = (app(), Journal::default());
+    let noted = journal.clone();
+    let db = journal.db().on_dispose_system(move || noted.note("system"));
+    app.add_services(db.preload());
+    let quit = |mut exit: MessageWriter<AppExit>| _ = exit.write(AppExit::Success);
+    app.insert_sub_app(Plain(0), extracting(quit));
+    app.update();
+    assert_eq!(journal.take(), "+Db system -Db");
+}
+
+#[test]
+fn with_a_runner_that_updates_only_the_main_app() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db().preload()).main_mut().update();
+    app.world_mut().write_message(AppExit::Success);
+    app.main_mut().update();
+    assert_eq!(journal.take(), "+Db -Db");
+}
+
+#[test]
+fn from_a_dispose_system_of_a_reset() {
+    let (mut app, journal) = (app(), Journal::default());
+    let quit = |mut exit: MessageWriter<AppExit>| _ = exit.write(AppExit::Success);
+    app.add_services((
+        journal.db().preload(),
+        journal.clock().on_dispose_system(quit),
+    ))
+    .add_systems(
+        Update,
+        |_: Res<Singleton<Clock>>, services: Res<Services>, mut commands: Commands| {
+            services.get::<Clock>().unwrap();
+            commands.reset_service::<Clock>();
+        },
+    )
+    .update();
+    assert_eq!(journal.take(), "+Db +Clock -Clock -Db");
 }

@@ -155,3 +155,57 @@ fn failures_are_listed_by_cause_and_retried_together() {
     assert_eq!(journal.take(), "+Clock +Repo");
     assert!(app.services().failures().is_empty());
 }
+
+#[test]
+fn context_on_a_dependencys_error_is_kept() {
+    use bevy_ecs::error::ContextExt;
+
+    let mut app = app();
+    let open = |services: Services| services.get().map(Repo).context("opening the saves");
+    let count = |services: Services| {
+        let repo = services.get::<Repo>().context("counting");
+        repo.context("for the menu").map(|repo| repo.0.0)
+    };
+    app.add_services((
+        Singleton::<Db>::lazy(|| Err::<Db, _>("locked")),
+        Singleton::<Repo>::lazy(open),
+        Factory::<u32>::new(count),
+    ));
+    assert_error!(
+        app.services().get::<Repo>(),
+        Failed,
+        "`Db`",
+        "locked",
+        "opening the saves"
+    );
+    assert_error!(
+        app.services().get::<u32>(),
+        Failed,
+        "for the menu: counting: opening the saves"
+    );
+}
+
+#[test]
+fn context_does_not_turn_waiting_into_failing() {
+    use bevy_ecs::error::ContextExt;
+
+    let mut app = app();
+    let open = |services: Services| services.get().map(Repo).context("opening the saves");
+    app.add_services((
+        Singleton::<Db>::lazy_async(|| async { Db(1) }),
+        Singleton::<Repo>::lazy(open).preload(),
+    ));
+    app.update_until_ready().unwrap();
+    assert_eq!(app.read::<Repo>().0.0, 1);
+}
+
+#[test]
+fn cause_is_whole_whatever_its_lines_look_like() {
+    let text = "bad value\n  12: speed = fast\n   0: not a frame\nexpected a number";
+    let mut app = app();
+    app.add_services(Singleton::<Db>::lazy(move || Err::<Db, _>(text)));
+    let Err(ToorError::Failed { cause, .. }) = app.services().get::<Db>() else {
+        panic!("should fail");
+    };
+    assert_eq!(cause.to_string(), text);
+}

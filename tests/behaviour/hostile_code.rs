@@ -207,3 +207,22 @@ fn stale_resource_is_put_back() {
     app.insert_resource(stale).update();
     assert_eq!(app.read::<Db>().0, 2);
 }
+
+#[test]
+fn panicking_observer_leaves_every_schedule_in_place() {
+    for is_in_scope in [false, true] {
+        let (mut app, journal) = (app(), Journal::default());
+        let seen = journal.clone();
+        let read = move |db: Res<Singleton<Db>>| seen.note(db.0);
+        app.add_scope(Scope::new(Level))
+            .add_services(Singleton::<Db>::from_system(|| Db(1)))
+            .add_observer(|_: On<ServiceReady>| -> () { panic!("in observer") });
+        match is_in_scope {
+            true => _ = app.sub_app_mut(Level).add_systems(Update, read),
+            false => _ = app.add_systems(Update, read),
+        }
+        (0..2).for_each(|_| app.update());
+        assert_eq!(journal.take(), "1 1");
+        assert_one_says(errors(), &["in observer"]);
+    }
+}

@@ -1,5 +1,7 @@
 //! The crate through its public API, on headless apps. One binary, to link Bevy once.
 
+mod absent;
+mod after_exit;
 mod async_factories;
 mod child_scopes;
 mod constructors;
@@ -21,7 +23,9 @@ mod overrides;
 mod per_scope;
 mod registration;
 mod removal;
+mod render_world;
 mod report;
+mod saved_games;
 mod scope_tree;
 mod singletons;
 #[cfg(feature = "state")]
@@ -30,7 +34,9 @@ mod sub_apps;
 mod support;
 mod system_constructors;
 mod tags;
+mod task_pools;
 mod tasks;
 mod tasks_interrupted;
 mod threads;
 mod validation;
+mod wanted;

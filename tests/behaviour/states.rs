@@ -199,6 +199,73 @@ fn transition_inside_a_resource_scope_leaves_that_resource_alone() {
     assert_eq!(journal.take(), "+Db enter:1 exit:1 -Db");
 }
 
+#[test]
+fn transition_by_hand_before_the_first_frame() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_scope(Scope::new(Level).active_in(Game::Playing))
+        .add_services(Singleton::<Db>::from_system(|| Db(4)).in_scope(Level))
+        .add_plugins(StatesPlugin)
+        .insert_state(Game::Playing)
+        .add_systems(OnEnter(Game::Playing), move |db: Res<Singleton<Db>>| {
+            seen.note(db.0)
+        });
+    app.world_mut().run_schedule(StateTransition);
+    assert_eq!(journal.take(), "4");
+    app.update();
+    assert_eq!((journal.take(), app.read::<Db>().0), (String::new(), 4));
+}
+
+#[test]
+fn loading_screen_waits_for_what_on_enter_reads() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, loader), seen) = (journal.async_db(), journal.clone());
+    let play = |mut next: ResMut<NextState<Game>>| next.set(Game::Playing);
+    let unread = Singleton::<Clock>::lazy_async(std::future::pending::<Clock>);
+    app.add_plugins(StatesPlugin)
+        .init_state::<Game>()
+        .add_services((db, journal.repo(), unread))
+        .add_systems(
+            Update,
+            play.run_if(in_state(Game::Menu)).run_if(services_ready),
+        )
+        .add_systems(OnEnter(Game::Playing), move |repo: Res<Singleton<Repo>>| {
+            seen.note(repo.0.0)
+        });
+    (0..3).for_each(|_| app.update());
+    loader.send_blocking(Some(6)).unwrap();
+    update_until(&mut app, |app| {
+        *app.world().resource::<State<Game>>() == Game::Playing
+    });
+    assert_eq!(journal.take(), "?Db +Db +Repo 6");
+}
+
+#[test]
+fn on_enter_that_cannot_be_initialized_early_still_finds_its_service() {
+    #[derive(Resource)]
+    struct Seed(u32);
+
+    struct Copied(u32);
+
+    impl FromWorld for Copied {
+        fn from_world(world: &mut World) -> Self {
+            Self(world.resource::<Seed>().0)
+        }
+    }
+
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    let enter = move |seed: Local<Copied>, db: Res<Singleton<Db>>| seen.note(seed.0 + db.0);
+    app.add_plugins(StatesPlugin)
+        .init_state::<Game>()
+        .add_services(Singleton::<Db>::lazy_async(|| async { Db(1) }))
+        .add_systems(OnEnter(Game::Playing), enter)
+        .update_until_ready()
+        .unwrap();
+    go(app.insert_resource(Seed(5)), Game::Playing);
+    assert_eq!(journal.take(), "6");
+}
+
 /// Has a `Db` in `scope`, which `OnEnter` and `OnExit` of `Playing` read.
 fn game(scope: Scope, initial: Game) -> (App, Journal) {
     let (mut app, journal) = (app(), Journal::default());

@@ -1,4 +1,4 @@
-use bevy_ecs::schedule::ScheduleLabel;
+use bevy_ecs::{message::MessageUpdateSystems, schedule::ScheduleCleanupPolicy};
 
 use crate::support::*;
 
@@ -160,41 +160,72 @@ fn its_systems_make_services_wanted() {
 }
 
 #[test]
-fn existing_sub_app_keeps_its_extract_and_schedule() {
-    let (mut app, journal) = with_renderer();
-    app.update();
-    app.reset_service::<Db>().update();
-    assert_eq!(
-        journal.take(),
-        "+Db extract:1 render:1 -Db +Db extract:2 render:2"
-    );
-    app.exit();
-    assert_eq!(journal.take(), "-Db");
+fn systems_that_are_added_after_a_removal_run() {
+    #[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
+    struct Old;
+
+    let policy = ScheduleCleanupPolicy::RemoveSetAndSystems;
+    let removals: [fn(&mut SubApp, ScheduleCleanupPolicy); 2] = [
+        |level, policy| {
+            level.configure_sets(First, Old);
+            level.remove_systems_in_set(First, Old, policy).unwrap();
+        },
+        |level, policy| {
+            _ = level
+                .remove_systems_in_set(First, MessageUpdateSystems, policy)
+                .unwrap()
+        },
+    ];
+    for remove in removals {
+        let (mut app, journal) = (app(), Journal::default());
+        let ran = journal.clone();
+        app.add_scope(Scope::new(Level)).update();
+        remove(app.sub_app_mut(Level), policy);
+        app.update();
+        app.sub_app_mut(Level)
+            .add_systems(First, move || ran.note("ran"));
+        app.update();
+        assert_eq!(journal.take(), "ran");
+    }
 }
 
 #[test]
-fn existing_sub_app_on_another_thread() {
-    let (mut app, journal) = with_renderer();
-    let mut renderer = app.remove_sub_app(Level).unwrap();
-    let ((midway, is_midway), (resume, resumed)) = (mpsc::channel(), mpsc::channel());
-    let resumed = Mutex::new(resumed);
-    let pause = move || {
-        midway.send(()).unwrap();
-        resumed.lock().unwrap().recv().unwrap()
-    };
-    renderer.add_systems(Render, pause.before(Drawing));
-    renderer.extract(app.world_mut());
-    let thread = std::thread::spawn(move || renderer.update());
+fn update_schedule_that_is_set_later_runs_once_while_open() {
+    #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
+    struct Own;
 
-    is_midway.recv().unwrap();
-    app.close_scope(Level);
-    resume.send(()).unwrap();
-    thread.join().unwrap();
-    assert_eq!(
-        journal.take(),
-        "+Db extract:1 -Db render:1",
-        "its frame ends with what it began with"
-    );
+    for label in [Update.intern(), Own.intern()] {
+        let (mut app, journal) = (app(), Journal::default());
+        let seen = journal.clone();
+        app.add_scope(Scope::new(Level))
+            .add_services(Singleton::<Db>::from_system(|| Db(1)).in_scope(Level));
+        let level = app.sub_app_mut(Level);
+        level.update_schedule = Some(label);
+        level.add_systems(label, move |db: Res<Singleton<Db>>| seen.note(db.0));
+        (0..2).for_each(|_| app.update());
+        assert_eq!(journal.take(), "1 1");
+
+        app.world_mut().close_scope(Level);
+        app.update();
+        assert_eq!(journal.take(), "");
+        assert_none(errors());
+    }
+}
+
+#[test]
+fn schedule_can_still_be_run_by_hand() {
+    let (mut app, journal) = reading(Scope::new(Level));
+    app.update();
+    app.sub_app_mut(Level).world_mut().run_schedule(Update);
+    assert_eq!(journal.take(), "+Db 1 1");
+}
+
+#[test]
+fn fixed_systems_are_said_not_to_run() {
+    let (mut app, _) = reading(Scope::new(Level));
+    app.sub_app_mut(Level).add_systems(FixedUpdate, || {});
+    (0..3).for_each(|_| app.update());
+    assert_one_says(warnings(), &["`FixedUpdate`", "`Level`", "scope_is_open"]);
 }
 
 #[test]
@@ -226,28 +257,3 @@ fn reading(scope: Scope) -> (App, Journal) {
         .add_systems(Update, move |db: Res<Singleton<Db>>| seen.note(db.0));
     (app, journal)
 }
-
-fn with_renderer() -> (App, Journal) {
-    let (mut app, journal, mut renderer) = (app(), Journal::default(), SubApp::new());
-    let (extracted, rendered) = (journal.clone(), journal.clone());
-    renderer.update_schedule = Some(Render.intern());
-    renderer
-        .set_extract(move |_, world| {
-            extracted.note(format!("extract:{}", world.resource::<Singleton<Db>>().0))
-        })
-        .add_systems(
-            Render,
-            (move |db: Res<Singleton<Db>>| rendered.note(format!("render:{}", db.0)))
-                .in_set(Drawing),
-        );
-    app.insert_sub_app(Level, renderer);
-    app.add_scope(Scope::new(Level))
-        .add_services(journal.db().in_scope(Level));
-    (app, journal)
-}
-
-#[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
-struct Render;
-
-#[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
-struct Drawing;

@@ -8,6 +8,8 @@ use std::{
     time::{Duration, Instant},
 };
 
+use bevy_ecs::{error::ErrorContext, schedule::SingleThreadedExecutor, system::RunSystemError};
+
 pub use std::sync::{
     Arc, Mutex,
     atomic::{AtomicU32, Ordering::SeqCst},
@@ -15,7 +17,7 @@ pub use std::sync::{
 };
 
 pub use bevy_app::prelude::*;
-pub use bevy_ecs::{prelude::*, system::RunSystemOnce};
+pub use bevy_ecs::{prelude::*, schedule::ScheduleLabel, system::RunSystemOnce};
 pub use bevy_toor::{Recipe, kind, prelude::*, testing::*};
 
 thread_local! {
@@ -264,3 +266,30 @@ pub struct Level;
 
 #[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Menu;
+
+#[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Plain(pub u32);
+
+/// A sub-app that is no scope, and that runs `system` on the main world as Bevy's `Extract` does:
+/// initialized there just before its first run, with errors going to the sub-app's handler.
+pub fn extracting<M>(system: impl IntoSystem<(), (), M>) -> SubApp {
+    let (mut sub_app, mut system) = (SubApp::new(), IntoSystem::into_system(system));
+    let mut is_initialized = false;
+    sub_app.set_extract(move |main, world| {
+        if !mem::replace(&mut is_initialized, true) {
+            system.initialize(main);
+        }
+        if let Err(RunSystemError::Failed(error)) = system.run((), main) {
+            let (name, last_run) = (system.name(), system.get_last_run());
+            world.fallback_error_handler()(error, ErrorContext::System { name, last_run });
+        }
+    });
+    sub_app
+}
+
+/// Keeps a schedule's systems on the test's thread, whose log and errors the test can read.
+pub fn on_this_thread(app: &mut App, label: impl ScheduleLabel) {
+    app.edit_schedule(label, |schedule| {
+        schedule.set_executor(SingleThreadedExecutor::new());
+    });
+}

@@ -403,6 +403,23 @@ fn input_that_arrives_does_not_hurry_a_new_preload() {
     assert_none(errors());
 }
 
+#[test]
+fn parameter_that_reads_everything_hides_no_other() {
+    let mut app = app();
+    let open = |_: Query<EntityRef>, seed: Res<Seed>| Db(seed.0);
+    let count = |mut runs: Local<u32>| {
+        *runs += 1;
+        Seed(*runs)
+    };
+    app.add_services((
+        Singleton::<Db>::from_system(open).preload(),
+        ManagedResource::<Seed>::from_system(count),
+    ))
+    .update();
+    assert_eq!(app.read::<Db>().0, 1);
+    assert_eq!(app.reset_service::<Seed>().read::<Db>().0, 2);
+}
+
 #[derive(Resource)]
 struct Seed(u32);
 

@@ -82,7 +82,12 @@ fn system_that_runs_inside_a_constructor_is_no_part_of_it() {
     let clock = own.clone();
     let bake = move || {
         assert_eq!(resource.get().unwrap().0, 1);
-        assert_error!(Singleton::try_get(clock.get().unwrap()), Cycle);
+        assert_error!(
+            Singleton::try_get(clock.get().unwrap()),
+            Cycle,
+            "task pool",
+            "`.preload()`"
+        );
         Clock
     };
     app.add_services((

@@ -187,11 +187,30 @@ impl Model {
         self.named.iter().filter_map(find)
     }
 
+    /// Once the locator has registered a resource type itself, it cannot see whether a system
+    /// names it, and may build the service on a guess.
+    fn guessed_places(&self) -> impl Iterator<Item = Place> {
+        let specs = self.specs.values();
+        let inserted = specs
+            .clone()
+            .filter(|spec| !spec.waits())
+            .map(|spec| spec.key);
+        let systems = specs.filter(|spec| spec.kind == Kind::System);
+        let taken = systems.flat_map(|spec| spec.needs()).map(|need| need.key);
+        let built = self.wanted.iter().map(|&(_, key)| key);
+        let keys = inserted.chain(taken).chain(built).map(owner);
+        keys.flat_map(|key| [key, OWNERS + key])
+            .flat_map(move |key| {
+                (0..NAMED).filter_map(move |scope| self.wiring.find_owner(scope, key))
+            })
+    }
+
     /// Adds to [`Self::needed`] what the locator may build without a reader.
     pub(super) fn note_needs(&mut self) {
         // Naming a lazy service builds nothing, but makes what it waits for wanted.
         let needed = self.needed.clone();
-        for place in self.named_places().collect::<Vec<_>>() {
+        let named = self.named_places().chain(self.guessed_places());
+        for place in named.collect::<Vec<_>>() {
             self.need(place);
         }
         self.needed = needed;

@@ -1,0 +1,105 @@
+//! What the log says when a system fails for want of a service.
+
+use bevy_ecs::error::FallbackErrorHandler;
+
+use crate::support::*;
+
+#[test]
+fn still_loading() {
+    let (mut app, journal) = reading();
+    let (db, _loader) = journal.async_db();
+    app.add_services(db);
+    (0..3).for_each(|_| app.update());
+    assert_one_says(warnings(), &["`Db`", "loading", "If<Res<", "`.preload()`"]);
+    assert_eq!(errors().len(), 3, "Bevy's own error is passed on");
+}
+
+#[test]
+fn loading_through_a_dependency() {
+    let (mut app, _) = reading();
+    app.add_services((
+        Singleton::<Clock>::lazy_async(std::future::pending::<Clock>),
+        Singleton::<Db>::lazy(|_: &Clock| Db(1)),
+    ))
+    .update();
+    assert_one_says(warnings(), &["`Db`", "waits for `Clock`"]);
+}
+
+#[test]
+fn scope_is_closed() {
+    let (mut app, journal) = reading();
+    app.add_scope(Scope::new(Level))
+        .add_services(journal.db().in_scope(Level))
+        .update();
+    assert_none(warnings());
+    app.add_systems(PreUpdate, |mut commands: Commands| {
+        _ = commands.close_scope(Level)
+    })
+    .update();
+    assert_one_says(warnings(), &["`Db`", "`Level`", "closed", "in_state"]);
+}
+
+#[test]
+fn has_failed() {
+    let (mut app, _) = reading();
+    app.add_services(Singleton::<Db>::from_system(|| Err::<Db, _>("locked")))
+        .update();
+    assert_one_says(warnings(), &["`Db`", "locked", "reset"]);
+}
+
+#[test]
+fn in_a_sub_app() {
+    for is_scope in [false, true] {
+        let (mut app, journal) = (app(), Journal::default());
+        let (db, _loader) = journal.async_db();
+        let read = |_: Res<Singleton<Db>>| {};
+        if is_scope {
+            let level = app.add_scope(Scope::new(Level)).sub_app_mut(Level);
+            level
+                .add_systems(Update, read)
+                .edit_schedule(Update, |schedule| {
+                    schedule.set_executor(bevy_ecs::schedule::SingleThreadedExecutor::new());
+                });
+        } else {
+            app.insert_sub_app(Plain(0), extracting(read));
+        }
+        app.add_services(db.preload()).update();
+        assert_says(&warnings()[0], &["`Db`", "loading"]);
+    }
+}
+
+#[test]
+fn readers_that_can_do_without_cause_no_warning() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_scope(Scope::new(Level).closed())
+        .add_services((db, journal.clock().in_scope(Level)))
+        .add_systems(
+            Update,
+            |_: If<Res<Singleton<Db>>>, _: Option<Res<Singleton<Clock>>>| {},
+        )
+        .add_systems(
+            Update,
+            (|_: Res<Singleton<Clock>>| {}).run_if(scope_is_open(Level)),
+        );
+    (0..3).for_each(|_| app.update());
+    assert_none([warnings(), errors()].concat());
+}
+
+#[test]
+fn error_handler_is_the_apps_own_between_frames() {
+    let (mut app, journal) = (App::new(), Journal::default());
+    let (db, _loader) = journal.async_db();
+    app.add_plugins(ToorPlugin)
+        .add_services(db)
+        .add_systems(Update, |_: If<Res<Singleton<Db>>>| {})
+        .update();
+    assert!(!app.world().contains_resource::<FallbackErrorHandler>());
+}
+
+fn reading() -> (App, Journal) {
+    let mut app = app();
+    on_this_thread(&mut app, Update);
+    app.add_systems(Update, |_: Res<Singleton<Db>>| {});
+    (app, Journal::default())
+}
