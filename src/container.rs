@@ -53,22 +53,22 @@ use std::sync::{Condvar, Mutex, MutexGuard};
 pub(crate) use agenda::{Demand, Progress};
 pub use batch::Batch;
 use cache::Cache;
-pub(crate) use follow::Follow;
+pub(crate) use follow::Subscriber;
 use graph::Graph;
 pub(crate) use graph::{NodeKey, Notice, ScopeKey, SlotKey};
 pub(crate) use job::Waiter;
-pub(crate) use producer::{Group, Producer, catch_async, run_factory};
-pub use registration::{BoxFuture, Instance, Need, Registration, ServiceKind};
-pub(crate) use registration::{Cast, Hook, Lifetime, Make, Necessity, View};
+pub(crate) use producer::{BoundFactory, TagMembers, catch_async, run_factory};
+pub(crate) use registration::{Alias, Cast, DependencyKind, Hook, Lifetime, Make};
+pub use registration::{BoxFuture, Dependency, Instance, Registration, ServiceKind};
 pub(crate) use reset::When;
 pub use resolver::Resolver;
 pub(crate) use scope::Declaration;
 pub use snapshot::{ServiceInfo, ServiceStatus};
-pub(crate) use teardown::{Disposal, Stage};
+pub(crate) use teardown::{Disposal, WorldTeardown};
 pub(crate) use validation::Findings;
-pub(crate) use viewer::{Seen, Sight, Signal, ViewerKey};
+pub(crate) use viewer::{Readable, ViewFlags, ViewKey, ViewScope};
 pub(crate) use wiring::Layer;
-pub(crate) use work::{Attempt, Work};
+pub(crate) use work::{Attempt, QueuedBuild};
 
 /// The services of one app.
 pub(crate) struct Container {
@@ -103,12 +103,12 @@ impl Container {
     }
 
     /// The host is about to see to all that has changed.
-    pub(crate) fn clear_stirred(&self) {
+    pub(crate) fn clear_changed(&self) {
         // The lock that the host takes next orders this before any later change.
         self.stirred.store(false, Ordering::Release);
     }
 
-    pub(crate) fn is_stirred(&self) -> bool {
+    pub(crate) fn has_changed(&self) -> bool {
         self.stirred.load(Ordering::Acquire)
     }
 

@@ -32,7 +32,7 @@ pub use hosted::{DisposeSystem, SystemConstructor};
 pub(crate) use hosted::{Hosted, HostedConstructor};
 pub(crate) use lease::{Cell, Lease};
 pub use managed::ManagedResource;
-pub(crate) use mirror::Mirror;
+pub(crate) use mirror::WorldView;
 pub(crate) use projection::{Leased, Projection, impl_leased_resource};
 pub use readiness::{
     ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, scope_is_open, service_ready,

@@ -135,6 +135,7 @@ mod platform;
 mod plugin;
 mod recipe;
 mod report;
+mod sync;
 pub mod testing;
 
 pub use container::{ServiceInfo, ServiceKind, ServiceStatus};

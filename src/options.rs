@@ -13,7 +13,7 @@ pub use live::LiveOptions;
 pub use verbs::OptionsExt;
 
 use crate::{
-    container::{Necessity, Need, Registration, Resolver, ServiceKind},
+    container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind},
     ecs::{Cell, Lease, Leased, impl_leased_resource},
     error::{ServiceId, ToorError},
     recipe::{Argument, Constructor, Recipe, Source, kind, shared, unerase},
@@ -79,7 +79,7 @@ impl<T: Send + Sync + 'static> Options<T> {
     }
 
     fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
-        Recipe::new(registration.shown_as(Self::PROJECTION))
+        Recipe::new(registration.resource_type(Self::PROJECTION))
     }
 
     /// Returns the value, which is made now if this is its first read.
@@ -138,8 +138,11 @@ impl<T: Send + Sync + 'static> Argument for Options<T> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(Self::id().with_text(name), Necessity::Required));
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
+        needs.push(Dependency::new(
+            Self::id().with_text(name),
+            DependencyKind::Required,
+        ));
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {

@@ -34,9 +34,9 @@ pub use named::Named;
 pub(crate) use named::id_of;
 pub use services::Services;
 pub use tag::Tag;
-pub(crate) use tag::{group_id, members};
+pub(crate) use tag::{members, tag_id};
 
-use crate::container::{Batch, Hook, Registration, View};
+use crate::container::{Alias, Batch, Hook, Registration};
 
 /// How one service is made, shared and disposed.
 ///
@@ -138,10 +138,10 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanShare,
     {
-        self.registration.tags.push(View {
-            id: group_id::<G>(),
+        self.registration.tags.push(Alias {
+            id: tag_id::<G>(),
             cast: erase::cast(cast),
-            shown_as: None,
+            resource_type: None,
         });
         self
     }

@@ -5,8 +5,8 @@ use std::{mem, sync::Arc};
 use bevy_platform::collections::{HashMap, HashSet};
 
 use super::{
-    Container, Graph, NodeKey, Registration, ServiceKind, SlotKey, Work, graph::State, job::Job,
-    outlook::Outlook,
+    Container, Graph, NodeKey, QueuedBuild, Registration, ServiceKind, SlotKey, graph::State,
+    job::Job, outlook::Outlook,
 };
 use crate::error::{ServiceId, ToorError};
 
@@ -68,7 +68,7 @@ pub(crate) struct Progress {
     /// Whether the next frame has work even if nothing changes.
     pub(crate) polls: bool,
     pub(crate) has_async_recipes: bool,
-    pub(crate) has_news_for_followers: bool,
+    pub(crate) has_notifications: bool,
     /// Whether a teardown waits for the host, and for nothing else.
     pub(crate) has_teardowns: bool,
 }
@@ -267,12 +267,12 @@ impl Container {
     }
 
     /// Lets the services that were preloaded since the last call be built.
-    pub(crate) fn admit_newcomers(&self) {
+    pub(crate) fn allow_new_preloads(&self) {
         self.lock().agenda.newcomers.clear();
     }
 
     /// Lets the services that were registered since the last call be built on a guess.
-    pub(crate) fn admit_guesses(&self) {
+    pub(crate) fn allow_new_guesses(&self) {
         let mut graph = self.lock();
         let mut newcomers = mem::take(&mut graph.agenda.newcomers);
         newcomers
@@ -280,7 +280,7 @@ impl Container {
         graph.agenda.newcomers = newcomers;
     }
 
-    pub(crate) fn take_work(&self) -> Vec<Work> {
+    pub(crate) fn take_queued(&self) -> Vec<QueuedBuild> {
         let mut graph = self.lock();
         let mut work = Vec::new();
         for key in mem::take(&mut graph.agenda.due) {
@@ -295,7 +295,7 @@ impl Container {
                 slot.standing.queued = false;
                 let scope = slot.scope;
                 let registration = graph.recipe(key).cloned();
-                work.extend(registration.map(|registration| Work {
+                work.extend(registration.map(|registration| QueuedBuild {
                     slot: key,
                     demand: graph.demand(key),
                     scope,
@@ -337,14 +337,14 @@ impl Container {
             failed,
             polls,
             has_async_recipes: agenda.has_async_recipes,
-            has_news_for_followers: graph.followers.are_stirred(),
+            has_notifications: graph.followers.are_stirred(),
             has_teardowns: graph.has_teardowns(),
         }
     }
 
     /// Returns the missing inputs that have not been logged, with the service that lacks each.
     /// A service that is only preloaded is left out unless `all` is set.
-    pub(crate) fn take_new_lacks(&self, all: bool) -> Vec<(ServiceId, String)> {
+    pub(crate) fn take_missing_inputs(&self, all: bool) -> Vec<(ServiceId, String)> {
         let graph = &mut *self.lock();
         let lacks = graph
             .agenda

@@ -6,8 +6,8 @@ use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 
 use super::{
-    Container, Demand, Graph, Group, Instance, Make, Necessity, Need, NodeKey, Notice,
-    Registration, Resolver, ScopeKey, SlotKey,
+    Container, Demand, Dependency, DependencyKind, Graph, Instance, Make, NodeKey, Notice,
+    Registration, Resolver, ScopeKey, SlotKey, TagMembers,
     frame::{Frame, Thread},
     graph::{Failure, State},
     producer,
@@ -157,7 +157,10 @@ impl Graph {
     /// before it. What lies beyond is that singleton's own need, in its own scope.
     fn learn_path<'a>(&mut self, slot: SlotKey, path: impl Iterator<Item = &'a ServiceId>) {
         for id in path {
-            self.learn(slot, [Need::new(id.clone(), Necessity::Optional)]);
+            self.learn(
+                slot,
+                [Dependency::new(id.clone(), DependencyKind::Optional)],
+            );
             let provider = self.provider(self.slots[slot].scope, id);
             if provider.is_some_and(|(_, active)| active.registration.owner().owns_instances()) {
                 break;
@@ -187,7 +190,7 @@ impl Graph {
     }
 
     /// Remembers that the slot's constructor asked for something that was not ready.
-    pub(super) fn learn(&mut self, slot: SlotKey, needs: impl IntoIterator<Item = Need>) {
+    pub(super) fn learn(&mut self, slot: SlotKey, needs: impl IntoIterator<Item = Dependency>) {
         for need in needs {
             if !self.slots[slot].learned.contains(&need) {
                 self.registry
@@ -241,7 +244,7 @@ impl Ticket {
         let _frame = Frame::enter_constructor(
             container,
             self.node,
-            matches!(self.registration.make, Make::Hosted(_)),
+            matches!(self.registration.make, Make::InWorld(_)),
         );
         Cause::catch(constructor)
     }
@@ -264,7 +267,7 @@ impl Ticket {
             .registration
             .needs
             .iter()
-            .filter(|need| need.necessity == Necessity::Prerequisite)
+            .filter(|need| need.necessity == DependencyKind::Prerequisite)
         {
             self.resolver(container).require(&need.id)?;
         }
@@ -297,10 +300,10 @@ impl Container {
         ticket.require_prerequisites(self)?;
         match &ticket.registration.make {
             Make::Sync(constructor) => constructor(resolver),
-            Make::View { owner, cast } => producer::apply(cast, &resolver.require(&owner.id)?),
+            Make::Alias { owner, cast } => producer::apply(cast, &resolver.require(&owner.id)?),
             Make::Kept(keeper) => self.lend(ticket, *keeper),
-            Make::Group => self.gather(ticket),
-            Make::Value(_) | Make::Async(_) | Make::Hosted(_) => {
+            Make::TagMembers => self.gather(ticket),
+            Make::Value(_) | Make::Async(_) | Make::InWorld(_) => {
                 unreachable!("only a constructor that does not wait should get here")
             }
         }
@@ -324,7 +327,7 @@ impl Container {
             };
             producer::apply(cast, &resolver.require(id)?)
         });
-        Ok(Arc::new(Group(instances.collect::<Result<_, _>>()?)))
+        Ok(Arc::new(TagMembers(instances.collect::<Result<_, _>>()?)))
     }
 
     /// Returns the result, or `None` if it was outdated and has been disposed.

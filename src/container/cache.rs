@@ -7,12 +7,13 @@ use std::{
     any::TypeId,
     hash::{Hash, Hasher},
     sync::{
-        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
+        Arc, Mutex, MutexGuard, OnceLock,
         atomic::{AtomicUsize, Ordering},
     },
 };
 
 use super::{Instance, ScopeKey};
+use crate::sync::MutexExt;
 
 type Table = Box<[OnceLock<Arc<Cell>>]>;
 
@@ -36,7 +37,7 @@ struct Cell {
 impl Cell {
     #[inline]
     fn lock(&self) -> MutexGuard<'_, Option<Instance>> {
-        self.instance.lock().unwrap_or_else(PoisonError::into_inner)
+        self.instance.locked()
     }
 }
 

@@ -60,7 +60,9 @@ impl Graph {
         registration.applies_in(self.registry.environment.as_deref())
             && match &registration.make {
                 // A recipe that yields does so with its traits.
-                Make::View { owner, .. } if candidate.layer == Layer::Real => owner_provides(owner),
+                Make::Alias { owner, .. } if candidate.layer == Layer::Real => {
+                    owner_provides(owner)
+                }
                 _ => true,
             }
     }
@@ -165,7 +167,7 @@ impl Locked<'_> {
                         for view in &recipe.exposed {
                             changed.push(recipe.view_id(view));
                         }
-                        if let Make::View { owner, .. } = &recipe.make {
+                        if let Make::Alias { owner, .. } = &recipe.make {
                             owners.extend(self.slot_of(scope, &owner.id));
                         }
                     });
@@ -214,7 +216,7 @@ impl Locked<'_> {
         self.uncache(id);
         self.outlook += 1;
         self.agenda.retry();
-        self.touch(id);
+        self.mark_changed(id);
     }
 
     /// A scope that wanted its own instance of an ancestor's recipe wants one of the next too.

@@ -9,14 +9,14 @@ use std::{
 use super::{Container, Instance, Notice, Resolver, ScopeKey, resolver::Reader};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 
-pub(crate) trait Follow: Send + Sync {
+pub(crate) trait Subscriber: Send + Sync {
     /// May be given the instance that it already has. Returns what went wrong.
     fn update(&self, instance: &Instance) -> Vec<ToorError>;
 }
 
 #[derive(Default)]
 pub(super) struct Followers {
-    by_service: IdMap<Vec<(ScopeKey, Weak<dyn Follow>)>>,
+    by_service: IdMap<Vec<(ScopeKey, Weak<dyn Subscriber>)>>,
     stirred: IdSet,
 }
 
@@ -47,7 +47,7 @@ impl Resolver<'_> {
     pub(crate) fn follow<G: Any + Send>(
         self,
         id: &ServiceId,
-        follower: Weak<dyn Follow>,
+        follower: Weak<dyn Subscriber>,
         guard: G,
     ) -> Option<G> {
         let mut graph = self.container.lock();
@@ -68,7 +68,7 @@ impl Resolver<'_> {
 }
 
 impl Container {
-    pub(crate) fn update_followers(self: &Arc<Self>) {
+    pub(crate) fn notify_subscribers(self: &Arc<Self>) {
         let stirred = mem::take(&mut self.lock().followers.stirred);
 
         for id in stirred {

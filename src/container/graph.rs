@@ -19,7 +19,7 @@ use slotmap::{SlotMap, new_key_type};
 use smallvec::SmallVec;
 
 use super::{
-    Instance, Make, Need, Registration, ServiceKind, ViewerKey,
+    Dependency, Instance, Make, Registration, ServiceKind, ViewKey,
     agenda::{Agenda, Standing},
     election::Active,
     follow::Followers,
@@ -55,7 +55,7 @@ pub(super) struct Graph {
     /// missing, or were made from an ancestor's recipe.
     pub(super) watchers: IdMap<HashSet<NodeKey>>,
     pub(super) agenda: Agenda,
-    pub(super) viewers: SlotMap<ViewerKey, Viewer>,
+    pub(super) viewers: SlotMap<ViewKey, Viewer>,
     pub(super) followers: Followers,
     /// Teardowns that wait for the host.
     pub(super) requests: VecDeque<Request>,
@@ -88,11 +88,11 @@ pub(super) struct Slot {
     pub(super) active: Option<Active>,
     pub(super) node: Option<NodeKey>,
     /// Changes when whoever holds the instance has to look again.
-    pub(super) epoch: u64,
+    pub(super) version: u64,
     /// Teardowns under way that include this slot. Nothing is built in it until they end.
     pub(super) fences: u32,
     /// Dependencies that showed only when the constructor ran.
-    pub(super) learned: Vec<Need>,
+    pub(super) learned: Vec<Dependency>,
     pub(super) standing: Standing,
     /// The [`Graph::outlook`] at which nothing was in its way.
     pub(super) clear_at: u64,
@@ -182,8 +182,8 @@ impl Graph {
     pub(super) fn new() -> Self {
         let mut scopes = SlotMap::with_key();
         let root = scopes.insert(Scope::opened(ScopeName::Root));
-        let id = ServiceId::of::<super::Group>();
-        let group = Registration::new(id, ServiceKind::Factory, Make::Group, CallSite::here());
+        let id = ServiceId::of::<super::TagMembers>();
+        let group = Registration::new(id, ServiceKind::Factory, Make::TagMembers, CallSite::here());
         Self {
             root,
             scopes,
@@ -260,7 +260,7 @@ impl Graph {
                     id: id.clone(),
                     active: None,
                     node: None,
-                    epoch: 0,
+                    version: 0,
                     fences: 0,
                     learned: Vec::new(),
                     standing: Standing::default(),
@@ -325,7 +325,7 @@ impl Graph {
 
     /// Has the slot's resources put in afresh.
     pub(super) fn renew(&mut self, slot: SlotKey) {
-        self.slots[slot].epoch += 1;
+        self.slots[slot].version += 1;
         self.slot_changed(slot);
     }
 
@@ -334,7 +334,7 @@ impl Graph {
         self.review(slot);
         let Slot { scope, id, .. } = &self.slots[slot];
         if !self.scopes[*scope].is_child() {
-            self.touch(&id.clone());
+            self.mark_changed(&id.clone());
         } else {
             self.followers.stir(id);
         }

@@ -4,7 +4,7 @@ use std::{
     future::poll_fn,
     mem,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard,
         atomic::{AtomicBool, Ordering},
     },
     task::{Context, Poll, Waker},
@@ -23,6 +23,7 @@ use super::{
     resolver::Reader,
 };
 use crate::error::{Cause, Chain, ServiceId, ToorError};
+use crate::sync::MutexExt;
 
 /// A task without a time-out is logged once when it has run this long.
 const SLOW: Duration = Duration::from_secs(10);
@@ -67,8 +68,8 @@ impl Job {
     }
 
     fn poll(&self, container: &Arc<Container>, context: &mut Context) -> Poll<()> {
-        *self.task.lock().unwrap_or_else(PoisonError::into_inner) = Some(context.waker().clone());
-        let mut work = self.work.lock().unwrap_or_else(PoisonError::into_inner);
+        *self.task.locked() = Some(context.waker().clone());
+        let mut work = self.work.locked();
         let Some((ticket, future)) = &mut *work else {
             return Poll::Ready(());
         };
@@ -123,15 +124,11 @@ impl Job {
     }
 
     pub(super) fn poller(&self) -> MutexGuard<'_, Option<Thread>> {
-        self.poller.lock().unwrap_or_else(PoisonError::into_inner)
+        self.poller.locked()
     }
 
     fn wake(&self) {
-        let task = self
-            .task
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take();
+        let task = self.task.locked().take();
         task.into_iter().for_each(Waker::wake);
     }
 }

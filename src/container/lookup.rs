@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    Cast, Graph, Make, Necessity, Need, Registration, ScopeKey, SlotKey, election::Active,
+    Cast, Dependency, DependencyKind, Graph, Make, Registration, ScopeKey, SlotKey,
+    election::Active,
 };
 use crate::error::{Chain, Joined, ScopeName, ServiceId, ToorError, short_name};
 
@@ -11,7 +12,7 @@ use crate::error::{Chain, Joined, ScopeName, ServiceId, ToorError, short_name};
 const MAX_SUGGESTIONS: usize = 12;
 
 /// A need, and the scope from which it is looked up.
-pub(super) type Edge = (ScopeKey, Need);
+pub(super) type Edge = (ScopeKey, Dependency);
 
 impl Graph {
     /// Returns the nearest slot that has a recipe for `id`, and the recipe.
@@ -30,7 +31,7 @@ impl Graph {
 
     /// Returns the nearest scope that has a recipe for `id`, and the recipe.
     pub(super) fn provider(&self, from: ScopeKey, id: &ServiceId) -> Option<(ScopeKey, &Active)> {
-        if id.key().is_group {
+        if id.key().is_tag {
             return Some((self.root, &self.group));
         }
         let (slot, active) = self.nearest(from, id)?;
@@ -39,7 +40,7 @@ impl Graph {
 
     /// Returns the slot in which `from` finds its instance of `id`.
     pub(super) fn find(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
-        if !id.key().is_group {
+        if !id.key().is_tag {
             let (slot, active) = self.nearest(from, id)?;
             if !active.is_per_scope() {
                 return Some(slot);
@@ -91,7 +92,10 @@ impl Graph {
             .map(|need| (slot.scope, need.clone()));
         let members = self.members(slot.scope, &slot.id).into_iter();
         needs
-            .chain(members.map(|(scope, id, _)| (scope, Need::new(id, Necessity::Required))))
+            .chain(
+                members
+                    .map(|(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Required))),
+            )
             .collect()
     }
 
@@ -102,7 +106,7 @@ impl Graph {
         tag: &ServiceId,
     ) -> Vec<(ScopeKey, ServiceId, Cast)> {
         let mut found = Vec::new();
-        if !tag.key().is_group {
+        if !tag.key().is_tag {
             return found;
         }
         for scope in self.lineage(from).collect::<Vec<_>>().into_iter().rev() {
@@ -125,7 +129,7 @@ impl Graph {
     pub(super) fn kin(&self, scope: ScopeKey, id: &ServiceId) -> Vec<ServiceId> {
         let provider = |id| self.provider(scope, id).map(|(_, active)| active);
         let owner = match provider(id).map(|active| &active.registration.make) {
-            Some(Make::View { owner, .. }) => &owner.id,
+            Some(Make::Alias { owner, .. }) => &owner.id,
             _ => id,
         };
         let recipes = provider(owner).into_iter().flat_map(Active::recipes);

@@ -2,7 +2,7 @@
 
 use bevy_platform::collections::HashMap;
 
-use super::{Demand, Graph, Necessity, NodeKey, SlotKey, graph::State};
+use super::{Demand, DependencyKind, Graph, NodeKey, SlotKey, graph::State};
 use crate::error::{ServiceId, ToorError};
 
 pub(super) enum Outlook {
@@ -91,7 +91,7 @@ impl Graph {
 
     pub(super) fn needed_slots(&mut self, slot: SlotKey) -> Vec<SlotKey> {
         let edges = self.edges(slot).into_iter();
-        let read = edges.filter(|(_, need)| need.necessity != Necessity::Later);
+        let read = edges.filter(|(_, need)| need.necessity != DependencyKind::Later);
         read.filter_map(|(scope, need)| self.find(scope, &need.id))
             .collect()
     }

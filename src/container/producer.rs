@@ -11,7 +11,7 @@ use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name}
 type Product = Result<Instance, ToorError>;
 
 /// The instance of a factory: its constructor, bound to the dependencies of one scope.
-pub(crate) struct Producer {
+pub(crate) struct BoundFactory {
     pub(crate) id: ServiceId,
     pub(crate) site: CallSite,
     /// The bound constructor with its real signature, and that signature's arguments for errors.
@@ -22,7 +22,7 @@ pub(crate) struct Producer {
     pub(crate) fresh_async: Option<Box<dyn Fn() -> BoxFuture<'static, Product> + Send + Sync>>,
 }
 
-impl Producer {
+impl BoundFactory {
     pub(crate) fn produce(&self) -> Product {
         let Some(fresh) = &self.fresh else {
             return Err(self.misused());
@@ -90,11 +90,11 @@ pub(crate) async fn catch_async<T>(mut future: BoxFuture<'_, T>) -> Result<T, Ca
 }
 
 /// The instance of a tag: its members, each cast to the tag's item.
-pub(crate) struct Group(pub(crate) Vec<Instance>);
+pub(crate) struct TagMembers(pub(crate) Vec<Instance>);
 
 /// Casts a shared value now, or each product of a factory as it is made.
 pub(super) fn apply(cast: &Cast, instance: &Instance) -> Result<Instance, BevyError> {
-    let Ok(source) = instance.clone().downcast::<Producer>() else {
+    let Ok(source) = instance.clone().downcast::<BoundFactory>() else {
         return cast(instance);
     };
     let (id, site, cast) = (source.id.clone(), source.site, cast.clone());
@@ -102,7 +102,7 @@ pub(super) fn apply(cast: &Cast, instance: &Instance) -> Result<Instance, BevyEr
         let product = source.produce()?;
         cast(&product).map_err(|error| ToorError::from_constructor(error, &source.id, site))
     };
-    Ok(Arc::new(Producer {
+    Ok(Arc::new(BoundFactory {
         id,
         site,
         typed: None,
@@ -116,7 +116,7 @@ impl Registration {
     pub(super) fn pass_on(&self, id: &ServiceId, error: ToorError) -> ToorError {
         match self.make {
             // The list of a tag has no call site of its own.
-            Make::Group => error,
+            Make::TagMembers => error,
             _ => error.via(id, self.site),
         }
     }

@@ -14,7 +14,7 @@ use shuttle::{
     thread,
 };
 
-use super::{Container, Disposal, Layer, Sight, Stage};
+use super::{Container, Disposal, Layer, ViewScope, WorldTeardown};
 use crate::{
     error::{Cause, ServiceId, ToorError},
     prelude::*,
@@ -167,7 +167,7 @@ fn stack() -> (Services, Ledger) {
 fn reset_db(services: &Services) {
     struct NoWorld;
 
-    impl Stage for NoWorld {
+    impl WorldTeardown for NoWorld {
         fn is_out(&self, _: super::SlotKey) -> bool {
             false
         }
@@ -177,7 +177,7 @@ fn reset_db(services: &Services) {
 
     services
         .container
-        .reset(Sight::Main, &ServiceId::of::<Db>())
+        .reset(ViewScope::Main, &ServiceId::of::<Db>())
         .unwrap();
     assert!(!services.container.tear_down_requested(&mut NoWorld));
 }

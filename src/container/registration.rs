@@ -8,7 +8,7 @@ use bevy_ecs::error::BevyError;
 use super::{NodeKey, Resolver};
 use crate::error::{CallSite, ServiceId};
 
-/// What a constructor made: an `Arc<T>`, a [`Producer`](super::Producer), a [`Group`](super::Group),
+/// What a constructor made: an `Arc<T>`, a [`BoundFactory`](super::BoundFactory), a [`TagMembers`](super::TagMembers),
 /// or something that only the host understands.
 pub type Instance = Arc<dyn Any + Send + Sync>;
 
@@ -78,12 +78,12 @@ pub struct Registration {
     pub(crate) id: ServiceId,
     pub(crate) kind: ServiceKind,
     pub(crate) make: Make,
-    pub(crate) needs: Vec<Need>,
+    pub(crate) needs: Vec<Dependency>,
     pub(crate) hooks: Vec<Hook>,
     /// Run on each instance before anyone sees it.
     pub(crate) checks: Vec<Cast>,
-    pub(crate) exposed: Vec<View>,
-    pub(crate) tags: Vec<View>,
+    pub(crate) exposed: Vec<Alias>,
+    pub(crate) tags: Vec<Alias>,
     pub(crate) scope: Option<InternedAppLabel>,
     pub(crate) environments: Vec<String>,
     pub(crate) if_missing: bool,
@@ -99,7 +99,7 @@ pub struct Registration {
     pub(crate) is_built_in: bool,
     pub(crate) timeout: Option<Duration>,
     /// How the host shows the service in its worlds.
-    pub(crate) shown_as: Option<&'static (dyn Any + Send + Sync)>,
+    pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
     pub(crate) site: CallSite,
     /// Position in the order of registration.
     pub(super) number: u64,
@@ -126,43 +126,44 @@ impl Registration {
             requires_lifetime: false,
             is_built_in: false,
             timeout: None,
-            shown_as: None,
+            resource_type: None,
             site,
             number: 0,
         }
     }
 
     /// Returns the registration of `view`, a trait that `owner` exposes.
-    pub(super) fn of_view(owner: &Arc<Self>, view: &View) -> Self {
-        let make = Make::View {
+    pub(super) fn of_view(owner: &Arc<Self>, view: &Alias) -> Self {
+        let make = Make::Alias {
             owner: owner.clone(),
             cast: view.cast.clone(),
         };
         Self {
-            needs: vec![Need::new(owner.id.clone(), Necessity::Required)],
+            needs: vec![Dependency::new(owner.id.clone(), DependencyKind::Required)],
             scope: owner.scope,
             environments: owner.environments.clone(),
             if_missing: owner.if_missing,
             per_scope: owner.is_per_scope(),
-            shown_as: view.shown_as,
+            resource_type: view.resource_type,
             number: owner.number,
             ..Self::new(owner.view_id(view), ServiceKind::Exposed, make, owner.site)
         }
     }
 
     pub(crate) fn add_prerequisite(&mut self, id: ServiceId) {
-        self.needs.push(Need::new(id, Necessity::Prerequisite));
+        self.needs
+            .push(Dependency::new(id, DependencyKind::Prerequisite));
     }
 
     /// An exposed trait has its owner's name.
-    pub(super) fn view_id(&self, view: &View) -> ServiceId {
+    pub(super) fn view_id(&self, view: &Alias) -> ServiceId {
         view.id.clone().with_text(self.id.text())
     }
 
     /// Returns the registration that an exposed trait stands for, or else this one.
     pub(crate) fn owner(&self) -> &Self {
         match &self.make {
-            Make::View { owner, .. } => owner,
+            Make::Alias { owner, .. } => owner,
             _ => self,
         }
     }
@@ -175,7 +176,7 @@ impl Registration {
 
     /// Whether only the lazy-init system can start the constructor.
     pub(super) fn waits(&self) -> bool {
-        matches!(self.make, Make::Async(_) | Make::Hosted(_))
+        matches!(self.make, Make::Async(_) | Make::InWorld(_))
     }
 
     /// Whether instances belong to this service, and so are announced and disposed.
@@ -188,7 +189,7 @@ impl Registration {
             || self
                 .hooks
                 .iter()
-                .any(|hook| matches!(hook, Hook::Hosted(_)))
+                .any(|hook| matches!(hook, Hook::InWorld(_)))
     }
 
     pub(super) fn applies_in(&self, environment: Option<&str>) -> bool {
@@ -242,44 +243,44 @@ pub(crate) enum Make {
     Sync(Box<dyn Fn(Resolver) -> Made + Send + Sync>),
     Async(Box<dyn Fn(Resolver) -> BoxFuture<'static, Made> + Send + Sync>),
     /// Run by the host.
-    Hosted(Box<dyn Any + Send + Sync>),
-    View {
+    InWorld(Box<dyn Any + Send + Sync>),
+    Alias {
         owner: Arc<Registration>,
         cast: Cast,
     },
     /// Collects the members of a tag.
-    Group,
+    TagMembers,
 }
 
 pub(crate) enum Hook {
     Plain(Box<dyn Fn(&Instance) -> Result<(), BevyError> + Send + Sync>),
     /// Run by the host.
-    Hosted(Box<dyn Any + Send + Sync>),
+    InWorld(Box<dyn Any + Send + Sync>),
 }
 
 /// An exposed trait or a tag.
 #[derive(Clone)]
-pub(crate) struct View {
+pub(crate) struct Alias {
     pub(crate) id: ServiceId,
     pub(crate) cast: Cast,
-    pub(crate) shown_as: Option<&'static (dyn Any + Send + Sync)>,
+    pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
 }
 
 /// A dependency that a constructor declares.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Need {
+pub struct Dependency {
     pub(crate) id: ServiceId,
-    pub(crate) necessity: Necessity,
+    pub(crate) necessity: DependencyKind,
 }
 
-impl Need {
-    pub(crate) fn new(id: ServiceId, necessity: Necessity) -> Self {
+impl Dependency {
+    pub(crate) fn new(id: ServiceId, necessity: DependencyKind) -> Self {
         Self { id, necessity }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Necessity {
+pub(crate) enum DependencyKind {
     Required,
     /// Required, but not an argument of the constructor.
     Prerequisite,

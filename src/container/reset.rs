@@ -1,7 +1,7 @@
 //! Resetting, removing and replacing services by name.
 
 use super::{
-    Container, Graph, Instance, Layer, NodeKey, ScopeKey, Sight, SlotKey,
+    Container, Graph, Instance, Layer, NodeKey, ScopeKey, SlotKey, ViewScope,
     graph::State,
     request::{Fate, Request},
 };
@@ -12,7 +12,7 @@ use crate::error::{Cause, ServiceId, ToorError};
 pub(crate) enum When {
     /// Before the call returns, unless a hook needs the host.
     Now,
-    WithHost,
+    InMainWorld,
 }
 
 impl Container {
@@ -33,7 +33,7 @@ impl Container {
     }
 
     /// Has the host reset the service that a world means by `id`.
-    pub(crate) fn reset(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
+    pub(crate) fn reset(&self, sight: ViewScope, id: &ServiceId) -> Result<(), ToorError> {
         let mut graph = self.lock();
         for scope in graph.meant_by(sight, id)? {
             let nodes = graph.begin_reset(scope, id);
@@ -42,26 +42,26 @@ impl Container {
         Ok(())
     }
 
-    pub(crate) fn epoch(&self, key: SlotKey) -> Option<u64> {
-        Some(self.lock().slots.get(key)?.epoch)
+    pub(crate) fn version(&self, key: SlotKey) -> Option<u64> {
+        Some(self.lock().slots.get(key)?.version)
     }
 
-    /// Resets a slot, unless that has happened since `epoch`.
-    pub(crate) fn reset_slot(&self, key: SlotKey, epoch: u64, when: When) {
+    /// Resets a slot, unless that has happened since `version`.
+    pub(crate) fn reset_slot(&self, key: SlotKey, version: u64, when: When) {
         let mut graph = self.lock();
         let Some(slot) = graph.slots.get(key) else {
             return;
         };
         let (scope, id) = (slot.scope, slot.id.clone());
-        let nodes = if slot.epoch == epoch {
+        let nodes = if slot.version == version {
             graph.begin_reset(scope, &id)
         } else {
             Vec::new()
         };
-        graph.touch(&id);
+        graph.mark_changed(&id);
         match when {
             When::Now => self.tear_down(graph, Request::nodes(nodes), None),
-            When::WithHost => graph.request_reset(nodes),
+            When::InMainWorld => graph.request_reset(nodes),
         }
     }
 
@@ -84,10 +84,10 @@ impl Container {
     }
 
     /// Has the host reset a slot if it sees `id` as a managed resource. Returns whether the
-    /// instance that it had at `epoch` lives on.
-    pub(crate) fn reset_reader(&self, key: SlotKey, epoch: u64, id: &ServiceId) -> bool {
+    /// instance that it had at `version` lives on.
+    pub(crate) fn reset_reader(&self, key: SlotKey, version: u64, id: &ServiceId) -> bool {
         let mut graph = self.lock();
-        let Some(slot) = graph.slots.get(key).filter(|slot| slot.epoch == epoch) else {
+        let Some(slot) = graph.slots.get(key).filter(|slot| slot.version == version) else {
             return false;
         };
         let (node, provider) = (slot.node, graph.provider(slot.scope, id));
@@ -119,7 +119,7 @@ impl Container {
     }
 
     /// Unregisters the service that a world means by `id`, and has the host dispose it.
-    pub(crate) fn remove(&self, sight: Sight, id: &ServiceId) -> Result<(), ToorError> {
+    pub(crate) fn remove(&self, sight: ViewScope, id: &ServiceId) -> Result<(), ToorError> {
         let mut graph = self.lock();
         let scopes = graph.meant_by(sight, id)?;
         let changed = graph.withdraw(id, |old| {
@@ -138,10 +138,10 @@ impl Container {
 
     /// Gives a service a new instance, and has the host dispose the old one and its users.
     ///
-    /// Returns the slot's new epoch.
+    /// Returns the slot's new version.
     pub(crate) fn put(
         &self,
-        sight: Sight,
+        sight: ViewScope,
         id: &ServiceId,
         instance: Instance,
     ) -> Result<u64, ToorError> {
@@ -176,10 +176,10 @@ impl Container {
         }
         graph.agenda.retry();
         graph.renew(slot);
-        Ok(graph.slots[slot].epoch)
+        Ok(graph.slots[slot].version)
     }
 
-    /// Returns the slot's epoch and whether it holds an instance or a failure, as long as
+    /// Returns the slot's version and whether it holds an instance or a failure, as long as
     /// `registration` provides it.
     #[cfg(feature = "asset")]
     pub(crate) fn tenure(
@@ -190,7 +190,7 @@ impl Container {
         let graph = self.lock();
         let is_ours = graph.recipe(key)?.number == registration.number;
         let is_filled = graph.node_in(key).is_some_and(|node| !node.doomed);
-        is_ours.then(|| (graph.slots[key].epoch, is_filled))
+        is_ours.then(|| (graph.slots[key].version, is_filled))
     }
 
     pub(crate) fn is_built(&self, key: SlotKey) -> bool {
@@ -216,14 +216,14 @@ impl Container {
 
 impl Graph {
     /// The scope whose service the world sees, or if it sees none, all that have one.
-    fn meant_by(&self, sight: Sight, id: &ServiceId) -> Result<Vec<ScopeKey>, ToorError> {
+    fn meant_by(&self, sight: ViewScope, id: &ServiceId) -> Result<Vec<ScopeKey>, ToorError> {
         if self.registry.of(id).is_empty()
             || self.registry.dormant.contains(id) && self.offering(id).next().is_none()
         {
             return Err(self.not_registered(id));
         }
         let seen = self
-            .vantage(sight, id)
+            .lookup_scope(sight, id)
             .ok()
             .and_then(|from| self.provider(from, id));
         Ok(seen.map_or_else(|| self.offering(id).collect(), |(scope, _)| vec![scope]))

@@ -199,7 +199,7 @@ impl Locked<'_> {
             self.outlook += 1;
             self.refresh_viewers_of(key);
             let tags: Vec<_> = self.scopes[key].members.keys().cloned().collect();
-            tags.iter().for_each(|tag| self.touch(tag));
+            tags.iter().for_each(|tag| self.mark_changed(tag));
         }
         slots.into_iter().for_each(|slot| self.slot_changed(slot));
     }

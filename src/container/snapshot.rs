@@ -3,7 +3,7 @@
 use std::{fmt, time::Duration};
 
 use super::{
-    Container, Graph, Necessity, ScopeKey, ServiceKind, SlotKey,
+    Container, DependencyKind, Graph, ScopeKey, ServiceKind, SlotKey,
     graph::{Slot, State},
 };
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
@@ -160,7 +160,7 @@ impl Graph {
         }
         for (scope, need) in self.edges(key) {
             if !self.add_dependency(&mut info, scope, &need.id)
-                && need.necessity != Necessity::Optional
+                && need.necessity != DependencyKind::Optional
             {
                 info.missing.push(need.id);
             }
@@ -180,7 +180,7 @@ impl Graph {
 
     /// Returns whether `from` has such a service. A tag stands for its members.
     fn add_dependency(&self, info: &mut ServiceInfo, from: ScopeKey, id: &ServiceId) -> bool {
-        if id.key().is_group {
+        if id.key().is_tag {
             for (scope, member, _) in self.members(from, id) {
                 self.add_dependency(info, scope, &member);
             }

@@ -25,7 +25,7 @@ const PATIENCE: Duration = Duration::from_millis(100);
 const EXIT_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The host's part in a teardown.
-pub(crate) trait Stage {
+pub(crate) trait WorldTeardown {
     /// Whether a managed value is out of the world, though its hooks need it. Runs under the lock.
     fn is_out(&self, slot: SlotKey) -> bool;
 
@@ -48,7 +48,7 @@ pub(crate) struct Disposal {
 /// One teardown under way.
 struct Teardown<'a, 'b, 's> {
     container: &'a Container,
-    stage: Option<&'b mut (dyn Stage + 's)>,
+    stage: Option<&'b mut (dyn WorldTeardown + 's)>,
     fate: Fate,
     waiting_since: Option<Instant>,
     /// Orphans of earlier teardowns that have lost their last user.
@@ -59,7 +59,7 @@ struct Teardown<'a, 'b, 's> {
 impl Container {
     /// Carries out the teardowns that wait for the host, and returns whether their hooks have
     /// asked for more.
-    pub(crate) fn tear_down_requested(&self, stage: &mut dyn Stage) -> bool {
+    pub(crate) fn tear_down_requested(&self, stage: &mut dyn WorldTeardown) -> bool {
         let mut graph = self.lock();
         graph.request_replacements();
         for _ in 0..graph.requests.len() {
@@ -101,7 +101,7 @@ impl Container {
         &'a self,
         mut graph: Locked<'a>,
         mut request: Request,
-        mut stage: Option<&mut (dyn Stage + '_)>,
+        mut stage: Option<&mut (dyn WorldTeardown + '_)>,
     ) {
         let _frame = Frame::enter_teardown();
         if request.fate == Fate::Exit {

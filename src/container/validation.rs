@@ -2,7 +2,9 @@
 
 use bevy_platform::collections::HashMap;
 
-use super::{Container, Graph, Layer, Necessity, ScopeKey, ServiceKind, SlotKey, lookup::Edge};
+use super::{
+    Container, DependencyKind, Graph, Layer, ScopeKey, ServiceKind, SlotKey, lookup::Edge,
+};
 use crate::error::{Chain, ServiceId, ToorError};
 
 #[derive(Default)]
@@ -133,10 +135,10 @@ impl Walk {
                 continue;
             };
             match (graph.find(scope, &need.id), need.necessity) {
-                (None, Necessity::Optional) | (Some(_), Necessity::Later) => {}
+                (None, DependencyKind::Optional) | (Some(_), DependencyKind::Later) => {}
                 (None, _) => self.missing(graph, graph.unmet(scope, &need.id)),
                 (Some(next), necessity) => {
-                    if necessity == Necessity::Required {
+                    if necessity == DependencyKind::Required {
                         self.check_shareable(graph, next);
                     }
                     self.enter(graph, next);

@@ -19,11 +19,11 @@ use super::{
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
 
 new_key_type! {
-    pub(crate) struct ViewerKey;
+    pub(crate) struct ViewKey;
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Sight {
+pub(crate) enum ViewScope {
     /// The root, and whatever the open scopes add to it.
     Main,
     /// A scope and its ancestors.
@@ -31,10 +31,10 @@ pub(crate) enum Sight {
 }
 
 pub(super) struct Viewer {
-    sight: Sight,
+    sight: ViewScope,
     /// `None` stands for everything.
     touched: Option<Ids>,
-    signal: Arc<Signal>,
+    signal: Arc<ViewFlags>,
     /// Whether the world is in a frame that may run beside the main world's.
     is_in_frame: bool,
     /// What that frame reads. No teardown touches these until it ends.
@@ -43,12 +43,12 @@ pub(super) struct Viewer {
 
 /// What an idle viewer needs to know, readable without the lock.
 #[derive(Debug)]
-pub(crate) struct Signal {
+pub(crate) struct ViewFlags {
     is_behind: AtomicBool,
     is_open: AtomicBool,
 }
 
-impl Signal {
+impl ViewFlags {
     pub(crate) fn is_behind(&self) -> bool {
         self.is_behind.load(Ordering::Acquire)
     }
@@ -59,19 +59,19 @@ impl Signal {
 }
 
 /// A service that can be read without waiting.
-pub(crate) struct Seen {
+pub(crate) struct Readable {
     pub(crate) slot: SlotKey,
     pub(crate) scope: ScopeKey,
-    pub(crate) epoch: u64,
+    pub(crate) version: u64,
     pub(crate) registration: Arc<Registration>,
     /// Only of a managed resource, whose value moves into the world.
     pub(crate) instance: Option<Instance>,
 }
 
 impl Container {
-    pub(crate) fn add_viewer(&self, sight: Sight) -> (ViewerKey, Arc<Signal>) {
+    pub(crate) fn add_view(&self, sight: ViewScope) -> (ViewKey, Arc<ViewFlags>) {
         let mut graph = self.lock();
-        let signal = Arc::new(Signal {
+        let signal = Arc::new(ViewFlags {
             is_behind: AtomicBool::new(true),
             is_open: AtomicBool::new(graph.is_open(graph.base_of(sight))),
         });
@@ -86,7 +86,7 @@ impl Container {
     }
 
     /// Returns the services to look at again, and whether that goes for all others too.
-    pub(crate) fn take_touched(&self, viewer: ViewerKey) -> (Ids, bool) {
+    pub(crate) fn take_changed(&self, viewer: ViewKey) -> (Ids, bool) {
         let mut graph = self.lock();
         let viewer = &mut graph.viewers[viewer];
         viewer.signal.is_behind.store(false, Ordering::Release);
@@ -102,12 +102,12 @@ impl Container {
     }
 
     /// Has every viewer look at a service again.
-    pub(crate) fn touch(&self, id: &ServiceId) {
-        self.lock().touch(id);
+    pub(crate) fn mark_changed(&self, id: &ServiceId) {
+        self.lock().mark_changed(id);
     }
 
     /// Has every viewer look at all services again.
-    pub(crate) fn touch_all(&self) {
+    pub(crate) fn mark_all_changed(&self) {
         for viewer in self.lock().viewers.values_mut() {
             viewer.touched = None;
             viewer.signal.is_behind.store(true, Ordering::Release);
@@ -121,26 +121,26 @@ impl Container {
     /// `Ambiguous`.
     pub(crate) fn look(
         &self,
-        sight: Sight,
+        sight: ViewScope,
         id: &ServiceId,
         demand: impl FnOnce(&Registration) -> Demand,
-    ) -> Result<Option<Seen>, ToorError> {
+    ) -> Result<Option<Readable>, ToorError> {
         let mut graph = self.lock();
-        let from = graph.vantage(sight, id)?;
+        let from = graph.lookup_scope(sight, id)?;
         Ok(graph.look(from, id, demand))
     }
 
-    pub(crate) fn remove_viewer(&self, viewer: ViewerKey) {
+    pub(crate) fn remove_view(&self, viewer: ViewKey) {
         self.end_frame(viewer);
         self.lock().viewers.remove(viewer);
     }
 
-    pub(crate) fn begin_frame(&self, viewer: ViewerKey) {
+    pub(crate) fn begin_frame(&self, viewer: ViewKey) {
         self.lock().viewers[viewer].is_in_frame = true;
     }
 
     /// Keeps teardowns away from a service until the viewer's frame ends, if it is in one.
-    pub(crate) fn hold(&self, viewer: ViewerKey, id: &ServiceId) {
+    pub(crate) fn hold(&self, viewer: ViewKey, id: &ServiceId) {
         if let Some(viewer) = self
             .lock()
             .viewers
@@ -151,7 +151,7 @@ impl Container {
         }
     }
 
-    pub(crate) fn end_frame(&self, viewer: ViewerKey) {
+    pub(crate) fn end_frame(&self, viewer: ViewKey) {
         let graph = &mut *self.lock();
         let viewer = &mut graph.viewers[viewer];
         viewer.held.clear();
@@ -165,7 +165,7 @@ impl Container {
     }
 
     /// Says why each service that a world may miss has no resource there, and what to do about it.
-    pub(crate) fn absences(&self, sight: Sight, named: &[ServiceId]) -> Vec<String> {
+    pub(crate) fn absences(&self, sight: ViewScope, named: &[ServiceId]) -> Vec<String> {
         let mut graph = self.lock();
         let mut ids: Vec<_> = graph
             .registry
@@ -183,7 +183,7 @@ impl Container {
     }
 
     /// Returns whether a read would neither wait nor fail for a known reason, and wants the service.
-    pub(crate) fn is_ready(&self, sight: Sight, id: &ServiceId) -> bool {
+    pub(crate) fn is_ready(&self, sight: ViewScope, id: &ServiceId) -> bool {
         let mut graph = self.lock();
         graph.slot_in_sight(sight, id).is_ok_and(|slot| {
             let has_failed = graph
@@ -194,8 +194,12 @@ impl Container {
     }
 
     /// Returns the scope from which a world looks `id` up.
-    pub(crate) fn vantage(&self, sight: Sight, id: &ServiceId) -> Result<ScopeKey, ToorError> {
-        self.lock().vantage(sight, id)
+    pub(crate) fn lookup_scope(
+        &self,
+        sight: ViewScope,
+        id: &ServiceId,
+    ) -> Result<ScopeKey, ToorError> {
+        self.lock().lookup_scope(sight, id)
     }
 
     /// Returns whether the scope or an ancestor has a recipe for `id`, even while it is closing.
@@ -204,7 +208,7 @@ impl Container {
     }
 
     /// Returns the types that `scope` may see otherwise than the main world does.
-    pub(crate) fn types_seen_apart(&self, scope: ScopeKey) -> IdSet {
+    pub(crate) fn types_that_differ(&self, scope: ScopeKey) -> IdSet {
         let graph = self.lock();
         let inner = graph.named[1..].iter().copied();
         let lineage = graph.lineage(scope).filter(|_| scope != self.root);
@@ -245,7 +249,7 @@ impl Graph {
         from: ScopeKey,
         id: &ServiceId,
         demand: impl FnOnce(&Registration) -> Demand,
-    ) -> Option<Seen> {
+    ) -> Option<Readable> {
         // A dispose system sees what is still alive in a scope that is closing.
         let scope = self.scopes.get(from)?;
         let is_open = scope.open;
@@ -276,10 +280,10 @@ impl Graph {
             return None;
         }
         let instance = self.node_in(slot).and_then(|node| node.instance());
-        Some(Seen {
+        Some(Readable {
             slot,
             scope: self.slots[slot].scope,
-            epoch: self.slots[slot].epoch,
+            version: self.slots[slot].version,
             instance: instance
                 .filter(|_| registration.kind == ServiceKind::Managed)
                 .cloned(),
@@ -287,7 +291,7 @@ impl Graph {
         })
     }
 
-    fn absence(&mut self, sight: Sight, id: &ServiceId, is_named: bool) -> Option<String> {
+    fn absence(&mut self, sight: ViewScope, id: &ServiceId, is_named: bool) -> Option<String> {
         let slot = match self.slot_in_sight(sight, id) {
             Ok(slot) => slot,
             Err(_) if !is_named => return None,
@@ -356,7 +360,7 @@ impl Graph {
 
     /// Whether the scope has a recipe for a service, or members of a tag.
     fn has_own(&self, scope: ScopeKey, id: &ServiceId) -> bool {
-        match id.key().is_group {
+        match id.key().is_tag {
             true => self.scopes[scope]
                 .members
                 .get(id)
@@ -365,16 +369,20 @@ impl Graph {
         }
     }
 
-    fn base_of(&self, sight: Sight) -> ScopeKey {
+    fn base_of(&self, sight: ViewScope) -> ScopeKey {
         match sight {
-            Sight::Main => self.root,
-            Sight::Scope(scope) => scope,
+            ViewScope::Main => self.root,
+            ViewScope::Scope(scope) => scope,
         }
     }
 
     /// Returns the scope from which a world looks `id` up.
-    pub(super) fn vantage(&self, sight: Sight, id: &ServiceId) -> Result<ScopeKey, ToorError> {
-        if let Sight::Scope(scope) = sight {
+    pub(super) fn lookup_scope(
+        &self,
+        sight: ViewScope,
+        id: &ServiceId,
+    ) -> Result<ScopeKey, ToorError> {
+        if let ViewScope::Scope(scope) = sight {
             return Ok(scope);
         }
         let offers = || {
@@ -407,10 +415,10 @@ impl Graph {
 
     pub(super) fn slot_in_sight(
         &mut self,
-        sight: Sight,
+        sight: ViewScope,
         id: &ServiceId,
     ) -> Result<SlotKey, ToorError> {
-        let from = self.vantage(sight, id)?;
+        let from = self.lookup_scope(sight, id)?;
         if !self.is_open(from) {
             return Err(self.closed(from));
         }
@@ -418,7 +426,7 @@ impl Graph {
     }
 
     /// Notes a change to `id`, which may also decide whether those that need it have to wait.
-    pub(super) fn touch(&mut self, id: &ServiceId) {
+    pub(super) fn mark_changed(&mut self, id: &ServiceId) {
         self.stirred = true;
         self.touch_one(id);
         if !self.agenda.has_waiting_recipes() || !self.registry.declarers.contains_key(id) {
@@ -461,9 +469,9 @@ impl Graph {
     pub(super) fn refresh_viewers_of(&mut self, scope: ScopeKey) {
         let is_open = self.is_open(scope);
         let sight = if scope == self.root {
-            Sight::Main
+            ViewScope::Main
         } else {
-            Sight::Scope(scope)
+            ViewScope::Scope(scope)
         };
         for viewer in self.viewers.values_mut() {
             if viewer.sight == sight {

@@ -206,7 +206,7 @@ impl Graph {
         if new.number == 0 {
             new.number = self.tick();
         }
-        let owner = match mem::replace(&mut new.make, Make::Group) {
+        let owner = match mem::replace(&mut new.make, Make::TagMembers) {
             Make::Value(value) => {
                 // The node and the registration each name the other.
                 let slot = self.slot_or_new(scope, &new.id);

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use bevy_ecs::error::BevyError;
 
 use super::{
-    BoxFuture, Container, Demand, Graph, Instance, Make, Necessity, Need, Registration, Resolver,
-    ScopeKey, SlotKey, frame::Thread, job::Job, outlook::Outlook,
+    BoxFuture, Container, Demand, Dependency, DependencyKind, Graph, Instance, Make, Registration,
+    Resolver, ScopeKey, SlotKey, frame::Thread, job::Job, outlook::Outlook,
 };
 use crate::error::{ServiceId, ToorError};
 
-pub(crate) struct Work {
+pub(crate) struct QueuedBuild {
     pub(crate) slot: SlotKey,
     pub(crate) scope: ScopeKey,
     pub(crate) demand: Demand,
@@ -20,7 +20,7 @@ pub(crate) struct Work {
 /// What came of running a hosted constructor.
 pub(crate) enum Attempt {
     Made(Result<Instance, BevyError>),
-    Lacking {
+    MissingInput {
         /// What does not exist yet.
         input: String,
         /// Services that are absent too, and that it can do without.
@@ -70,7 +70,7 @@ impl Container {
     /// it finished.
     pub(crate) fn attempt(
         self: &Arc<Self>,
-        work: &Work,
+        work: &QueuedBuild,
         inputs: &[ServiceId],
         constructor: impl FnOnce() -> Attempt,
     ) -> bool {
@@ -80,7 +80,7 @@ impl Container {
         }
         let needs = inputs
             .iter()
-            .map(|id| Need::new(id.clone(), Necessity::Optional));
+            .map(|id| Dependency::new(id.clone(), DependencyKind::Optional));
         graph.learn(work.slot, needs);
         let Some(registration) = graph.clear_to_start(work.slot) else {
             return false;
@@ -117,7 +117,7 @@ impl Container {
             Err(error) => Attempt::Made(Err(error)),
         });
         let lack = match attempt {
-            Ok(Attempt::Lacking { input, optional }) => {
+            Ok(Attempt::MissingInput { input, optional }) => {
                 match captives.into_iter().find(|(id, _)| !optional.contains(id)) {
                     Some((_, captive)) => {
                         return self.finish(ticket, Ok(Err(captive.into()))).is_some();

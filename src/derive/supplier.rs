@@ -10,7 +10,7 @@ use std::{marker::PhantomData, sync::Arc};
 use crate::{
     AsyncFactoryLocator, FactoryLocator, Inject, LiveOptions, Locator, Named, Options, Tag, Tagged,
     ToorError,
-    container::{Need, Resolver},
+    container::{Dependency, Resolver},
     recipe::Argument,
 };
 
@@ -153,7 +153,7 @@ impl<A: Argument, X: Text> Argument for WithText<A, X> {
     type Loan = A::Loan;
     type Item<'a> = A::Item<'a>;
 
-    fn needs(_: Option<&str>, needs: &mut Vec<Need>) {
+    fn needs(_: Option<&str>, needs: &mut Vec<Dependency>) {
         A::needs(Some(X::TEXT), needs);
     }
 

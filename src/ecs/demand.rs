@@ -18,7 +18,7 @@ use std::{any::TypeId, mem, sync::Weak};
 use bevy_ecs::{component::ComponentId, prelude::*, schedule::InternedScheduleLabel};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
 
-use super::{Mirror, Projection};
+use super::{Projection, WorldView};
 use crate::{
     container::{Demand, Registration, ServiceKind},
     error::{IdMap, IdSet, ServiceId, short_name},
@@ -150,7 +150,7 @@ impl Readers {
         if source == Source::Reader {
             self.named.push(id.clone());
             self.unchecked
-                .extend(projection.filter(|_| !id.key().is_group));
+                .extend(projection.filter(|_| !id.key().is_tag));
         }
         Some(id)
     }
@@ -170,13 +170,13 @@ fn note_all(
         .into_iter()
         .filter_map(|id| world.components().get_info(id)?.type_id())
         .collect();
-    let mirror = &mut *world.resource_mut::<Mirror>();
+    let mirror = &mut *world.resource_mut::<WorldView>();
     let mut ids: Vec<_> = types
         .into_iter()
         .filter_map(|resource| mirror.readers.note(resource, source))
         .collect();
     for id in &ids {
-        mirror.container.touch(id);
+        mirror.container.mark_changed(id);
     }
     ids.retain(|id| mirror.readers.unwanted.contains(id));
     ids
@@ -186,13 +186,13 @@ fn note_all(
 pub(super) fn scan(world: &mut World, source: Source) -> Vec<ServiceId> {
     let now = world.components().num_registered();
     let before = mem::replace(
-        &mut world.resource_mut::<Mirror>().readers.components_seen,
+        &mut world.resource_mut::<WorldView>().readers.components_seen,
         now,
     );
     if before == now {
         return Vec::new();
     }
-    let known = &world.resource::<Mirror>().readers.types;
+    let known = &world.resource::<WorldView>().readers.types;
     let is_new = |id: &ComponentId| {
         let resource = world
             .components()
@@ -235,21 +235,21 @@ pub(super) fn guess_systems(world: &mut World) -> bool {
 }
 
 fn guess(world: &mut World, flag: fn(&mut Readers) -> &mut bool) -> bool {
-    let mirror = &mut *world.resource_mut::<Mirror>();
+    let mirror = &mut *world.resource_mut::<WorldView>();
     let is_news = !mem::replace(flag(&mut mirror.readers), true);
     if is_news {
         mirror
             .readers
             .unwanted
             .iter()
-            .for_each(|id| mirror.container.touch(id));
+            .for_each(|id| mirror.container.mark_changed(id));
     }
     is_news
 }
 
 /// Logs a hint for each named type that no recipe provides.
 pub(super) fn hint_at_unregistered(world: &mut World) {
-    let mirror = &mut *world.resource_mut::<Mirror>();
+    let mirror = &mut *world.resource_mut::<WorldView>();
     for projection in mem::take(&mut mirror.readers.unchecked) {
         let face = |projection: &Projection| short_name((projection.face)()).replace("'_, ", "");
         let provides = |recipe: &Registration| {

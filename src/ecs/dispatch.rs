@@ -6,13 +6,13 @@ use bevy_app::{InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
 use bevy_platform::cell::SyncCell;
 
-use super::{Host, Mirror, install, settle, sub_app};
+use super::{Host, WorldView, install, settle, sub_app};
 use crate::{
-    container::{Batch, Container, Layer, Sight},
+    container::{Batch, Container, Layer, ViewScope},
     error::{ServiceId, ToorError},
 };
 
-type Action = dyn FnOnce(&Arc<Container>, Sight) -> Result<(), ToorError> + Send;
+type Action = dyn FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send;
 
 /// A change to the container, and what to make of its error where no caller takes one.
 pub struct Verb {
@@ -25,7 +25,7 @@ pub struct Verb {
 impl Verb {
     #[track_caller]
     pub(crate) fn lenient(
-        action: impl FnOnce(&Arc<Container>, Sight) -> Result<(), ToorError> + Send + 'static,
+        action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
     ) -> Self {
         Self {
             action: Box::new(action),
@@ -116,7 +116,7 @@ impl Immediate for World {
 
     fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
         install(self);
-        let mirror = self.resource::<Mirror>();
+        let mirror = self.resource::<WorldView>();
         (verb.action)(&mirror.container, mirror.sight)?;
         if let Some(mut host) = self.get_resource_mut::<Host>() {
             host.rewired |= verb.is_strict;

@@ -46,7 +46,7 @@ use crate::{
 /// ```
 #[derive(SystemParam)]
 pub struct Factory<'w, T: 'static, Args: 'static = (), N: 'static = ()> {
-    bound: Res<'w, BoundFactory<T, Args, N>>,
+    bound: Res<'w, FactoryResource<T, Args, N>>,
 }
 
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N> {
@@ -58,7 +58,7 @@ impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N
     )]
     pub fn new<M>(constructor: impl Constructor<T, Args, M>) -> Recipe<kind::Fresh<T, Args, N>> {
         let registration = Registration::factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.shown_as(BoundFactory::<T, Args, N>::PROJECTION))
+        Recipe::new(registration.resource_type(FactoryResource::<T, Args, N>::PROJECTION))
     }
 
     /// Makes a product from `args`.
@@ -116,9 +116,9 @@ impl<T, Args, N> fmt::Debug for Factory<'_, T, Args, N> {
     }
 }
 
-struct BoundFactory<T, Args, N>(Cell<Maker<T, Args>>, PhantomData<fn() -> N>);
+struct FactoryResource<T, Args, N>(Cell<Maker<T, Args>>, PhantomData<fn() -> N>);
 
-impl<T: 'static, Args: 'static, N: 'static> Leased for BoundFactory<T, Args, N> {
+impl<T: 'static, Args: 'static, N: 'static> Leased for FactoryResource<T, Args, N> {
     type Face = Factory<'static, T, Args, N>;
 
     fn id() -> ServiceId {
@@ -134,7 +134,7 @@ impl<T: 'static, Args: 'static, N: 'static> Leased for BoundFactory<T, Args, N> 
     }
 }
 
-impl_leased_resource!([T: 'static, Args: 'static, N: 'static] BoundFactory<T, Args, N>);
+impl_leased_resource!([T: 'static, Args: 'static, N: 'static] FactoryResource<T, Args, N>);
 
 /// A [`Factory`] whose constructor is async.
 ///
@@ -181,7 +181,7 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
     ) -> Recipe<kind::AsyncFresh<T, Args, N>> {
         let registration =
             Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.shown_as(AsyncFactoryLease::<T, Args, N>::PROJECTION))
+        Recipe::new(registration.resource_type(AsyncFactoryLease::<T, Args, N>::PROJECTION))
     }
 
     /// Returns the future of a product made from `args`.

@@ -17,14 +17,14 @@ use bevy_tasks::AsyncComputeTaskPool;
 use log::Level;
 
 use super::{
-    Mirror, ServiceProgress,
+    ServiceProgress, WorldView,
     demand::{self, Source, schedules},
     frame::{last_sub_app, other_sub_apps},
     mirror, removal, report, settle,
     sub_app::Attachment,
 };
 use crate::{
-    container::{Container, Findings, Notice, Sight},
+    container::{Container, Findings, Notice, ViewScope},
     error::{Cause, IdSet, ServiceId, ToorError, WiringErrors},
     recipe::Services,
 };
@@ -152,7 +152,7 @@ impl Drop for Host {
 /// Sets a world up as the main one, unless it is set up. The first verb does this too, so that the
 /// plugin can come later.
 pub(crate) fn install(world: &mut World) {
-    if world.contains_resource::<Mirror>() {
+    if world.contains_resource::<WorldView>() {
         return;
     }
     let container = Arc::new(Container::new());
@@ -176,7 +176,7 @@ pub(crate) fn install(world: &mut World) {
         said: HashSet::new(),
     });
     world.insert_resource(Services::in_world(container.clone(), container.root()));
-    world.insert_resource(Mirror::new(container, Sight::Main));
+    world.insert_resource(WorldView::new(container, ViewScope::Main));
     world.init_resource::<ServiceProgress>();
     removal::spawn_observers(world);
 
@@ -262,21 +262,21 @@ pub(super) fn begin_frame(world: &mut World) {
         // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
         pool.with_local_executor(|executor| (0..MAX_TASK_TICKS).all(|_| executor.try_tick()));
     }
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     if polls {
         mirror.container.expire();
     }
     if polls
         || must_check
         || mirror.has_any_out()
-        || mirror.container.is_stirred()
+        || mirror.container.has_changed()
         || mirror.readers.is_behind(world)
     {
-        mirror.container.admit_newcomers();
+        mirror.container.allow_new_preloads();
         mirror::give_up_on_removed(world);
         settle::retry(world);
     }
-    world.resource_mut::<Mirror>().forget_insertions();
+    world.resource_mut::<WorldView>().forget_insertions();
 }
 
 /// Builds what a schedule of the main world names.
@@ -294,7 +294,7 @@ pub(super) fn before_schedule(
     schedules::watch(world, before_schedule);
     let mut host = world.resource_mut::<Host>();
     host.looks_ahead |= label == Update.intern() && host.is_in_frame;
-    host.container.admit_guesses();
+    host.container.allow_new_guesses();
     settle::shielded(world, settle::retry);
     settle::log_missing_inputs(world, false);
 }
@@ -304,20 +304,20 @@ fn end_frame(world: &mut World) {
         return;
     };
     let has_news =
-        !mem::replace(&mut host.looks_ahead, true) || host.polls || host.container.is_stirred();
+        !mem::replace(&mut host.looks_ahead, true) || host.polls || host.container.has_changed();
     let ends_update = host.last_sub_app.strong_count() == 0 || host.frames_without_sub_apps > 1;
     host.is_in_frame = false;
     mirror::stop_intercepting(world);
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     if is_exiting(world) {
         // Wakes the idle scopes, whose turn comes before the teardown.
-        mirror.container.touch_all();
+        mirror.container.mark_all_changed();
     } else if has_news || mirror.readers.is_behind(world) {
-        mirror.container.admit_newcomers();
+        mirror.container.allow_new_preloads();
         settle::shielded(world, settle::retry);
         settle::log_missing_inputs(world, true);
     }
-    world.resource_mut::<Mirror>().forget_insertions();
+    world.resource_mut::<WorldView>().forget_insertions();
     if ends_update {
         exit_if_asked(world);
     }
@@ -342,7 +342,7 @@ fn exit_if_asked(world: &mut World) {
         return;
     }
 
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     if mirror.signal.is_open() {
         mirror.container.exit();
     }

@@ -2,7 +2,7 @@
 
 use std::{
     any::{Any, type_name},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use bevy_ecs::{
@@ -14,7 +14,7 @@ use bevy_ecs::{
 };
 
 use super::{
-    Host, Mirror,
+    Host, WorldView,
     demand::{self, Source},
     inputs::{self, Inputs},
     mirror,
@@ -22,8 +22,8 @@ use super::{
 };
 use crate::{
     container::{
-        Attempt, Container, Demand, Disposal, Hook, Instance, Make, Registration, ServiceKind,
-        SlotKey, Stage, Work,
+        Attempt, Container, Demand, Disposal, Hook, Instance, Make, QueuedBuild, Registration,
+        ServiceKind, SlotKey, WorldTeardown,
     },
     error::{CallSite, Cause, ServiceId},
     recipe::{
@@ -31,6 +31,7 @@ use crate::{
         kind::{CanDispose, CanShare, Kind},
         unerase,
     },
+    sync::MutexExt,
 };
 
 /// A Bevy system that makes a `T`.
@@ -129,7 +130,7 @@ impl<K: Kind> Recipe<K> {
     {
         self.registration
             .hooks
-            .push(Hook::Hosted(Box::new(system.into_hook())));
+            .push(Hook::InWorld(Box::new(system.into_hook())));
         self
     }
 }
@@ -170,25 +171,30 @@ impl<I: SystemInput, O> std::fmt::Debug for Runner<I, O> {
 /// A constructor that needs the main world.
 pub(crate) trait HostedConstructor: Send + 'static {
     /// Returns whether it finished.
-    fn attempt(&mut self, world: &mut World, container: &Arc<Container>, work: &Work) -> bool;
+    fn attempt(
+        &mut self,
+        world: &mut World,
+        container: &Arc<Container>,
+        work: &QueuedBuild,
+    ) -> bool;
 
     /// Runs outside the constructor, so that what its commands read is not its dependency.
     fn apply_deferred(&mut self, _: &mut World) {}
 }
 
-/// What [`Make::Hosted`] holds.
+/// What [`Make::InWorld`] holds.
 pub(crate) struct Hosted(Mutex<Box<dyn HostedConstructor>>);
 
 impl Hosted {
     pub(crate) fn make(constructor: impl HostedConstructor) -> Make {
-        Make::Hosted(Box::new(Self(Mutex::new(Box::new(constructor)))))
+        Make::InWorld(Box::new(Self(Mutex::new(Box::new(constructor)))))
     }
 
     pub(super) fn lock(hosted: &dyn Any) -> MutexGuard<'_, Box<dyn HostedConstructor>> {
         let hosted: &Self = hosted
             .downcast_ref()
             .expect("the host should have made this constructor");
-        hosted.0.lock().unwrap_or_else(PoisonError::into_inner)
+        hosted.0.locked()
     }
 }
 
@@ -213,7 +219,12 @@ struct ConstructorSystem<O> {
 }
 
 impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
-    fn attempt(&mut self, world: &mut World, container: &Arc<Container>, work: &Work) -> bool {
+    fn attempt(
+        &mut self,
+        world: &mut World,
+        container: &Arc<Container>,
+        work: &QueuedBuild,
+    ) -> bool {
         if work.demand == Demand::Guessed
             && !world.resource::<Host>().looks_ahead
             && inputs::runs_without_inputs(self.runner.signature)
@@ -266,7 +277,7 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
 
 type RunHook = dyn FnMut(&mut World, &Disposal, &Instance) -> Result + Send;
 
-/// What [`Hook::Hosted`] holds.
+/// What [`Hook::InWorld`] holds.
 pub struct HostedHook(Mutex<Box<RunHook>>);
 
 impl HostedHook {
@@ -301,25 +312,25 @@ impl std::fmt::Debug for HostedHook {
 /// The main world's part in a teardown.
 pub(super) struct WorldStage<'w>(pub(super) &'w mut World);
 
-impl Stage for WorldStage<'_> {
+impl WorldTeardown for WorldStage<'_> {
     fn is_out(&self, slot: SlotKey) -> bool {
-        self.0.resource::<Mirror>().is_out(slot)
+        self.0.resource::<WorldView>().is_out(slot)
     }
 
     fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>) {
         let hooks = &disposal.registration.hooks;
         if let Some(instance) = &disposal.instance {
-            if !hooks.is_empty() && self.0.resource::<Mirror>().has_lost(disposal) {
+            if !hooks.is_empty() && self.0.resource::<WorldView>().has_lost(disposal) {
                 log::warn!(
                     "`{}` was taken out of the world, so its dispose hooks cannot have it: use `reset_service`",
                     disposal.id
                 );
             }
             for hook in hooks {
-                if let Hook::Hosted(hook) = hook
+                if let Hook::InWorld(hook) = hook
                     && let Some(HostedHook(hook)) = hook.downcast_ref()
                 {
-                    let mut hook = hook.lock().unwrap_or_else(PoisonError::into_inner);
+                    let mut hook = hook.locked();
                     let outcome = Cause::catch(|| hook(self.0, disposal, instance));
                     failures.extend(outcome.and_then(|result| result.map_err(Cause::new)).err());
                 }

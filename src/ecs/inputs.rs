@@ -10,7 +10,7 @@ use bevy_ecs::{
 };
 use bevy_platform::collections::HashMap;
 
-use super::{Mirror, removal};
+use super::{WorldView, removal};
 use crate::{
     container::{Attempt, Container, SlotKey},
     error::{Joined, ServiceId, short_name},
@@ -72,7 +72,7 @@ impl Inputs {
                 .get_info(component)
                 .and_then(|info| info.type_id());
             let is_missing = !world.contains_resource_by_id(component);
-            let mirror = world.resource_mut::<Mirror>().into_inner();
+            let mirror = world.resource_mut::<WorldView>().into_inner();
             let Some(resource) = resource.filter(|&one| mirror.readers.service_of(one).is_none())
             else {
                 continue;
@@ -124,7 +124,7 @@ impl Inputs {
             false => Joined(&absent, " and ").to_string(),
         };
         let optional = services_among(world, optional.into_iter().map(|(_, id)| id));
-        Attempt::Lacking { input, optional }
+        Attempt::MissingInput { input, optional }
     }
 }
 
@@ -135,7 +135,7 @@ fn services_among<'a>(
     let types: Vec<_> = resources
         .filter_map(|&id| world.components().get_info(id)?.type_id())
         .collect();
-    let names = &world.resource::<Mirror>().readers;
+    let names = &world.resource::<WorldView>().readers;
     types
         .into_iter()
         .filter_map(|resource| names.service_of(resource))
@@ -143,7 +143,7 @@ fn services_among<'a>(
 }
 
 /// For each plain resource, the instances that constructor systems have built from it, by slot and
-/// epoch. They have no edge to it, so they are reset if it becomes managed.
+/// version. They have no edge to it, so they are reset if it becomes managed.
 #[derive(Default)]
 pub(super) struct PlainInputs(HashMap<TypeId, HashMap<SlotKey, u64>>);
 
@@ -152,14 +152,14 @@ impl PlainInputs {
         let readers = self.0.entry(resource).or_default();
         // Child scopes come and go.
         if readers.len() == readers.capacity() {
-            readers.retain(|&slot, epoch| container.epoch(slot) == Some(*epoch));
+            readers.retain(|&slot, version| container.version(slot) == Some(*version));
         }
-        readers.extend(container.epoch(slot).map(|epoch| (slot, epoch)));
+        readers.extend(container.version(slot).map(|version| (slot, version)));
     }
 
     pub(super) fn reset(&mut self, container: &Container, id: &ServiceId) {
         if let Some(readers) = self.0.get_mut(&id.key().id) {
-            readers.retain(|&slot, epoch| container.reset_reader(slot, *epoch, id));
+            readers.retain(|&slot, version| container.reset_reader(slot, *version, id));
         }
     }
 }

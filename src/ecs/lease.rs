@@ -3,15 +3,18 @@
 use std::{
     mem,
     sync::{
-        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
+        Arc, Mutex, MutexGuard, OnceLock,
         atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering},
     },
 };
 
 use crate::{
-    container::{Container, Instance, Resolver, ScopeKey, Seen, Sight, SlotKey, ViewerKey, When},
+    container::{
+        Container, Instance, Readable, Resolver, ScopeKey, SlotKey, ViewKey, ViewScope, When,
+    },
     error::{ServiceId, ToorError},
     recipe::Services,
+    sync::MutexExt,
 };
 
 /// The inside of a resource: the service, once it has been read, and the way to get it.
@@ -39,7 +42,7 @@ impl<T: ?Sized> Cell<T> {
         }
     }
 
-    pub(crate) fn terms(&self) -> &Terms {
+    pub(crate) fn terms(&self) -> &ResourceLink {
         terms(&self.lease)
     }
 
@@ -72,7 +75,7 @@ impl<T: ?Sized> Cell<T> {
     }
 }
 
-fn terms(lease: &Option<Lease>) -> &Terms {
+fn terms(lease: &Option<Lease>) -> &ResourceLink {
     &lease
         .as_ref()
         .expect("an empty cell should belong to a resource")
@@ -87,7 +90,7 @@ pub(crate) fn unreadable(error: &ToorError) -> ! {
 
 /// Where a resource's value is.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Whereabouts {
+pub(super) enum Presence {
     InWorld,
     /// Removed by someone else. `resource_scope` will bring it back, and `remove_resource` will not.
     Out,
@@ -95,15 +98,15 @@ pub(super) enum Whereabouts {
     Gone,
 }
 
-/// Shared by a resource and its world's [`Mirror`](super::Mirror).
-pub(crate) struct Terms {
+/// Shared by a resource and its world's [`WorldView`](super::WorldView).
+pub(crate) struct ResourceLink {
     services: Services,
     pub(crate) id: ServiceId,
     pub(super) slot: SlotKey,
-    epoch: AtomicU64,
-    /// The slot's epoch when the resource was taken out, which `epoch` may lag behind.
+    version: AtomicU64,
+    /// The slot's version when the resource was taken out, which `version` may lag behind.
     removed_at: AtomicU64,
-    whereabouts: AtomicU8,
+    presence: AtomicU8,
     is_pinned: AtomicBool,
     /// The instance that a sub-app started its frame with.
     held: Mutex<Option<Instance>>,
@@ -120,32 +123,32 @@ pub(super) struct Loan {
 }
 
 /// The services that have been read since their world last let go of them.
-pub(super) struct Pins(Mutex<Vec<ServiceId>>, ViewerKey);
+pub(super) struct Pins(Mutex<Vec<ServiceId>>, ViewKey);
 
 impl Pins {
-    pub(super) fn new(viewer: ViewerKey) -> Self {
+    pub(super) fn new(viewer: ViewKey) -> Self {
         Self(Mutex::default(), viewer)
     }
 
     pub(super) fn lock(&self) -> MutexGuard<'_, Vec<ServiceId>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.locked()
     }
 }
 
-impl Terms {
+impl ResourceLink {
     pub(super) fn new(
         container: Arc<Container>,
         id: ServiceId,
-        seen: &Seen,
+        seen: &Readable,
         pins: Option<Arc<Pins>>,
     ) -> Self {
         Self {
             services: Services::in_world(container, seen.scope),
             id,
             slot: seen.slot,
-            epoch: AtomicU64::new(seen.epoch),
-            removed_at: AtomicU64::new(seen.epoch),
-            whereabouts: AtomicU8::new(Whereabouts::InWorld as u8),
+            version: AtomicU64::new(seen.version),
+            removed_at: AtomicU64::new(seen.version),
+            presence: AtomicU8::new(Presence::InWorld as u8),
             is_pinned: AtomicBool::new(false),
             held: Mutex::new(None),
             loan: Mutex::new(None),
@@ -153,17 +156,17 @@ impl Terms {
         }
     }
 
-    pub(super) fn epoch(&self) -> u64 {
-        self.epoch.load(Ordering::Acquire)
+    pub(super) fn version(&self) -> u64 {
+        self.version.load(Ordering::Acquire)
     }
 
-    pub(super) fn is(&self, whereabouts: Whereabouts) -> bool {
-        self.whereabouts.load(Ordering::Acquire) == whereabouts as u8
+    pub(super) fn is(&self, presence: Presence) -> bool {
+        self.presence.load(Ordering::Acquire) == presence as u8
     }
 
     /// Returns whether it was at `from`.
-    pub(super) fn moves(&self, from: Whereabouts, to: Whereabouts) -> bool {
-        let moved = self.whereabouts.compare_exchange(
+    pub(super) fn moves(&self, from: Presence, to: Presence) -> bool {
+        let moved = self.presence.compare_exchange(
             from as u8,
             to as u8,
             Ordering::AcqRel,
@@ -174,15 +177,17 @@ impl Terms {
 
     /// Notes which instance a removal is about.
     pub(super) fn begin_removal(&self) {
-        let epoch = self.services.container.epoch(self.slot);
-        // While it is lent it is not about this slot's, and no epoch is that high.
-        let epoch = epoch.filter(|_| self.loan().is_none()).unwrap_or(u64::MAX);
-        self.removed_at.store(epoch, Ordering::Release);
+        let version = self.services.container.version(self.slot);
+        // While it is lent it is not about this slot's, and no version is that high.
+        let version = version
+            .filter(|_| self.loan().is_none())
+            .unwrap_or(u64::MAX);
+        self.removed_at.store(version, Ordering::Release);
     }
 
     /// Completes a removal that was no `resource_scope`.
     pub(super) fn complete_removal(&self, when: When) {
-        if self.moves(Whereabouts::Out, Whereabouts::Gone) {
+        if self.moves(Presence::Out, Presence::Gone) {
             self.services.container.reset_slot(
                 self.slot,
                 self.removed_at.load(Ordering::Acquire),
@@ -192,7 +197,7 @@ impl Terms {
     }
 
     fn loan(&self) -> MutexGuard<'_, Option<Loan>> {
-        self.loan.lock().unwrap_or_else(PoisonError::into_inner)
+        self.loan.locked()
     }
 
     pub(super) fn lend(&self, loan: Option<Loan>) {
@@ -211,11 +216,11 @@ impl Terms {
     }
 
     pub(super) fn put(&self, instance: Instance) -> Result<(), ToorError> {
-        let sight = Sight::Scope(self.resolver().scope);
-        let epoch = self.services.container.put(sight, &self.id, instance)?;
+        let sight = ViewScope::Scope(self.resolver().scope);
+        let version = self.services.container.put(sight, &self.id, instance)?;
         // The resource has the new value already, so the mirror need not replace it.
         if self.loan().is_none() {
-            self.epoch.store(epoch, Ordering::Release);
+            self.version.store(version, Ordering::Release);
         }
         self.note_pin();
         self.replace_held(None);
@@ -265,22 +270,19 @@ impl Terms {
     fn replace_held(&self, new: Option<Instance>) -> Option<Instance> {
         // Only a scope's world holds instances.
         self.pins.as_ref()?;
-        mem::replace(
-            &mut self.held.lock().unwrap_or_else(PoisonError::into_inner),
-            new,
-        )
+        mem::replace(&mut self.held.locked(), new)
     }
 }
 
 /// Notices when a resource's value is dropped.
-pub(crate) struct Lease(pub(super) Arc<Terms>);
+pub(crate) struct Lease(pub(super) Arc<ResourceLink>);
 
 impl Drop for Lease {
     fn drop(&mut self) {
         let terms = &self.0;
         // Without a removal, it was overwritten or its whole world is going.
-        if terms.moves(Whereabouts::InWorld, Whereabouts::Gone) {
-            terms.services.container.touch(&terms.id);
+        if terms.moves(Presence::InWorld, Presence::Gone) {
+            terms.services.container.mark_changed(&terms.id);
         }
         terms.complete_removal(When::Now);
     }

@@ -62,6 +62,6 @@ impl<R: Resource> ManagedResource<R> {
         let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
         let erase = |output: S::Output| output.into_owned().map(Stash::instance);
         let registration = hosted::registration(id, kind, system, erase);
-        Recipe::new(registration.shown_as(const { &Projection::managed::<R>() }))
+        Recipe::new(registration.resource_type(const { &Projection::managed::<R>() }))
     }
 }

@@ -14,23 +14,24 @@ use super::{
     demand::Readers,
     frame::missing::{Handler, Interceptor},
     inputs::PlainInputs,
-    lease::{Pins, Terms, Whereabouts},
+    lease::{Pins, Presence, ResourceLink},
     projection::Storage,
     removal,
 };
 use crate::{
     container::{
-        Container, Demand, Disposal, Instance, Seen, Sight, Signal, SlotKey, ViewerKey, When,
+        Container, Demand, Disposal, Instance, Readable, SlotKey, ViewFlags, ViewKey, ViewScope,
+        When,
     },
     error::{IdMap, IdSet, ServiceId, ToorError},
 };
 
 /// What one world shows of the container.
 #[derive(Resource)]
-pub(crate) struct Mirror {
+pub(crate) struct WorldView {
     pub(crate) container: Arc<Container>,
-    pub(crate) sight: Sight,
-    pub(super) signal: Arc<Signal>,
+    pub(crate) sight: ViewScope,
+    pub(super) signal: Arc<ViewFlags>,
     pub(super) readers: Readers,
     interceptor: Interceptor,
     /// The components of the managed resources that have been shown.
@@ -42,7 +43,7 @@ pub(crate) struct Mirror {
     has_insertions: bool,
     /// Managed resources that it inserted along with that one, while they were being rebuilt.
     adopted: Vec<ComponentId>,
-    viewer: ViewerKey,
+    viewer: ViewKey,
     shown: IdMap<Shown>,
     by_component: HashMap<ComponentId, ServiceId>,
     /// Resources that someone else has removed, and may still bring back.
@@ -56,7 +57,7 @@ pub(crate) struct Mirror {
 }
 
 struct Shown {
-    terms: Arc<Terms>,
+    terms: Arc<ResourceLink>,
     projection: &'static Projection,
     component: ComponentId,
     /// Resources are components, and one on any other entity is a stray that Bevy throws away.
@@ -65,9 +66,9 @@ struct Shown {
     stash: Option<Instance>,
 }
 
-impl Mirror {
-    pub(super) fn new(container: Arc<Container>, sight: Sight) -> Self {
-        let (viewer, signal) = container.add_viewer(sight);
+impl WorldView {
+    pub(super) fn new(container: Arc<Container>, sight: ViewScope) -> Self {
+        let (viewer, signal) = container.add_view(sight);
         Self {
             container,
             sight,
@@ -86,7 +87,7 @@ impl Mirror {
             skipped_while_out: false,
             lost: HashSet::new(),
             ambiguous: IdSet::default(),
-            pins: (sight != Sight::Main).then(|| Arc::new(Pins::new(viewer))),
+            pins: (sight != ViewScope::Main).then(|| Arc::new(Pins::new(viewer))),
         }
     }
 
@@ -104,13 +105,11 @@ impl Mirror {
         let terms = entity
             .is_none_or(|entity| shown.entity == Some(entity))
             .then(|| shown.terms.clone())?;
-        terms
-            .moves(Whereabouts::InWorld, Whereabouts::Out)
-            .then(|| {
-                terms.begin_removal();
-                self.out.push(terms.id.clone());
-                self.container.dependents(terms.slot)
-            })
+        terms.moves(Presence::InWorld, Presence::Out).then(|| {
+            terms.begin_removal();
+            self.out.push(terms.id.clone());
+            self.container.dependents(terms.slot)
+        })
     }
 
     /// Disarms it when the resource comes back. Returns whether there is catching up to do.
@@ -126,7 +125,7 @@ impl Mirror {
         };
         shown.entity = Some(entity);
         let (terms, is_managed) = (shown.terms.clone(), shown.projection.is_managed());
-        let is_back = terms.moves(Whereabouts::Out, Whereabouts::InWorld);
+        let is_back = terms.moves(Presence::Out, Presence::InWorld);
         if is_back {
             self.out.retain(|id| *id != terms.id);
         }
@@ -140,7 +139,7 @@ impl Mirror {
             self.out
                 .iter()
                 .chain([&terms.id])
-                .for_each(|id| self.container.touch(id));
+                .for_each(|id| self.container.mark_changed(id));
         }
         is_outdated || is_managed && self.container.has_requests()
     }
@@ -151,15 +150,18 @@ impl Mirror {
 
     pub(super) fn is_out(&self, slot: SlotKey) -> bool {
         let mut out = self.out.iter().filter_map(|id| self.shown.get(id));
-        out.any(|shown| shown.terms.slot == slot && shown.terms.is(Whereabouts::Out))
+        out.any(|shown| shown.terms.slot == slot && shown.terms.is(Presence::Out))
     }
 
     /// Returns the terms of a resource that is in the world and points to the container.
-    pub(super) fn leased(&self, id: &ServiceId) -> Option<(&Arc<Terms>, &'static Projection)> {
+    pub(super) fn leased(
+        &self,
+        id: &ServiceId,
+    ) -> Option<(&Arc<ResourceLink>, &'static Projection)> {
         let Shown {
             terms, projection, ..
         } = self.shown.get(id)?;
-        (terms.is(Whereabouts::InWorld) && !projection.is_managed()).then_some((terms, projection))
+        (terms.is(Presence::InWorld) && !projection.is_managed()).then_some((terms, projection))
     }
 
     pub(super) fn has_lost(&self, disposal: &Disposal) -> bool {
@@ -192,7 +194,7 @@ impl Mirror {
         named.for_each(|shown| shown.terms.hold());
     }
 
-    fn look(&mut self, id: &ServiceId) -> Result<Option<Seen>, ToorError> {
+    fn look(&mut self, id: &ServiceId) -> Result<Option<Readable>, ToorError> {
         let mut unwanted = None;
         let seen = self.container.look(self.sight, id, |registration| {
             let demand = self.readers.demand(id, registration);
@@ -217,22 +219,22 @@ impl Mirror {
     }
 }
 
-impl Drop for Mirror {
+impl Drop for WorldView {
     fn drop(&mut self) {
-        self.container.remove_viewer(self.viewer);
+        self.container.remove_view(self.viewer);
     }
 }
 
 /// Lets go of what the world has read, and of the teardowns that waited for that.
 pub(super) fn end_frame(world: &mut World) {
     unpin_all(world);
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     mirror.container.end_frame(mirror.viewer);
 }
 
 /// Has the failures of this world's systems explained, if a missing service could cause one.
 pub(super) fn intercept_errors(world: &mut World) {
-    let mirror = world.resource_mut::<Mirror>().into_inner();
+    let mirror = world.resource_mut::<WorldView>().into_inner();
     if mirror.readers.may_miss_any() || !mirror.signal.is_open() {
         let handler =
             mirror
@@ -243,18 +245,18 @@ pub(super) fn intercept_errors(world: &mut World) {
 }
 
 pub(super) fn stop_intercepting(world: &mut World) {
-    let handler: Option<Handler> = world.resource::<Mirror>().interceptor.handler();
+    let handler: Option<Handler> = world.resource::<WorldView>().interceptor.handler();
     handler.inspect(|handler| handler.uninstall(world));
 }
 
 /// Applies what has changed in the container, and returns any new ambiguities.
 pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
     let mut errors = Vec::new();
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     if !mirror.signal.is_behind() {
         return errors;
     }
-    let (mut ids, everything) = mirror.container.take_touched(mirror.viewer);
+    let (mut ids, everything) = mirror.container.take_changed(mirror.viewer);
     if everything {
         ids.extend(
             mirror
@@ -266,7 +268,7 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
     }
     let mut panicked = None;
     for id in &ids {
-        let mut mirror = world.resource_mut::<Mirror>();
+        let mut mirror = world.resource_mut::<WorldView>();
         let seen = match mirror.look(id) {
             Ok(seen) => {
                 mirror.ambiguous.remove(id);
@@ -287,41 +289,46 @@ pub(super) fn sync(world: &mut World) -> Vec<ToorError> {
 
 /// Inserts the resources that the world lacks, and leaves the others as its frame found them.
 pub(super) fn show_missing(world: &mut World) {
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     let missing = mirror
         .readers
         .services()
         .filter(|id| !mirror.shown.contains_key(*id));
     for id in missing.cloned().collect::<Vec<_>>() {
-        let seen = world.resource_mut::<Mirror>().look(&id);
+        let seen = world.resource_mut::<WorldView>().look(&id);
         show(world, &id, seen.ok().flatten());
     }
 }
 
 /// Empties a scope's world for the exit, whose teardown cannot reach it.
 pub(super) fn hide_all(world: &mut World) {
-    let ids: Vec<_> = world.resource::<Mirror>().shown.keys().cloned().collect();
+    let ids: Vec<_> = world
+        .resource::<WorldView>()
+        .shown
+        .keys()
+        .cloned()
+        .collect();
     ids.iter().for_each(|id| _ = show(world, id, None));
-    world.resource::<Mirror>().container.touch_all();
+    world.resource::<WorldView>().container.mark_all_changed();
 }
 
 /// Makes the world show `seen` for `id`. Returns whether that changed anything.
-pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> bool {
-    let mirror = world.resource::<Mirror>();
+pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Readable>) -> bool {
+    let mirror = world.resource::<WorldView>();
     let wanted = seen.and_then(|seen| {
-        let group = || mirror.readers.projection(id).filter(|_| id.key().is_group);
+        let group = || mirror.readers.projection(id).filter(|_| id.key().is_tag);
         let projection = Projection::of(&seen.registration).or_else(group)?;
-        (mirror.sight == Sight::Main || !projection.is_managed()).then_some((seen, projection))
+        (mirror.sight == ViewScope::Main || !projection.is_managed()).then_some((seen, projection))
     });
     match (mirror.shown.get(id), &wanted) {
         (None, None) => return false,
-        (Some(Shown { terms, .. }), _) if terms.is(Whereabouts::Out) => {
-            world.resource_mut::<Mirror>().skipped_while_out = true;
+        (Some(Shown { terms, .. }), _) if terms.is(Presence::Out) => {
+            world.resource_mut::<WorldView>().skipped_while_out = true;
             return false;
         }
         (Some(shown), Some((seen, projection)))
-            if shown.terms.is(Whereabouts::InWorld)
-                && (shown.terms.slot, shown.terms.epoch()) == (seen.slot, seen.epoch)
+            if shown.terms.is(Presence::InWorld)
+                && (shown.terms.slot, shown.terms.version()) == (seen.slot, seen.version)
                 && shown.projection.resource == projection.resource =>
         {
             return false;
@@ -335,12 +342,12 @@ pub(super) fn show(world: &mut World, id: &ServiceId, seen: Option<Seen>) -> boo
     true
 }
 
-fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Projection) {
+fn insert(world: &mut World, id: &ServiceId, seen: Readable, projection: &'static Projection) {
     let known = world.components().get_id(projection.resource);
     let present =
         known.filter(|&known| projection.is_managed() && world.contains_resource_by_id(known));
     let is_adopted =
-        present.is_some_and(|present| world.resource::<Mirror>().adopted.contains(&present));
+        present.is_some_and(|present| world.resource::<WorldView>().adopted.contains(&present));
     if present.is_some() && !is_adopted {
         log::warn!(
             "the managed `{id}` replaces a resource that other code inserted, which is lost: \
@@ -348,11 +355,11 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         );
     }
     let is_new = known.is_none();
-    let mut mirror = world.resource_mut::<Mirror>();
+    let mut mirror = world.resource_mut::<WorldView>();
     if is_new {
         mirror.readers.will_insert(projection.resource);
     }
-    let terms = Arc::new(Terms::new(
+    let terms = Arc::new(ResourceLink::new(
         mirror.container.clone(),
         id.clone(),
         &seen,
@@ -373,7 +380,7 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
         .get_id(projection.resource)
         .expect("inserting should register the type");
     let entity = world.resource_entities().get(component);
-    let mirror = world.resource_mut::<Mirror>().into_inner();
+    let mirror = world.resource_mut::<WorldView>().into_inner();
     mirror.adopted.retain(|adopted| *adopted != component);
     if is_new {
         mirror.readers.skip(component);
@@ -397,10 +404,10 @@ fn insert(world: &mut World, id: &ServiceId, seen: Seen, projection: &'static Pr
 }
 
 fn hide(world: &mut World, id: &ServiceId) {
-    let Some(shown) = world.resource_mut::<Mirror>().shown.remove(id) else {
+    let Some(shown) = world.resource_mut::<WorldView>().shown.remove(id) else {
         return;
     };
-    shown.terms.moves(Whereabouts::InWorld, Whereabouts::Gone);
+    shown.terms.moves(Presence::InWorld, Presence::Gone);
     shown.terms.unpin();
     match (&shown.projection.storage, &shown.stash) {
         (Storage::Managed { take, .. }, Some(stash)) => take(world, stash),
@@ -412,7 +419,7 @@ fn hide(world: &mut World, id: &ServiceId) {
 
 /// Removes the resource of an instance that is about to be disposed.
 pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
-    let mut mirror = world.resource_mut::<Mirror>();
+    let mut mirror = world.resource_mut::<WorldView>();
     mirror.lost.remove(&disposal.slot);
     let Some(Shown { terms, .. }) = mirror
         .shown
@@ -424,7 +431,7 @@ pub(super) fn withdraw(world: &mut World, disposal: &Disposal) {
     if !disposal.current {
         // The resource stands for a newer instance, but may have been read before that came.
         unpin(world, &disposal.id);
-    } else if !terms.is(Whereabouts::Out) {
+    } else if !terms.is(Presence::Out) {
         hide(world, &disposal.id);
     }
 }
@@ -436,16 +443,14 @@ pub(super) fn give_up_on_removed(world: &mut World) {
 
 /// The same for the chosen slots. Returns whether there were any.
 pub(super) fn give_up_on(world: &mut World, is_chosen: impl Fn(SlotKey) -> bool) -> bool {
-    let Mirror {
+    let WorldView {
         out, shown, lost, ..
-    } = world.resource_mut::<Mirror>().into_inner();
+    } = world.resource_mut::<WorldView>().into_inner();
     let mut any = false;
     out.retain(|id| {
         let Some(Shown {
             terms, projection, ..
-        }) = shown
-            .get(id)
-            .filter(|shown| shown.terms.is(Whereabouts::Out))
+        }) = shown.get(id).filter(|shown| shown.terms.is(Presence::Out))
         else {
             return false;
         };
@@ -455,7 +460,7 @@ pub(super) fn give_up_on(world: &mut World, is_chosen: impl Fn(SlotKey) -> bool)
         if projection.is_managed() {
             lost.insert(terms.slot);
         }
-        terms.complete_removal(When::WithHost);
+        terms.complete_removal(When::InMainWorld);
         any = true;
         false
     });
@@ -465,7 +470,7 @@ pub(super) fn give_up_on(world: &mut World, is_chosen: impl Fn(SlotKey) -> bool)
 /// Has a resource forget its instance, so that its next read asks the container.
 pub(super) fn unpin(world: &mut World, id: &ServiceId) {
     let shown = world
-        .resource::<Mirror>()
+        .resource::<WorldView>()
         .shown
         .get(id)
         .filter(|shown| shown.terms.unpin());
@@ -475,7 +480,7 @@ pub(super) fn unpin(world: &mut World, id: &ServiceId) {
 }
 
 pub(super) fn unpin_all(world: &mut World) {
-    let mirror = world.resource::<Mirror>();
+    let mirror = world.resource::<WorldView>();
     let Some(pins) = mirror.pins.clone() else {
         let ids: Vec<_> = mirror.shown.keys().cloned().collect();
         return ids.iter().for_each(|id| unpin(world, id));

@@ -1,4 +1,4 @@
-//! The few typed operations on a resource that the untyped [`Mirror`](super::Mirror) needs.
+//! The few typed operations on a resource that the untyped [`WorldView`](super::WorldView) needs.
 
 use std::{
     any::{Any, TypeId, type_name},
@@ -95,7 +95,7 @@ impl Projection {
     }
 
     pub(super) fn of(registration: &Registration) -> Option<&'static Self> {
-        (registration.shown_as? as &dyn Any).downcast_ref()
+        (registration.resource_type? as &dyn Any).downcast_ref()
     }
 
     pub(super) fn of_resource(resource: TypeId) -> Option<&'static Self> {
@@ -128,8 +128,8 @@ impl Projection {
 }
 
 impl Registration {
-    pub(crate) fn shown_as(mut self, projection: &'static Projection) -> Self {
-        self.shown_as = Some(projection);
+    pub(crate) fn resource_type(mut self, projection: &'static Projection) -> Self {
+        self.resource_type = Some(projection);
         self
     }
 }

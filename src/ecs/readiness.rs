@@ -3,7 +3,7 @@
 use bevy_app::AppLabel;
 use bevy_ecs::{prelude::*, system::SystemParam};
 
-use super::Mirror;
+use super::WorldView;
 use crate::{
     container::Progress,
     error::{ScopeName, ServiceId, ToorError},
@@ -64,7 +64,7 @@ impl ServiceProgress {
 /// # let mut app = App::new();
 /// app.add_systems(Update, save.run_if(service_ready::<Db>));
 /// ```
-pub fn service_ready<T: ?Sized + 'static>(view: WorldView) -> bool {
+pub fn service_ready<T: ?Sized + 'static>(view: ConditionInput) -> bool {
     view.0.is_some_and(|mirror| {
         mirror
             .container
@@ -73,7 +73,7 @@ pub fn service_ready<T: ?Sized + 'static>(view: WorldView) -> bool {
 }
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
-pub fn services_ready(view: WorldView) -> bool {
+pub fn services_ready(view: ConditionInput) -> bool {
     view.0.is_none_or(|mirror| {
         let progress = mirror.container.progress();
         progress.pending + progress.failed == 0
@@ -88,11 +88,11 @@ pub fn scope_is_open(label: impl AppLabel) -> impl FnMut(Option<Res<Services>>) 
 
 /// What the run conditions read.
 #[derive(SystemParam)]
-pub struct WorldView<'w>(Option<Res<'w, Mirror>>);
+pub struct ConditionInput<'w>(Option<Res<'w, WorldView>>);
 
-impl std::fmt::Debug for WorldView<'_> {
+impl std::fmt::Debug for ConditionInput<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("WorldView")
+        f.write_str("ConditionInput")
     }
 }
 

@@ -12,7 +12,7 @@ use bevy_ecs::{
 };
 
 use super::{
-    Host, Mirror,
+    Host, WorldView,
     demand::{self, Source},
     mirror, settle,
 };
@@ -61,13 +61,13 @@ pub(super) fn restore_observers(world: &mut World) {
     }
     world.remove_resource::<ObserversLost>();
     spawn_observers(world);
-    for component in world.resource::<Mirror>().awaited.clone() {
+    for component in world.resource::<WorldView>().awaited.clone() {
         watch_input(world, component);
     }
-    for component in world.resource::<Mirror>().managed.clone() {
+    for component in world.resource::<WorldView>().managed.clone() {
         watch_managed(world, component);
         if !world.contains_resource_by_id(component) {
-            world.resource_mut::<Mirror>().removed(component, None);
+            world.resource_mut::<WorldView>().removed(component, None);
         }
     }
 }
@@ -111,11 +111,11 @@ pub(super) fn on_insert(world: DeferredWorld, context: HookContext) {
 
 fn arm(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
     let removed = world
-        .get_resource_mut::<Mirror>()
+        .get_resource_mut::<WorldView>()
         .and_then(|mut mirror| mirror.removed(component, Some(entity)));
     if let Some(dependents) = removed {
         world.commands().queue(move |world: &mut World| {
-            if world.contains_resource::<Mirror>() {
+            if world.contains_resource::<WorldView>() {
                 restore_observers(world);
                 world.trigger(ResourceRemoved { dependents });
             }
@@ -128,7 +128,7 @@ fn disarm(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
         return;
     }
     if world
-        .get_resource_mut::<Mirror>()
+        .get_resource_mut::<WorldView>()
         .is_some_and(|mut mirror| mirror.inserted(component, entity))
     {
         world.commands().queue(settle::settle);

@@ -12,13 +12,13 @@ use bevy_platform::collections::HashMap;
 use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
 
 use super::{
-    Host, Mirror, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady,
+    Host, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, WorldView,
     demand::{self, Source, schedules},
     hosted::{Hosted, WorldStage},
     mirror,
 };
 use crate::{
-    container::{Container, Make, Notice, SlotKey, Work},
+    container::{Container, Make, Notice, QueuedBuild, SlotKey},
     error::{ToorError, panic_message},
 };
 
@@ -106,15 +106,15 @@ pub(super) fn before_reader(world: &mut World) {
     let Some(host) = world.get_resource::<Host>() else {
         return;
     };
-    if host.polls || host.container.is_stirred() {
-        host.container.admit_guesses();
+    if host.polls || host.container.has_changed() {
+        host.container.allow_new_guesses();
         retry(world);
     }
 }
 
 /// Prepares for readers that Bevy initializes only as it runs them.
 pub(super) fn expect_sudden_readers(world: &mut World) {
-    if world.contains_resource::<Mirror>() {
+    if world.contains_resource::<WorldView>() {
         demand::guess_systems(world);
         shielded(world, before_reader);
     }
@@ -133,7 +133,11 @@ pub(super) fn context() -> ErrorContext {
 
 /// A service that is only preloaded has until the end of the frame, which is when `all` is set.
 pub(super) fn log_missing_inputs(world: &World, all: bool) {
-    for (service, input) in world.resource::<Mirror>().container.take_new_lacks(all) {
+    for (service, input) in world
+        .resource::<WorldView>()
+        .container
+        .take_missing_inputs(all)
+    {
         log::warn!(
             "`{service}` is wanted, but its constructor waits for {input}: provide that, \
              and until then read the service as `If<Res<..>>` or `Option<Res<..>>`"
@@ -156,7 +160,7 @@ impl Run {
     /// Returns whether it ran user code, which may have asked for more.
     fn round(&mut self, world: &mut World) -> bool {
         let container = &self.container;
-        container.clear_stirred();
+        container.clear_changed();
         if container.tear_down_requested(&mut WorldStage(world)) {
             return true;
         }
@@ -179,11 +183,11 @@ impl Run {
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
             old.set_if_neq(ServiceProgress::of(progress));
         }
-        let is_behind = world.resource::<Mirror>().signal.is_behind();
-        if progress.has_news_for_followers {
-            container.update_followers();
+        let is_behind = world.resource::<WorldView>().signal.is_behind();
+        if progress.has_notifications {
+            container.notify_subscribers();
         }
-        let mut busy = progress.has_news_for_followers
+        let mut busy = progress.has_notifications
             || progress.has_teardowns
             || is_behind
             || !notices.is_empty();
@@ -229,18 +233,18 @@ impl Run {
     }
 
     fn build(&mut self, world: &mut World) -> bool {
-        let work = self.container.take_work();
+        let work = self.container.take_queued();
         for work in &work {
             self.shielded(|run| run.start(world, work));
         }
         !work.is_empty()
     }
 
-    fn start(&mut self, world: &mut World, work: &Work) {
+    fn start(&mut self, world: &mut World, work: &QueuedBuild) {
         let starts = self.starts.entry(work.slot).or_default();
         if *starts >= MAX_STARTS {
             self.container.postpone(work.slot);
-        } else if let Make::Hosted(hosted) = &work.registration.make {
+        } else if let Make::InWorld(hosted) = &work.registration.make {
             let mut constructor = Hosted::lock(&**hosted);
             *starts += u8::from(constructor.attempt(world, &self.container, work));
             // Observers of its commands find the new service, and the main world's own view.

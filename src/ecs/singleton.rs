@@ -2,7 +2,7 @@ use std::{fmt, marker::PhantomData, ops::Deref, sync::Arc};
 
 use super::{Cell, Lease, Leased, SystemConstructor, hosted, impl_leased_resource};
 use crate::{
-    container::{Make, Registration, ServiceKind, View},
+    container::{Alias, Make, Registration, ServiceKind},
     error::{CallSite, ServiceId, ToorError},
     recipe::{
         self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of,
@@ -55,7 +55,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// pool runs other systems on a waiting thread, and those could not wait for the service.
     #[track_caller]
     pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Built<T, N>> {
-        Recipe::new(Registration::lazy(Self::id(), constructor).shown_as(Self::PROJECTION))
+        Recipe::new(Registration::lazy(Self::id(), constructor).resource_type(Self::PROJECTION))
     }
 
     /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
@@ -70,7 +70,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
         let make = Make::Value(erase(value.into()));
         let registration =
             Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
-        Recipe::new(registration.shown_as(Self::PROJECTION))
+        Recipe::new(registration.resource_type(Self::PROJECTION))
     }
 
     /// Builds the service on Bevy's `AsyncComputeTaskPool`, once it is
@@ -81,7 +81,9 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     pub fn lazy_async<M>(
         constructor: impl AsyncConstructor<T, (), M>,
     ) -> Recipe<kind::Async<T, N>> {
-        Recipe::new(Registration::lazy_async(Self::id(), constructor).shown_as(Self::PROJECTION))
+        Recipe::new(
+            Registration::lazy_async(Self::id(), constructor).resource_type(Self::PROJECTION),
+        )
     }
 
     /// Builds the service by running `system` in the main world, once it is
@@ -90,7 +92,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
         let erase = |output: S::Output| output.into_shared().map(erase);
         let registration = hosted::registration(Self::id(), ServiceKind::System, system, erase);
-        Recipe::new(registration.shown_as(Self::PROJECTION))
+        Recipe::new(registration.resource_type(Self::PROJECTION))
     }
 
     /// Returns the service, which is built now if this is its first read.
@@ -184,10 +186,10 @@ impl<K: kind::Kind> Recipe<K> {
     where
         K: CanShare,
     {
-        self.registration.exposed.push(View {
+        self.registration.exposed.push(Alias {
             id: id_of::<U, K::Name>(),
             cast: recipe::cast(cast),
-            shown_as: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::PROJECTION),
+            resource_type: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::PROJECTION),
         });
         self
     }

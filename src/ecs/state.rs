@@ -245,7 +245,7 @@ fn change_scopes(world: &mut World) {
 fn catch_up(world: &mut World) {
     if world
         .get_resource::<Host>()
-        .is_some_and(|host| host.polls || host.container.is_stirred())
+        .is_some_and(|host| host.polls || host.container.has_changed())
     {
         settle::retry(world);
     }

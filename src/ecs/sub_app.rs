@@ -22,14 +22,14 @@ use bevy_ecs::{
 };
 
 use super::{
-    Host, Mirror,
+    Host, WorldView,
     demand::{self, Source, schedules},
     dispatch,
     frame::other_sub_apps::Extractor,
     host, mirror, removal, report, settle,
 };
 use crate::{
-    container::{ScopeKey, Sight, Signal},
+    container::{ScopeKey, ViewFlags, ViewScope},
     error::{ScopeName, ToorError},
     recipe::Services,
 };
@@ -91,12 +91,12 @@ pub(crate) fn catch_up_all(app: &mut App) {
         let Some(sub_app) = sub_apps.sub_apps.get_mut(&attachment.label) else {
             continue;
         };
-        if !sub_app.world().contains_resource::<Mirror>() {
+        if !sub_app.world().contains_resource::<WorldView>() {
             sub_app
                 .insert_resource(Services::in_world(container.clone(), attachment.scope))
-                .insert_resource(Mirror::new(
+                .insert_resource(WorldView::new(
                     container.clone(),
-                    Sight::Scope(attachment.scope),
+                    ViewScope::Scope(attachment.scope),
                 ))
                 .init_resource::<dispatch::Held>()
                 .init_resource::<Driven>()
@@ -132,7 +132,7 @@ pub(crate) fn catch_up_all(app: &mut App) {
 /// Has the scopes' worlds let go of whatever was read from them between frames.
 pub(super) fn unpin_all(app: &mut App) {
     for sub_app in app.sub_apps_mut().sub_apps.values_mut() {
-        if sub_app.world().contains_resource::<Mirror>() {
+        if sub_app.world().contains_resource::<WorldView>() {
             mirror::unpin_all(sub_app.world_mut());
         }
     }
@@ -160,7 +160,7 @@ pub(super) fn report_detached(world: &mut World) {
 struct Driver {
     label: InternedAppLabel,
     alive: Arc<()>,
-    signal: Arc<Signal>,
+    signal: Arc<ViewFlags>,
     extract: Option<Extractor>,
     schedules: ComponentId,
     /// When the schedules last changed, if they had no systems then.
@@ -177,7 +177,7 @@ impl Driver {
         Self {
             label,
             alive: Arc::default(),
-            signal: sub_app.world().resource::<Mirror>().signal.clone(),
+            signal: sub_app.world().resource::<WorldView>().signal.clone(),
             extract: sub_app.take_extract().map(Extractor::new),
             schedules: sub_app.world_mut().register_component::<Schedules>(),
             idle_since: None,
@@ -200,7 +200,7 @@ impl Driver {
         if has_own_schedule || self.extract.is_some() {
             // What these read shows only once they run, when the main world is out of reach.
             demand::guess_systems(world);
-            world.resource::<Mirror>().container.admit_guesses();
+            world.resource::<WorldView>().container.allow_new_guesses();
         }
         catch_up(main, world);
         let may_run = self.signal.is_open() && !host::is_exiting(main);
@@ -303,7 +303,7 @@ impl Driver {
         }
         // Such a schedule is run by a system or by Bevy, when the main world is out of reach.
         if has_other && demand::guess_systems(world) {
-            world.resource::<Mirror>().container.admit_guesses();
+            world.resource::<WorldView>().container.allow_new_guesses();
             catch_up(main, world);
         }
     }
@@ -315,7 +315,7 @@ fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut 
     demand::hint_at_unregistered(world);
     if world.contains_resource::<OwnSchedule>() {
         settle::shielded(world, mirror::show_missing);
-        world.resource::<Mirror>().hold_named();
+        world.resource::<WorldView>().hold_named();
         mirror::intercept_errors(world);
     } else {
         settle::shielded(world, |world| _ = mirror::sync(world));
@@ -326,7 +326,7 @@ fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut 
 /// Keeps a schedule from running while the scope is closed, or twice in one update. Bevy would do
 /// that to an `update_schedule` which was set where the locator could not see it.
 fn gate(world: &mut World, label: InternedScheduleLabel, graph: &mut ScheduleGraph) {
-    let signal = world.resource::<Mirror>().signal.clone();
+    let signal = world.resource::<WorldView>().signal.clone();
     let may_run = move |world: &World| {
         let is_repeat = |driven: &Driven| {
             driven.update == world.last_change_tick() && driven.labels.contains(&label)
@@ -376,7 +376,7 @@ fn prepare(main: &mut World, world: &mut World, schedule: &mut Schedule) {
         // Running it reports an error in its own words.
         let _ = schedule.initialize(world);
     }
-    if world.resource::<Mirror>().container.is_stirred() {
+    if world.resource::<WorldView>().container.has_changed() {
         catch_up(main, world);
     }
 }
@@ -396,7 +396,7 @@ fn catch_up(main: &mut World, world: &mut World) {
 fn begin_own_frame(world: &mut World) {
     // What its systems name is known only once they have run.
     let is_first = !mem::replace(&mut world.resource_mut::<OwnSchedule>().has_run, true);
-    world.resource::<Mirror>().begin_frame(is_first);
+    world.resource::<WorldView>().begin_frame(is_first);
 }
 
 fn run_own_schedule(world: &mut World) {
@@ -405,7 +405,7 @@ fn run_own_schedule(world: &mut World) {
     let may_run = own.may_run.take().unwrap_or_else(|| {
         mirror::sync(world);
         begin_own_frame(world);
-        world.resource::<Mirror>().signal.is_open()
+        world.resource::<WorldView>().signal.is_open()
     });
     if may_run {
         schedules::watch(world, before_schedule);

@@ -2,9 +2,9 @@ use std::{fmt, ops::Deref, slice, sync::Arc};
 
 use super::{Cell, Lease, Leased, impl_leased_resource};
 use crate::{
-    container::{Instance, Necessity, Need, Resolver},
+    container::{Dependency, DependencyKind, Instance, Resolver},
     error::{ServiceId, ToorError},
-    recipe::{Argument, Tag, group_id, members},
+    recipe::{Argument, Tag, members, tag_id},
 };
 
 /// Every service with the tag `G`, as a constructor argument or as `Res<Tagged<G>>`.
@@ -99,7 +99,7 @@ impl<G: Tag> Clone for Tagged<G> {
 
 impl<G: Tag> fmt::Debug for Tagged<G> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Tagged").field(&group_id::<G>()).finish()
+        f.debug_tuple("Tagged").field(&tag_id::<G>()).finish()
     }
 }
 
@@ -108,12 +108,12 @@ impl<G: Tag> Argument for Tagged<G> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(_: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(group_id::<G>(), Necessity::Required));
+    fn needs(_: Option<&str>, needs: &mut Vec<Dependency>) {
+        needs.push(Dependency::new(tag_id::<G>(), DependencyKind::Required));
     }
 
     fn bind(resolver: Resolver, _: Option<&str>) -> Result<Instance, ToorError> {
-        resolver.require(&group_id::<G>())
+        resolver.require(&tag_id::<G>())
     }
 
     fn lend(group: &Instance, _: &mut ()) -> Result<Self, Box<ToorError>> {
@@ -125,7 +125,7 @@ impl<G: Tag> Leased for Tagged<G> {
     type Face = Self;
 
     fn id() -> ServiceId {
-        group_id::<G>()
+        tag_id::<G>()
     }
 
     fn new(lease: Lease) -> Self {

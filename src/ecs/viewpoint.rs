@@ -7,9 +7,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use bevy_ecs::prelude::*;
 
-use super::{Mirror, Projection, inputs::Inputs, lease::Loan, mirror};
+use super::{Projection, WorldView, inputs::Inputs, lease::Loan, mirror};
 use crate::{
-    container::{Demand, ScopeKey, Seen, ServiceKind, Sight},
+    container::{Demand, Readable, ScopeKey, ServiceKind, ViewScope},
     error::ServiceId,
     recipe::Services,
 };
@@ -22,14 +22,14 @@ pub(super) fn as_seen_from<R>(
     named: &[ServiceId],
     run: impl FnOnce(&mut World) -> R,
 ) -> R {
-    let container = world.resource::<Mirror>().container.clone();
+    let container = world.resource::<WorldView>().container.clone();
     let others = inputs
         .is_unknown()
-        .then(|| container.types_seen_apart(scope));
+        .then(|| container.types_that_differ(scope));
     let mut lent = Vec::new();
     for id in named.iter().chain(others.iter().flatten()) {
         let seen = container
-            .look(Sight::Scope(scope), id, |_| Demand::None)
+            .look(ViewScope::Scope(scope), id, |_| Demand::None)
             .ok()
             .flatten();
         let must_hide = seen.is_none() && named.contains(id);
@@ -41,7 +41,7 @@ pub(super) fn as_seen_from<R>(
         if is_left_alone && !named.contains(id) {
             continue;
         }
-        let leased = world.resource::<Mirror>().leased(id);
+        let leased = world.resource::<WorldView>().leased(id);
         if let Some((terms, projection)) = leased.filter(|_| !must_hide)
             && seen
                 .as_ref()
@@ -54,7 +54,7 @@ pub(super) fn as_seen_from<R>(
             lent.push(terms.clone());
             mirror::unpin(world, id);
         } else if (seen.is_some() || must_hide) && mirror::show(world, id, seen) {
-            container.touch(id);
+            container.mark_changed(id);
         }
     }
     look_up_from(world, scope);
@@ -68,9 +68,9 @@ pub(super) fn as_seen_from<R>(
 }
 
 /// Whether `seen` is read through the same type of resource. A tag has only one.
-fn fits(projection: &Projection, id: &ServiceId, seen: &Seen) -> bool {
+fn fits(projection: &Projection, id: &ServiceId, seen: &Readable) -> bool {
     let theirs = Projection::of(&seen.registration);
-    theirs.map_or(id.key().is_group, |theirs| {
+    theirs.map_or(id.key().is_tag, |theirs| {
         theirs.resource == projection.resource
     })
 }

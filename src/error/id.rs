@@ -135,7 +135,7 @@ pub(crate) struct TypeKey {
     type_name: fn() -> &'static str,
     marker: Option<fn() -> &'static str>,
     /// Whether this is the list of a tag's members, which needs no registration.
-    pub(crate) is_group: bool,
+    pub(crate) is_tag: bool,
 }
 
 impl TypeKey {
@@ -145,7 +145,7 @@ impl TypeKey {
             base: TypeId::of::<T>(),
             type_name: type_name::<T>,
             marker: None,
-            is_group: false,
+            is_tag: false,
         }
     }
 
@@ -160,7 +160,7 @@ impl TypeKey {
 
     pub(crate) const fn group<Key: 'static, G: 'static>() -> Self {
         Self {
-            is_group: true,
+            is_tag: true,
             type_name: type_name::<G>,
             ..Self::plain::<Key>()
         }

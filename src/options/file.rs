@@ -26,7 +26,7 @@ use self::{
 };
 use super::Options;
 use crate::{
-    container::{Attempt, Container, Registration, ServiceKind, Work},
+    container::{Attempt, Container, QueuedBuild, Registration, ServiceKind},
     ecs::{Hosted, HostedConstructor, Leased},
     error::CallSite,
     recipe::{Recipe, kind},
@@ -84,7 +84,12 @@ struct OptionsFile {
 }
 
 impl HostedConstructor for OptionsFile {
-    fn attempt(&mut self, world: &mut World, container: &Arc<Container>, work: &Work) -> bool {
+    fn attempt(
+        &mut self,
+        world: &mut World,
+        container: &Arc<Container>,
+        work: &QueuedBuild,
+    ) -> bool {
         let found = Format::of(&self.path).and_then(|format| {
             let watches = Watches::of(world, container).ok_or_else(|| {
                 let reason = "there is no `AssetServer` to read it: add Bevy's `AssetPlugin`, \

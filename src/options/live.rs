@@ -1,13 +1,14 @@
 use std::{
     fmt, mem,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use super::Options;
 use crate::{
-    container::{Follow, Instance, Need, Resolver},
+    container::{Dependency, Instance, Resolver, Subscriber},
     error::{Cause, ServiceId, ToorError},
     recipe::{Argument, Services, shared},
+    sync::MutexExt,
 };
 
 /// [`Options<T>`] for a service that must keep running: it is told of a change, and not rebuilt.
@@ -99,11 +100,11 @@ impl<T: Send + Sync + 'static> LiveOptions<T> {
 
 impl<T> Live<T> {
     fn lock(&self) -> MutexGuard<'_, LiveState<T>> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.locked()
     }
 }
 
-impl<T: Send + Sync + 'static> Follow for Live<T> {
+impl<T: Send + Sync + 'static> Subscriber for Live<T> {
     fn update(&self, instance: &Instance) -> Vec<ToorError> {
         if self
             .lock()
@@ -182,7 +183,7 @@ impl<T: Send + Sync + 'static> Argument for LiveOptions<T> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
         Options::<T>::needs(name, needs);
     }
 

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::Options;
 use crate::{
     container::Container,
-    container::Sight,
+    container::ViewScope,
     ecs::{Immediate, Target, Verb},
     error::{ServiceId, ToorError},
     recipe::{Services, erase},
@@ -34,7 +34,7 @@ pub trait OptionsExt: Target {
         edit: impl FnOnce(&mut T) + Send + 'static,
     ) -> &mut Self {
         self.submit(Verb::lenient(|container, sight| {
-            let scope = container.vantage(sight, &ServiceId::of::<Options<T>>())?;
+            let scope = container.lookup_scope(sight, &ServiceId::of::<Options<T>>())?;
             let mut value =
                 T::clone(&*Services::new(container.clone(), scope).inject::<Options<T>>()?);
             edit(&mut value);
@@ -61,7 +61,7 @@ impl<T: Target> OptionsExt for T {}
 
 fn put<T: Send + Sync + 'static>(
     container: &Container,
-    sight: Sight,
+    sight: ViewScope,
     value: T,
 ) -> Result<(), ToorError> {
     container

@@ -4,7 +4,7 @@
 
 use std::{
     any::{TypeId, type_name},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use bevy_ecs::error::BevyError;
@@ -12,9 +12,11 @@ use bevy_ecs::error::BevyError;
 use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
 use crate::{
     container::{
-        BoxFuture, Cast, Instance, Make, Producer, Registration, Resolver, ServiceKind, catch_async,
+        BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind,
+        catch_async,
     },
     error::{CallSite, Cause, ServiceId, ToorError},
+    sync::MutexExt,
 };
 
 /// A factory's constructor, bound to its dependencies.
@@ -49,7 +51,7 @@ pub(crate) fn shared<T: ?Sized + 'static>(
 }
 
 fn product(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Instance, ToorError> {
-    if let Some(factory) = instance.downcast_ref::<Producer>() {
+    if let Some(factory) = instance.downcast_ref::<BoundFactory>() {
         let product = factory.produce()?;
         if (*product).type_id() == expected {
             return Ok(product);
@@ -65,7 +67,7 @@ pub(crate) fn maker_of<M: ?Sized + 'static>(
     instance: &Instance,
     id: &ServiceId,
 ) -> Result<Arc<M>, ToorError> {
-    let Some(factory) = instance.downcast_ref::<Producer>() else {
+    let Some(factory) = instance.downcast_ref::<BoundFactory>() else {
         return Err(ToorError::wrong_lifetime(
             id,
             "is not a factory: read it with `get` or as a resource",
@@ -101,7 +103,7 @@ impl<R: Send + Sync + 'static> Stash<R> {
         let stash: &Self = instance
             .downcast_ref()
             .expect("a managed resource should have a stash");
-        stash.0.lock().unwrap_or_else(PoisonError::into_inner)
+        stash.0.locked()
     }
 }
 
@@ -258,8 +260,8 @@ impl Subject {
         Ok(Self { id, site })
     }
 
-    fn producer(&self) -> Producer {
-        Producer {
+    fn producer(&self) -> BoundFactory {
+        BoundFactory {
             id: self.id.clone(),
             site: self.site,
             typed: None,

@@ -6,7 +6,7 @@ use variadics_please::all_tuples;
 
 use super::{Services, shared};
 use crate::{
-    container::{Instance, Necessity, Need, Producer, Resolver},
+    container::{BoundFactory, Dependency, DependencyKind, Instance, Resolver},
     error::{ServiceId, ToorError},
 };
 
@@ -45,7 +45,7 @@ pub trait Argument: Sized {
     type Loan: Default + Send + 'static;
     type Item<'a>;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>);
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>);
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError>;
 
@@ -65,7 +65,7 @@ pub enum Source<T: ?Sized> {
 impl<T: ?Sized + Send + Sync + 'static> Source<T> {
     pub(crate) fn bind(resolver: Resolver, id: ServiceId) -> Result<Self, ToorError> {
         let instance = resolver.require(&id)?;
-        if instance.is::<Producer>() {
+        if instance.is::<BoundFactory>() {
             return Ok(Self::Fresh(instance, id));
         }
         shared(&instance, &id).map(Self::Shared)
@@ -96,10 +96,10 @@ impl<T: ?Sized + Send + Sync + 'static> Argument for Arc<T> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
+        needs.push(Dependency::new(
             ServiceId::of::<T>().with_text(name),
-            Necessity::Required,
+            DependencyKind::Required,
         ));
     }
 
@@ -118,7 +118,7 @@ impl<T: ?Sized + Send + Sync + 'static> Argument for &T {
     type Loan = Option<Arc<T>>;
     type Item<'a> = &'a T;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
         Arc::<T>::needs(name, needs);
     }
 
@@ -140,15 +140,15 @@ impl<A: Argument> Argument for Option<A> {
     type Loan = A::Loan;
     type Item<'a> = Option<A::Item<'a>>;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
         let mut inner = Vec::new();
         A::needs(name, &mut inner);
         // A handle reads nothing during construction, and now need not be registered either.
-        inner.retain(|need| need.necessity != Necessity::Later);
+        inner.retain(|need| need.necessity != DependencyKind::Later);
         needs.extend(
             inner
                 .into_iter()
-                .map(|need| Need::new(need.id, Necessity::Optional)),
+                .map(|need| Dependency::new(need.id, DependencyKind::Optional)),
         );
     }
 
@@ -175,7 +175,7 @@ impl Argument for Services {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(_: Option<&str>, _: &mut Vec<Need>) {}
+    fn needs(_: Option<&str>, _: &mut Vec<Dependency>) {}
 
     fn bind(resolver: Resolver, _: Option<&str>) -> Result<Self, ToorError> {
         Ok(Self::of(resolver))
@@ -193,7 +193,7 @@ macro_rules! impl_argument {
             type Loan = ($($A::Loan,)*);
             type Item<'a> = ($($A::Item<'a>,)*);
 
-            fn needs(_name: Option<&str>, _needs: &mut Vec<Need>) {
+            fn needs(_name: Option<&str>, _needs: &mut Vec<Dependency>) {
                 $($A::needs(_name, _needs);)*
             }
 

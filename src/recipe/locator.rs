@@ -4,7 +4,7 @@ use std::{fmt, marker::PhantomData, sync::Arc};
 
 use super::{Argument, AsyncMaker, Services, id_of, kind::FromHandle, maker_of};
 use crate::{
-    container::{Necessity, Need, Resolver},
+    container::{Dependency, DependencyKind, Resolver},
     error::{ServiceId, ToorError},
 };
 
@@ -138,8 +138,8 @@ macro_rules! impl_handles {
             type Loan = ();
             type Item<'a> = Self;
 
-            fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-                needs.push(Need::new(id_of::<T, N>().with_text(name), Necessity::Later));
+            fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
+                needs.push(Dependency::new(id_of::<T, N>().with_text(name), DependencyKind::Later));
             }
 
             fn bind(resolver: Resolver, name: Option<&str>) -> Result<Handle, ToorError> {

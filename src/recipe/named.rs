@@ -2,7 +2,7 @@ use std::{any::TypeId, fmt, marker::PhantomData, ops::Deref, sync::Arc};
 
 use super::{Argument, Source};
 use crate::{
-    container::{Necessity, Need, Resolver},
+    container::{Dependency, DependencyKind, Resolver},
     error::{ServiceId, ToorError, TypeKey},
 };
 
@@ -59,10 +59,10 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Argument for Named<T, N> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Need>) {
-        needs.push(Need::new(
+    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
+        needs.push(Dependency::new(
             id_of::<T, N>().with_text(name),
-            Necessity::Required,
+            DependencyKind::Required,
         ));
     }
 

@@ -3,9 +3,11 @@ use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
 use bevy_app::AppLabel;
 use bevy_ecs::resource::Resource;
 
-use super::{Inject, Maker, Tag, create_async, group_id, maker_of, members, shared};
+use super::{Inject, Maker, Tag, create_async, maker_of, members, shared, tag_id};
 use crate::{
-    container::{Container, Instance, NodeKey, Producer, Resolver, ScopeKey, Waiter, run_factory},
+    container::{
+        BoundFactory, Container, Instance, NodeKey, Resolver, ScopeKey, Waiter, run_factory,
+    },
     error::{ServiceId, ToorError, WiringErrors},
 };
 
@@ -110,7 +112,7 @@ impl Services {
     ///
     /// That of a member which cannot be read.
     pub fn tagged<G: Tag>(&self) -> Result<Vec<Arc<G::Item>>, ToorError> {
-        members::<G>(&self.instance(&group_id::<G>())?)
+        members::<G>(&self.instance(&tag_id::<G>())?)
     }
 
     /// Calls the [`Factory<T, Args>`](crate::Factory), with dependencies from this scope.
@@ -277,7 +279,7 @@ impl Services {
         let instance = self.wait_for(id.clone());
         async move {
             let instance = instance.await?;
-            let factory = instance.downcast_ref::<Producer>();
+            let factory = instance.downcast_ref::<BoundFactory>();
             match factory.and_then(|factory| factory.fresh_async.as_ref()) {
                 Some(produce) => shared(&produce().await?, &id),
                 None => shared(&instance, &id),

@@ -2,7 +2,7 @@ use std::{marker::PhantomData, sync::Arc};
 
 use super::shared;
 use crate::{
-    container::{Group, Instance},
+    container::{Instance, TagMembers},
     error::{ServiceId, ToorError, TypeKey},
 };
 
@@ -18,19 +18,19 @@ pub trait Tag: 'static {
 }
 
 /// Keeps the list apart from a service of the tag's own type.
-struct GroupKey<G>(PhantomData<G>);
+struct TagKey<G>(PhantomData<G>);
 
-pub(crate) fn group_id<G: Tag>() -> ServiceId {
-    ServiceId::new(const { &TypeKey::group::<GroupKey<G>, G>() })
+pub(crate) fn tag_id<G: Tag>() -> ServiceId {
+    ServiceId::new(const { &TypeKey::group::<TagKey<G>, G>() })
 }
 
 /// Makes a fresh product of each member that is a factory.
 pub(crate) fn members<G: Tag>(group: &Instance) -> Result<Vec<Arc<G::Item>>, ToorError> {
-    let Group(members) = group
+    let TagMembers(members) = group
         .downcast_ref()
         .expect("a tag's instance should be a group");
     members
         .iter()
-        .map(|member| shared(member, &group_id::<G>()))
+        .map(|member| shared(member, &tag_id::<G>()))
         .collect()
 }

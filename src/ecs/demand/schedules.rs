@@ -15,7 +15,7 @@ use indexmap::IndexSet;
 
 use super::Source;
 use crate::{
-    ecs::{Mirror, inputs},
+    ecs::{WorldView, inputs},
     error::Cause,
 };
 
@@ -26,7 +26,7 @@ pub(in crate::ecs) type BeforeRun = fn(&mut World, InternedScheduleLabel, &mut S
 ///
 /// Bevy announces no new schedule in time, so this is repeated wherever one may have been added.
 pub(in crate::ecs) fn watch(world: &mut World, before_run: BeforeRun) {
-    let watched = &world.resource::<Mirror>().readers.watched;
+    let watched = &world.resource::<WorldView>().readers.watched;
     let is_watched = |label| {
         watched
             .get(&label)
@@ -43,7 +43,11 @@ pub(in crate::ecs) fn watch(world: &mut World, before_run: BeforeRun) {
         .collect::<Vec<_>>()
     {
         let alive = Arc::new(());
-        let watched = &mut world.resource_mut::<Mirror>().into_inner().readers.watched;
+        let watched = &mut world
+            .resource_mut::<WorldView>()
+            .into_inner()
+            .readers
+            .watched;
         watched.insert(label, Arc::downgrade(&alive));
         let mut schedules = world.resource_mut::<Schedules>();
         if let Some(schedule) = schedules.bypass_change_detection().get_mut(label) {
@@ -77,7 +81,12 @@ struct LookedAt(HashMap<InternedScheduleLabel, usize>);
 /// That takes initializing their systems early, which a `Local` with a `FromWorld` can notice. So
 /// it is done only while some task would otherwise not be started.
 pub(in crate::ecs) fn look_ahead(world: &mut World) {
-    if world.resource::<Mirror>().readers.unwanted_tasks.is_empty() {
+    if world
+        .resource::<WorldView>()
+        .readers
+        .unwanted_tasks
+        .is_empty()
+    {
         return;
     }
     world.init_resource::<LookedAt>();
@@ -155,7 +164,7 @@ impl ScheduleBuildPass for Pass {
         graph: &mut ScheduleGraph,
         _: FlattenedDependencies,
     ) -> Result<(), ScheduleBuildError> {
-        if world.contains_resource::<Mirror>() {
+        if world.contains_resource::<WorldView>() {
             (self.before_run)(world, self.label, graph);
         }
         Ok(())

@@ -7,7 +7,7 @@
 use std::{
     any::Any,
     ptr,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
 };
 
 use bevy_ecs::{
@@ -17,8 +17,9 @@ use bevy_ecs::{
 use bevy_platform::collections::HashSet;
 
 use crate::{
-    container::{Container, Sight},
+    container::{Container, ViewScope},
     error::{Joined, ServiceId, panic_message},
+    sync::MutexExt,
 };
 
 /// How many services one warning lists.
@@ -47,7 +48,7 @@ static SEATS: [Mutex<Option<Seat>>; 256] = [const { Mutex::new(None) }; 256];
 
 struct Seat {
     container: Arc<Container>,
-    sight: Sight,
+    sight: ViewScope,
     named: Vec<ServiceId>,
     /// The app's own handler, if it has set one.
     next: Option<FallbackErrorHandler>,
@@ -55,7 +56,7 @@ struct Seat {
 }
 
 fn seat(index: usize) -> MutexGuard<'static, Option<Seat>> {
-    SEATS[index].lock().unwrap_or_else(PoisonError::into_inner)
+    SEATS[index].locked()
 }
 
 /// One world's place in front of the error handler.
@@ -67,7 +68,7 @@ impl Interceptor {
     pub(in crate::ecs) fn prepare(
         &mut self,
         container: &Arc<Container>,
-        sight: Sight,
+        sight: ViewScope,
         named: &[ServiceId],
     ) -> Option<Handler> {
         let take = |&index: &usize| {

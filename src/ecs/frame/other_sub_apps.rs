@@ -9,7 +9,7 @@ use bevy_app::SubApp;
 use bevy_ecs::prelude::*;
 
 use super::missing::Interceptor;
-use crate::ecs::{Mirror, settle};
+use crate::ecs::{WorldView, settle};
 
 type Extract = dyn FnMut(&mut World, &mut World) + Send;
 
@@ -42,11 +42,11 @@ impl Extractor {
     }
 
     pub(in crate::ecs) fn run(&mut self, main: &mut World, world: &mut World) {
-        if !main.contains_resource::<Mirror>() {
+        if !main.contains_resource::<WorldView>() {
             return (self.extract)(main, world);
         }
         settle::expect_sudden_readers(main);
-        let mirror = main.resource::<Mirror>();
+        let mirror = main.resource::<WorldView>();
         let handler =
             self.interceptor
                 .prepare(&mirror.container, mirror.sight, mirror.readers.named());

@@ -18,7 +18,9 @@ use super::{
     read::{Contents, Read},
 };
 use crate::{
-    container::{Attempt, Container, Instance, Registration, ScopeKey, Sight, SlotKey, Work},
+    container::{
+        Attempt, Container, Instance, QueuedBuild, Registration, ScopeKey, SlotKey, ViewScope,
+    },
     ecs::{Host, report},
     error::{Cause, ServiceId, ToorError},
 };
@@ -88,12 +90,17 @@ impl Watches {
     }
 
     /// One turn of the constructor. Returns whether it finished.
-    pub(super) fn attempt(&mut self, file: &OptionsFile, format: Format, work: &Work) -> bool {
+    pub(super) fn attempt(
+        &mut self,
+        file: &OptionsFile,
+        format: Format,
+        work: &QueuedBuild,
+    ) -> bool {
         let container = self.container.clone();
-        let Some((epoch, _)) = container.tenure(work.slot, &work.registration) else {
+        let Some((version, _)) = container.tenure(work.slot, &work.registration) else {
             return container.attempt(work, &[], || Attempt::Pending);
         };
-        let now = (epoch, container.environment_changes());
+        let now = (version, container.environment_changes());
         // Tasks are started and polled outside the constructor, since on one thread that also runs
         // other tasks, whose look-ups would count as this service's.
         let arrived = match self.by_slot.get_mut(&work.slot).map(|it| &mut it.phase) {
@@ -126,7 +133,13 @@ impl Watches {
         finished
     }
 
-    fn begin(&mut self, file: &OptionsFile, format: Format, work: &Work, stamp: (u64, usize)) {
+    fn begin(
+        &mut self,
+        file: &OptionsFile,
+        format: Format,
+        work: &QueuedBuild,
+        stamp: (u64, usize),
+    ) {
         let source = file.path.source().clone_owned();
         if !self.bells.iter().any(|bell| bell.source == source) {
             self.bells.push(Bell::new(&self.server, source));
@@ -291,7 +304,10 @@ impl Watches {
             return Ok(());
         }
         let instance = self.make(watch, contents, &documents, id)?;
-        match self.container.put(Sight::Scope(watch.scope), id, instance) {
+        match self
+            .container
+            .put(ViewScope::Scope(watch.scope), id, instance)
+        {
             Ok(_) => watch.good = documents,
             Err(ToorError::InvalidOptions { cause, .. }) => {
                 let suspects = format::suspects(&watch.good, &documents);
