@@ -3,9 +3,8 @@
 mod diagram;
 mod table;
 
-use std::{ops::Deref, slice, vec};
-
 use bevy_platform::collections::{HashMap, HashSet};
+use derive_more::{Deref, IntoIterator};
 
 use crate::{
     container::ServiceInfo,
@@ -30,7 +29,9 @@ use crate::{
 /// let db = report.iter().find(|service| service.id.is::<Db>()).unwrap();
 /// assert_eq!(db.status, ServiceStatus::Unbuilt);
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Deref, IntoIterator)]
+#[deref(forward)]
+#[into_iterator(owned, ref)]
 pub struct ServiceReport(Vec<ServiceInfo>);
 
 impl Services {
@@ -47,19 +48,17 @@ impl Services {
 }
 
 impl ServiceReport {
-    /// Returns what to call a service: its short name, unless another has the same.
+    /// Returns a function that names a service by its short name, or in full if that is ambiguous.
     fn titles(&self) -> impl Fn(&ServiceId) -> String + use<> {
-        let (mut first, mut shared) = (HashMap::new(), HashSet::new());
-        for id in self
-            .iter()
-            .flat_map(|service| service.missing.iter().chain([&service.id]))
-        {
+        let (mut first, mut ambiguous) = (HashMap::new(), HashSet::new());
+        let missing = self.iter().flat_map(|service| &service.missing);
+        for id in self.iter().map(|service| &service.id).chain(missing) {
             if *first.entry(id.to_string()).or_insert(id) != id {
-                shared.insert(id.to_string());
+                ambiguous.insert(id.to_string());
             }
         }
         move |id| match id.to_string() {
-            short if shared.contains(&short) => format!("{id:#}"),
+            short if ambiguous.contains(&short) => format!("{id:#}"),
             short => short,
         }
     }
@@ -78,28 +77,6 @@ fn scope_title(scope: ScopeName) -> String {
     }
 }
 
-impl Deref for ServiceReport {
-    type Target = [ServiceInfo];
-
-    fn deref(&self) -> &[ServiceInfo] {
-        &self.0
-    }
-}
-
-impl<'a> IntoIterator for &'a ServiceReport {
-    type Item = &'a ServiceInfo;
-    type IntoIter = slice::Iter<'a, ServiceInfo>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.iter()
-    }
-}
-
-impl IntoIterator for ServiceReport {
-    type Item = ServiceInfo;
-    type IntoIter = vec::IntoIter<ServiceInfo>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.0.into_iter()
-    }
+fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use super::{ServiceReport, scope_title};
+use super::{ServiceReport, one_line, scope_title};
 use crate::{
     container::{ServiceInfo, ServiceKind},
     error::{Joined, ServiceId, short_name},
@@ -22,15 +22,10 @@ impl fmt::Display for ServiceReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let title = self.titles();
         let mut rows = vec![HEADINGS.map(String::from)];
-        rows.extend(
-            self.iter()
-                .map(|service| row(service, &title).map(|cell| one_line(&cell))),
-        );
+        rows.extend(self.iter().map(|service| row(service, &title)));
         let widths: [usize; HEADINGS.len()] = std::array::from_fn(|column| {
-            rows.iter()
-                .map(|row| row[column].chars().count())
-                .max()
-                .unwrap_or(0)
+            let widths = rows.iter().map(|row| row[column].chars().count());
+            widths.max().unwrap_or(0)
         });
         for row in &rows {
             let cells = row.iter().zip(widths).map(|(cell, width)| {
@@ -41,12 +36,8 @@ impl fmt::Display for ServiceReport {
         }
         for service in self {
             if let Some(error) = &service.last_error {
-                writeln!(
-                    f,
-                    "last error of `{}`: {}",
-                    title(&service.id),
-                    one_line(&error.to_string())
-                )?;
+                let error = one_line(&error.to_string());
+                writeln!(f, "last error of `{}`: {error}", title(&service.id))?;
             }
         }
         Ok(())
@@ -62,25 +53,19 @@ fn row(service: &ServiceInfo, title: impl Fn(&ServiceId) -> String) -> [String; 
         kind.push_str(" (override)");
     }
     let found = service.dependencies.iter().map(|(id, _)| title(id));
-    let needs: Vec<_> = found
-        .chain(service.missing.iter().map(|id| title(id) + " (missing)"))
-        .collect();
+    let missing = service.missing.iter().map(|id| title(id) + " (missing)");
+    let dependencies: Vec<_> = found.chain(missing).collect();
+    let build_time = service.build_time.map(|time| format!("{time:.0?}"));
     let written = service.call_site.written();
     [
         scope_title(service.scope),
         title(&service.id),
         kind,
         service.status.to_string(),
-        service
-            .build_time
-            .map(|time| format!("{time:.0?}"))
-            .unwrap_or_default(),
-        Joined(&needs, ", ").to_string(),
+        build_time.unwrap_or_default(),
+        Joined(&dependencies, ", ").to_string(),
         Joined(&service.tags, ", ").to_string(),
         format!("{}:{}", written.file(), written.line()),
     ]
-}
-
-fn one_line(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    .map(|cell| one_line(&cell))
 }
