@@ -4,9 +4,10 @@ mod cause;
 mod chain;
 mod id;
 
-use std::{fmt, ops::Deref, time::Duration};
+use std::{fmt, time::Duration};
 
 use bevy_ecs::error::BevyError;
+use derive_more::{Deref, IntoIterator};
 use thiserror::Error;
 
 pub use cause::Cause;
@@ -263,11 +264,11 @@ impl ToorError {
         Some(passed_on)
     }
 
+    /// The error for a system that reads `service` while Bevy's task pool runs that system inside
+    /// the service's own constructor.
     pub(crate) fn interruption(service: &ServiceId) -> Self {
-        Self::Cycle {
-            path: vec![service.clone(); 2],
-            chain: Chain::interruption(),
-        }
+        let (path, chain) = (vec![service.clone(); 2], Chain::interruption());
+        Self::Cycle { path, chain }
     }
 
     pub(crate) fn is_interruption(&self) -> bool {
@@ -282,30 +283,26 @@ impl ToorError {
         }
     }
 
-    /// Notes that `asker`, registered at `site`, ran into this error.
-    pub(crate) fn via(mut self, asker: &ServiceId, site: CallSite) -> Self {
-        let on_cycle = matches!(&self, Self::Cycle { path, .. } if path.contains(asker));
+    /// Adds `dependent`, which was registered at `site` and ran into this error, to the chain.
+    pub(crate) fn via(mut self, dependent: &ServiceId, site: CallSite) -> Self {
+        let on_cycle = matches!(&self, Self::Cycle { path, .. } if path.contains(dependent));
         if let Some(chain) = chain_of!(&mut self) {
-            chain.locate(site);
+            chain.set_site_if_missing(site);
             if !on_cycle {
-                chain.prepend(asker.clone());
+                chain.prepend(dependent.clone());
             }
         }
         self
     }
 
     pub(crate) fn not_ready(service: &ServiceId) -> Self {
-        Self::NotReady {
-            service: service.clone(),
-            chain: Chain::default(),
-        }
+        let (service, chain) = (service.clone(), Chain::default());
+        Self::NotReady { service, chain }
     }
 
     pub(crate) fn disposing(service: &ServiceId) -> Self {
-        Self::Disposing {
-            service: service.clone(),
-            chain: Chain::default(),
-        }
+        let (service, chain) = (service.clone(), Chain::default());
+        Self::Disposing { service, chain }
     }
 
     pub(crate) fn too_deep(service: &ServiceId) -> Self {
@@ -317,10 +314,8 @@ impl ToorError {
     }
 
     pub(crate) fn cycle(path: Vec<ServiceId>) -> Self {
-        Self::Cycle {
-            path,
-            chain: Chain::default(),
-        }
+        let chain = Chain::default();
+        Self::Cycle { path, chain }
     }
 
     pub(crate) fn wrong_lifetime(service: &ServiceId, problem: impl Into<String>) -> Self {
@@ -349,7 +344,7 @@ fn describe_cycle(path: &[ServiceId], chain: &Chain, f: &mut fmt::Formatter) -> 
     }
 }
 
-/// The `chain` field of a shared or a mutable error.
+/// Borrows the `chain` field, if there is one. A macro, so that it serves `&` and `&mut` alike.
 macro_rules! chain_of {
     ($error:expr) => {
         match $error {
@@ -376,38 +371,14 @@ macro_rules! chain_of {
 use chain_of;
 
 /// Every mistake that [`Services::validate`](crate::Services::validate) found. Never empty.
-#[derive(Error, Clone, Debug)]
+#[derive(Error, Clone, Debug, Deref, IntoIterator)]
+#[deref(forward)]
+#[into_iterator(owned, ref)]
 pub struct WiringErrors(pub(crate) Vec<ToorError>);
 
 impl fmt::Display for WiringErrors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("the services are wired wrongly:")?;
         self.iter().try_for_each(|error| write!(f, "\n- {error}"))
-    }
-}
-
-impl Deref for WiringErrors {
-    type Target = [ToorError];
-
-    fn deref(&self) -> &[ToorError] {
-        &self.0
-    }
-}
-
-impl IntoIterator for WiringErrors {
-    type Item = ToorError;
-    type IntoIter = std::vec::IntoIter<ToorError>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.0.into_iter()
-    }
-}
-
-impl<'a> IntoIterator for &'a WiringErrors {
-    type Item = &'a ToorError;
-    type IntoIter = std::slice::Iter<'a, ToorError>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.iter()
     }
 }

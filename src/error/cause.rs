@@ -9,7 +9,8 @@ use std::{
 use bevy_ecs::error::{BevyError, ContextExt};
 
 /// The error or panic of a constructor or a hook, shared by everyone who is told of it.
-#[derive(Clone)]
+#[derive(Clone, thiserror::Error)]
+#[error("{}", self.0.1)]
 pub struct Cause(Arc<(BevyError, String)>);
 
 impl Cause {
@@ -43,19 +44,11 @@ impl Cause {
     }
 }
 
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.1)
-    }
-}
-
 impl fmt::Debug for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Cause").field(&self.to_string()).finish()
     }
 }
-
-impl Error for Cause {}
 
 pub(crate) fn panic_message(payload: &(dyn Any + Send)) -> &str {
     let text = payload.downcast_ref::<String>().map(String::as_str);
@@ -71,11 +64,8 @@ pub(super) fn context_of(error: &BevyError, inner: &str) -> String {
     impl fmt::Write for UpTo<'_> {
         fn write_str(&mut self, part: &str) -> fmt::Result {
             self.1.push_str(part);
-            if self.1.ends_with(self.0) {
-                Err(fmt::Error)
-            } else {
-                Ok(())
-            }
+            let done = self.1.ends_with(self.0);
+            if done { Err(fmt::Error) } else { Ok(()) }
         }
     }
 
@@ -83,8 +73,6 @@ pub(super) fn context_of(error: &BevyError, inner: &str) -> String {
     let _ = fmt::write(&mut text, format_args!("{error}"));
     let context = text.1.strip_suffix(inner).unwrap_or_default();
     let lines = context.trim_end_matches(": ").lines().map(str::trim);
-    let lines: Vec<_> = lines
-        .filter(|line| !matches!(*line, "" | "Caused by:"))
-        .collect();
-    lines.join(": ")
+    let lines = lines.filter(|line| !matches!(*line, "" | "Caused by:"));
+    lines.collect::<Vec<_>>().join(": ")
 }

@@ -1,10 +1,13 @@
-use std::{fmt, ops::Deref, panic::Location};
+use std::{fmt, panic::Location};
+
+use derive_more::Deref;
 
 use super::{Joined, ServiceId};
 
 /// The services that led to an error, outermost first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Deref)]
 pub struct Chain {
+    #[deref(forward)]
     askers: Vec<ServiceId>,
     site: Option<CallSite>,
     /// Boxed because it is rare, and every `Result` of the crate has room for a chain.
@@ -13,9 +16,9 @@ pub struct Chain {
 
 #[derive(Clone, Debug, Default)]
 struct Remarks {
-    /// What the askers said with `.context(..)`, outermost first.
+    /// What the constructors on the chain added with `.context(..)`, outermost first.
     context: Vec<String>,
-    /// Whether the reader only happened to run on the thread of the constructor that it waited for.
+    /// Whether this is no true cycle, but a system that the task pool ran inside a constructor.
     is_interruption: bool,
 }
 
@@ -39,43 +42,31 @@ impl Chain {
     }
 
     pub(super) fn is_interruption(&self) -> bool {
-        self.remarks
-            .as_ref()
-            .is_some_and(|remarks| remarks.is_interruption)
+        matches!(&self.remarks, Some(remarks) if remarks.is_interruption)
     }
 
     pub(super) fn add_context(&mut self, context: String) {
-        self.remarks
-            .get_or_insert_default()
-            .context
-            .insert(0, context);
+        let remarks = self.remarks.get_or_insert_default();
+        remarks.context.insert(0, context);
     }
 
-    pub(super) fn locate(&mut self, site: CallSite) {
+    pub(super) fn set_site_if_missing(&mut self, site: CallSite) {
         self.site.get_or_insert(site);
     }
 
-    pub(super) fn prepend(&mut self, asker: ServiceId) {
-        self.askers.insert(0, asker);
-    }
-}
-
-impl Deref for Chain {
-    type Target = [ServiceId];
-
-    fn deref(&self) -> &[ServiceId] {
-        &self.askers
+    pub(super) fn prepend(&mut self, dependent: ServiceId) {
+        self.askers.insert(0, dependent);
     }
 }
 
 /// Prints as an aside with a leading space, or as nothing.
 impl fmt::Display for Chain {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let askers = Joined(&self.askers, " -> ");
+        let dependents = Joined(&self.askers, " -> ");
         let context = self.remarks.iter().flat_map(|remarks| &remarks.context);
         let context: Vec<_> = context.collect();
         let parts = [
-            (!self.askers.is_empty()).then(|| format!("needed by {askers}")),
+            (!self.askers.is_empty()).then(|| format!("needed by {dependents}")),
             (!context.is_empty()).then(|| Joined(&context, ": ").to_string()),
             self.site.map(|site| format!("see {site}")),
         ];
@@ -106,11 +97,8 @@ impl CallSite {
 
     #[track_caller]
     pub(crate) fn here() -> Self {
-        let caller = Location::caller();
-        Self {
-            written: caller,
-            added: caller,
-        }
+        let (written, added) = (Location::caller(), Location::caller());
+        Self { written, added }
     }
 
     pub(crate) fn added_at(self, added: &'static Location<'static>) -> Self {

@@ -10,6 +10,7 @@ use bevy_platform::{
     collections::{HashMap, HashSet},
     hash::{FixedHasher, NoOpHash},
 };
+use derive_more::Display;
 use disqualified::ShortName;
 use smallvec::SmallVec;
 
@@ -53,10 +54,8 @@ impl ServiceId {
     }
 
     pub(crate) fn with_text(self, text: Option<&str>) -> Self {
-        Self {
-            text: text.map(Arc::from),
-            ..self
-        }
+        let text = text.map(Arc::from);
+        Self { text, ..self }
     }
 
     pub(crate) fn text(&self) -> Option<&str> {
@@ -78,7 +77,7 @@ impl PartialEq for ServiceId {
 
 impl Eq for ServiceId {}
 
-/// Writes one finished hash, which a `TypeId` is already.
+/// Writes one finished hash, so that maps of ids need not hash again. A `TypeId` is one already.
 impl Hash for ServiceId {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -95,7 +94,7 @@ fn hash_named(id: TypeId, text: &str) -> u64 {
 }
 
 pub(crate) type IdMap<V> = HashMap<ServiceId, V, NoOpHash>;
-/// Seldom more than one.
+/// A list that usually holds one id, and then does not allocate.
 pub(crate) type Ids = SmallVec<[ServiceId; 1]>;
 pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
@@ -120,7 +119,7 @@ impl fmt::Debug for ServiceId {
     }
 }
 
-/// Drops module paths. `ShortName` alone takes a type inside a closure for the closure.
+/// Drops module paths. `ShortName` alone would print a type defined in a closure as that closure.
 pub(crate) fn short_name(type_name: &str) -> String {
     ShortName(&type_name.replace("::{{closure}}", "")).to_string()
 }
@@ -128,7 +127,7 @@ pub(crate) fn short_name(type_name: &str) -> String {
 /// What the container knows of a type. Names are functions because `type_name` is not `const`.
 #[derive(Debug)]
 pub(crate) struct TypeKey {
-    /// What look-ups compare.
+    /// The type that look-ups compare, which includes a type that serves as the name.
     pub(crate) id: TypeId,
     /// The service's type, whatever its name.
     pub(crate) base: TypeId,
@@ -158,7 +157,8 @@ impl TypeKey {
         }
     }
 
-    pub(crate) const fn group<Key: 'static, G: 'static>() -> Self {
+    /// The list of the members of the tag `G`, looked up as `Key`.
+    pub(crate) const fn tag<Key: 'static, G: 'static>() -> Self {
         Self {
             is_tag: true,
             type_name: type_name::<G>,
@@ -168,14 +168,17 @@ impl TypeKey {
 }
 
 /// Which scope is meant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ScopeName {
     /// The scope of the app itself.
+    #[display("the root scope")]
     Root,
     /// A [`Scope`](crate::Scope) with this label.
+    #[display("scope `{_0:?}`")]
     Named(InternedAppLabel),
     /// A [`ChildScope`](crate::ChildScope), which has no name.
+    #[display("a child scope")]
     Child,
 }
 
@@ -185,16 +188,6 @@ impl ScopeName {
             Self::Root => "the app has exited, so stop using its services",
             Self::Named(_) => "enter its state or call `open_scope`, and open its parents too",
             Self::Child => "keep the `ChildScope` alive and its parents open while it is in use",
-        }
-    }
-}
-
-impl fmt::Display for ScopeName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Root => f.write_str("the root scope"),
-            Self::Named(label) => write!(f, "scope `{label:?}`"),
-            Self::Child => f.write_str("a child scope"),
         }
     }
 }

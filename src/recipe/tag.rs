@@ -17,20 +17,16 @@ pub trait Tag: 'static {
     type Item: ?Sized + Send + Sync + 'static;
 }
 
-/// Keeps the list apart from a service of the tag's own type.
+/// The key of a tag's members. It is not `G`, because `G` may be a service too.
 struct TagKey<G>(PhantomData<G>);
 
 pub(crate) fn tag_id<G: Tag>() -> ServiceId {
-    ServiceId::new(const { &TypeKey::group::<TagKey<G>, G>() })
+    ServiceId::new(const { &TypeKey::tag::<TagKey<G>, G>() })
 }
 
-/// Makes a fresh product of each member that is a factory.
-pub(crate) fn members<G: Tag>(group: &Instance) -> Result<Vec<Arc<G::Item>>, ToorError> {
-    let TagMembers(members) = group
-        .downcast_ref()
-        .expect("a tag's instance should be a group");
-    members
-        .iter()
-        .map(|member| shared(member, &tag_id::<G>()))
-        .collect()
+/// Returns the members in a tag's instance, with a fresh product for each that is a factory.
+pub(crate) fn members<G: Tag>(tag: &Instance) -> Result<Vec<Arc<G::Item>>, ToorError> {
+    let TagMembers(members) = tag.downcast_ref().expect("a tag should have members");
+    let id = tag_id::<G>();
+    members.iter().map(|member| shared(member, &id)).collect()
 }
