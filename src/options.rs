@@ -16,7 +16,7 @@ use crate::{
     container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind},
     ecs::{Cell, Lease, Leased, impl_leased_resource},
     error::{ServiceId, ToorError},
-    recipe::{Argument, Constructor, Recipe, Source, kind, shared, unerase},
+    recipe::{Argument, Constructor, Recipe, Source, impl_service_argument, kind, shared, unerase},
 };
 
 /// Settings of type `T`: the start of their recipe, a constructor argument, and a resource.
@@ -57,8 +57,7 @@ impl<T: Send + Sync + 'static> Options<T> {
     #[track_caller]
     pub fn value(value: T) -> Recipe<kind::Config<T>> {
         let value = Arc::new(value);
-        let mut registration =
-            Registration::lazy::<T, _, _>(Self::id(), move || Arc::clone(&value));
+        let mut registration = Registration::lazy::<T, _, _>(Self::id(), move || value.clone());
         registration.kind = ServiceKind::Value;
         Self::recipe(registration)
     }
@@ -69,13 +68,11 @@ impl<T: Send + Sync + 'static> Options<T> {
         Self::recipe(Registration::lazy(Self::id(), constructor))
     }
 
-    /// Makes the options afresh for each taker. The resource is one taker.
+    /// Makes the options afresh for each dependent. The resource counts as one.
     #[track_caller]
     pub fn snapshot<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Config<T>> {
-        Self::recipe(Registration::factory::<Self, _, _, _, _>(
-            Self::id(),
-            constructor,
-        ))
+        let registration = Registration::factory::<Self, _, _, _, _>(Self::id(), constructor);
+        Self::recipe(registration)
     }
 
     fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
@@ -95,8 +92,8 @@ impl<T: Send + Sync + 'static> Options<T> {
 impl<T: Send + Sync + 'static> Recipe<kind::Config<T>> {
     /// Has `check` approve each value before anyone sees it.
     ///
-    /// A first value that it refuses fails the options and their takers. A change that it refuses
-    /// is reported, and the last good value stays. A second call adds another check.
+    /// A first value that it refuses fails the options and their dependents. A change that it
+    /// refuses is reported, and the last good value stays. A second call adds another check.
     pub fn validate<E: Into<BevyError>>(
         mut self,
         check: impl Fn(&T) -> Result<(), E> + Send + Sync + 'static,
@@ -133,26 +130,11 @@ impl<T: fmt::Debug> fmt::Debug for Options<T> {
     }
 }
 
-impl<T: Send + Sync + 'static> Argument for Options<T> {
-    type Bound = Source<T>;
-    type Loan = ();
-    type Item<'a> = Self;
-
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-        needs.push(Dependency::new(
-            Self::id().with_text(name),
-            DependencyKind::Required,
-        ));
-    }
-
-    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
-        Source::bind(resolver, Self::id().with_text(name))
-    }
-
-    fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
-        Ok(Self(Cell::filled(bound.take()?)))
-    }
-}
+impl_service_argument!(
+    [T: Send + Sync + 'static] Options<T>,
+    Self::id(),
+    |value| Self(Cell::filled(value))
+);
 
 impl<T: Send + Sync + 'static> Leased for Options<T> {
     type Face = Self;

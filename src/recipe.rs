@@ -11,21 +11,19 @@ mod named;
 mod services;
 mod tag;
 
-use std::{fmt, marker::PhantomData, sync::Arc, time::Duration};
+use std::{marker::PhantomData, sync::Arc, time::Duration};
 
 use bevy_app::AppLabel;
 use bevy_ecs::{error::BevyError, never::Never};
 use variadics_please::all_tuples;
 
 pub use child::ChildScope;
-#[cfg(feature = "derive")]
-pub(crate) use constructor::Plain;
-#[cfg(feature = "derive")]
-pub(crate) use constructor::Seal;
 pub use constructor::{AsyncConstructor, Constructor, Outcome};
+#[cfg(feature = "derive")]
+pub(crate) use constructor::{Plain, Seal};
 pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
 pub use inject::Inject;
-pub(crate) use inject::{Argument, Source};
+pub(crate) use inject::{Argument, Item, Source, impl_service_argument};
 use kind::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, Kind};
 pub use lifetime::RequiredLifetime;
 pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
@@ -46,6 +44,8 @@ use crate::container::{Alias, Batch, Hook, Registration};
 /// below, and does nothing until it is given to [`add_services`](crate::ToorExt::add_services).
 /// Its [kind] decides which modifiers compile.
 #[must_use = "a recipe does nothing until it is given to `add_services`"]
+#[derive(derive_more::Debug)]
+#[debug("{registration:?}")]
 pub struct Recipe<K> {
     pub(crate) registration: Registration,
     kind: PhantomData<fn() -> K>,
@@ -53,10 +53,8 @@ pub struct Recipe<K> {
 
 impl<K> Recipe<K> {
     pub(crate) fn new(registration: Registration) -> Self {
-        Self {
-            registration,
-            kind: PhantomData,
-        }
+        let kind = PhantomData;
+        Self { registration, kind }
     }
 }
 
@@ -72,11 +70,10 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanDispose,
     {
-        self.registration
-            .hooks
-            .push(Hook::Plain(Box::new(move |instance| {
-                K::with_service(instance, &|service| hook(service).into_result())
-            })));
+        let hook = Hook::Plain(Box::new(move |instance| {
+            K::with_service(instance, &|service| hook(service).into_result())
+        }));
+        self.registration.hooks.push(hook);
         self
     }
 
@@ -171,8 +168,8 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanPreload,
     {
-        self.registration
-            .add_prerequisite(crate::ServiceId::of::<D>());
+        let id = crate::ServiceId::of::<D>();
+        self.registration.add_prerequisite(id);
         self
     }
 }
@@ -183,12 +180,6 @@ impl<T: ?Sized, N> Recipe<kind::Async<T, N>> {
     pub fn timeout(mut self, limit: Duration) -> Self {
         self.registration.timeout = Some(limit);
         self
-    }
-}
-
-impl<K> fmt::Debug for Recipe<K> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.registration.fmt(f)
     }
 }
 
@@ -278,7 +269,7 @@ impl HookOutput<()> for () {
     }
 }
 
-/// For a closure that only panics.
+/// Lets a closure that only panics be a hook.
 impl HookOutput<((),)> for Never {
     fn into_result(self) -> Result<(), BevyError> {
         self

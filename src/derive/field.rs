@@ -1,8 +1,9 @@
 //! The compile errors of a derived service's fields.
 //!
 //! Each function is called for one field, and picks its supplier `S` through a trait that carries
-//! the message. That trait has a second impl, which nothing meets. With two to choose from, a field
-//! of the wrong type leaves `S` unknown, and so is reported once and not at each use of `S`.
+//! the message. That trait has a second impl that no type satisfies. With two impls to choose from,
+//! the compiler cannot infer `S` for a field of the wrong type, and so reports that field once and
+//! not at each use of `S`.
 
 use std::marker::PhantomData;
 

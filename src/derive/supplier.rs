@@ -11,53 +11,53 @@ use crate::{
     AsyncFactoryLocator, FactoryLocator, Inject, LiveOptions, Locator, Named, Options, Tag, Tagged,
     ToorError,
     container::{Dependency, Resolver},
-    recipe::Argument,
+    recipe::{Argument, Item},
 };
 
-/// Declares what one field or several need, and makes their values from it.
+/// Declares the dependencies of one field or several, and makes the fields' values from them.
 pub trait Supplier: 'static {
-    type Needs: Argument;
+    type Deps: Argument;
     type Value;
 
-    fn supply(needs: <Self::Needs as Argument>::Item<'_>) -> Self::Value;
+    fn supply(deps: Item<'_, Self::Deps>) -> Self::Value;
 }
 
 impl Supplier for () {
-    type Needs = ();
+    type Deps = ();
     type Value = ();
 
     fn supply((): ()) {}
 }
 
 impl<A: Supplier, B: Supplier> Supplier for (A, B) {
-    type Needs = (A::Needs, B::Needs);
+    type Deps = (A::Deps, B::Deps);
     type Value = (A::Value, B::Value);
 
     #[inline]
-    fn supply((a, b): <Self::Needs as Argument>::Item<'_>) -> Self::Value {
+    fn supply((a, b): Item<'_, Self::Deps>) -> Self::Value {
         (A::supply(a), B::supply(b))
     }
 }
 
-/// The generated code passes these, so that it need not spell out the types.
+/// The generated code passes suppliers as `PhantomData` values, so that their types are inferred.
 impl<S: Supplier> Supplier for PhantomData<S> {
-    type Needs = S::Needs;
+    type Deps = S::Deps;
     type Value = S::Value;
 
     #[inline]
-    fn supply(needs: <S::Needs as Argument>::Item<'_>) -> S::Value {
-        S::supply(needs)
+    fn supply(deps: Item<'_, S::Deps>) -> S::Value {
+        S::supply(deps)
     }
 }
 
 pub struct Injected<F>(PhantomData<F>);
 
 impl<F: Inject + 'static> Supplier for Injected<F> {
-    type Needs = F;
+    type Deps = F;
     type Value = F;
 
     #[inline]
-    fn supply(field: <F as Argument>::Item<'_>) -> F {
+    fn supply(field: Item<'_, F>) -> F {
         field
     }
 }
@@ -65,16 +65,16 @@ impl<F: Inject + 'static> Supplier for Injected<F> {
 pub struct ByText<F>(PhantomData<F>);
 
 impl<F: Inject + TakesText + 'static> Supplier for ByText<F> {
-    type Needs = F;
+    type Deps = F;
     type Value = F;
 
     #[inline]
-    fn supply(field: <F as Argument>::Item<'_>) -> F {
+    fn supply(field: Item<'_, F>) -> F {
         field
     }
 }
 
-/// The other arguments would ignore a name.
+/// An argument that can be looked up by a text name. Any other would silently ignore the name.
 trait TakesText {}
 
 impl<T: ?Sized> TakesText for Arc<T> {}
@@ -89,7 +89,7 @@ impl<F: TakesText> TakesText for Option<F> {}
 pub struct ByType<F, N>(PhantomData<(F, N)>);
 
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Arc<T>, N> {
-    type Needs = Named<T, N>;
+    type Deps = Named<T, N>;
     type Value = Arc<T>;
 
     fn supply(named: Named<T, N>) -> Arc<T> {
@@ -98,7 +98,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Arc<T>, 
 }
 
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Option<Arc<T>>, N> {
-    type Needs = Option<Named<T, N>>;
+    type Deps = Option<Named<T, N>>;
     type Value = Option<Arc<T>>;
 
     fn supply(named: Option<Named<T, N>>) -> Option<Arc<T>> {
@@ -109,7 +109,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Supplier for ByType<Option<A
 pub struct ByTag<F, G>(PhantomData<(F, G)>);
 
 impl<G: Tag> Supplier for ByTag<Vec<Arc<G::Item>>, G> {
-    type Needs = Tagged<G>;
+    type Deps = Tagged<G>;
     type Value = Vec<Arc<G::Item>>;
 
     fn supply(members: Tagged<G>) -> Self::Value {
@@ -120,7 +120,7 @@ impl<G: Tag> Supplier for ByTag<Vec<Arc<G::Item>>, G> {
 pub struct Param<F>(PhantomData<F>);
 
 impl<F: Clone + Send + Sync + 'static> Supplier for Param<F> {
-    type Needs = &'static F;
+    type Deps = &'static F;
     type Value = F;
 
     #[inline]
@@ -129,7 +129,7 @@ impl<F: Clone + Send + Sync + 'static> Supplier for Param<F> {
     }
 }
 
-/// A text name as a type, because an argument declares its needs without a value.
+/// A text name as a type, because an argument declares its dependencies without a value.
 pub trait Text: 'static {
     const TEXT: &'static str;
 }
@@ -138,12 +138,12 @@ pub trait Text: 'static {
 pub struct WithText<A, X>(PhantomData<(A, X)>);
 
 impl<S: Supplier, X: Text> Supplier for WithText<S, X> {
-    type Needs = WithText<S::Needs, X>;
+    type Deps = WithText<S::Deps, X>;
     type Value = S::Value;
 
     #[inline]
-    fn supply(needs: <S::Needs as Argument>::Item<'_>) -> S::Value {
-        S::supply(needs)
+    fn supply(deps: Item<'_, S::Deps>) -> S::Value {
+        S::supply(deps)
     }
 }
 
@@ -153,8 +153,8 @@ impl<A: Argument, X: Text> Argument for WithText<A, X> {
     type Loan = A::Loan;
     type Item<'a> = A::Item<'a>;
 
-    fn needs(_: Option<&str>, needs: &mut Vec<Dependency>) {
-        A::needs(Some(X::TEXT), needs);
+    fn needs(_: Option<&str>, dependencies: &mut Vec<Dependency>) {
+        A::needs(Some(X::TEXT), dependencies);
     }
 
     fn bind(resolver: Resolver, _: Option<&str>) -> Result<A::Bound, ToorError> {

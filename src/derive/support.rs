@@ -9,10 +9,10 @@ pub use {
 
 use crate::{
     Constructor, Factory, Recipe, Singleton, kind,
-    recipe::{Argument, Plain, Seal},
+    recipe::{Item, Plain, Seal},
 };
 
-/// Without the `discover` feature there is nothing to tell.
+/// Without the `discover` feature, a derived service is not added to any list.
 #[cfg(not(feature = "discover"))]
 #[doc(hidden)]
 #[macro_export]
@@ -47,12 +47,12 @@ struct Assembly<S: Supplier, T>(fn(S::Value) -> T);
 #[diagnostic::do_not_recommend]
 impl<S: Supplier, T: 'static> Constructor<T, (), Self> for Assembly<S, T> {
     const SEAL: Seal = Seal;
-    type Needs = S::Needs;
+    type Deps = S::Deps;
     type Shape = Plain;
     type Output = T;
 
     #[inline]
-    fn construct(&self, (): (), needs: <S::Needs as Argument>::Item<'_>) -> T {
-        self.0(S::supply(needs))
+    fn construct(&self, (): (), deps: Item<'_, S::Deps>) -> T {
+        self.0(S::supply(deps))
     }
 }

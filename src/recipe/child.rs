@@ -1,6 +1,5 @@
-use std::ops::Deref;
-
 use bevy_ecs::component::Component;
+use derive_more::Deref;
 
 use super::{Recipes, Services, batch};
 use crate::{container::Batch, error::ToorError};
@@ -26,7 +25,7 @@ use crate::{container::Batch, error::ToorError};
 /// app.world_mut().spawn(player);
 /// # Ok::<(), ToorError>(())
 /// ```
-#[derive(Component, Debug)]
+#[derive(Component, Debug, Deref)]
 #[must_use = "a child scope is disposed when it is dropped"]
 pub struct ChildScope(Services);
 
@@ -55,14 +54,6 @@ impl Services {
             }
         }
         Ok(child)
-    }
-}
-
-impl Deref for ChildScope {
-    type Target = Services;
-
-    fn deref(&self) -> &Services {
-        &self.0
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bevy_ecs::{error::BevyError, never::Never, system::In};
 use variadics_please::all_tuples;
 
-use super::Argument;
+use super::{Argument, Item};
 use crate::container::BoxFuture;
 
 /// A function that makes a `T` from up to 12 [injected](super::Inject) arguments.
@@ -24,14 +24,14 @@ pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
     const SEAL: Seal;
     #[doc(hidden)]
-    type Needs: Argument;
+    type Deps: Argument;
     #[doc(hidden)]
     type Shape;
     #[doc(hidden)]
     type Output: Outcome<T, Self::Shape>;
 
     #[doc(hidden)]
-    fn construct(&self, args: Args, needs: <Self::Needs as Argument>::Item<'_>) -> Self::Output;
+    fn construct(&self, args: Args, deps: Item<'_, Self::Deps>) -> Self::Output;
 }
 
 /// A [`Constructor`] whose result has to be awaited, such as an `async fn`.
@@ -49,18 +49,14 @@ pub trait AsyncConstructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
     const SEAL: Seal;
     #[doc(hidden)]
-    type Needs: Argument;
+    type Deps: Argument;
     #[doc(hidden)]
     type Shape;
     #[doc(hidden)]
     type Output: Outcome<T, Self::Shape>;
 
     #[doc(hidden)]
-    fn construct<'a>(
-        &self,
-        args: Args,
-        needs: <Self::Needs as Argument>::Item<'a>,
-    ) -> BoxFuture<'a, Self::Output>;
+    fn construct<'a>(&self, args: Args, deps: Item<'a, Self::Deps>) -> BoxFuture<'a, Self::Output>;
 }
 
 #[doc(hidden)]
@@ -70,13 +66,13 @@ where
     F::Output: Outcome<T, Shape>,
 {
     const SEAL: Seal = Seal;
-    type Needs = F::Needs;
+    type Deps = F::Deps;
     type Shape = Shape;
     type Output = F::Output;
 
     #[inline]
-    fn construct(&self, args: Args, needs: <F::Needs as Argument>::Item<'_>) -> F::Output {
-        self.call_injected(args, needs)
+    fn construct(&self, args: Args, deps: Item<'_, F::Deps>) -> F::Output {
+        self.invoke(args, deps)
     }
 }
 
@@ -87,39 +83,31 @@ where
     F::Output: Outcome<T, Shape>,
 {
     const SEAL: Seal = Seal;
-    type Needs = F::Needs;
+    type Deps = F::Deps;
     type Shape = Shape;
     type Output = F::Output;
 
-    fn construct<'a>(
-        &self,
-        args: Args,
-        needs: <F::Needs as Argument>::Item<'a>,
-    ) -> BoxFuture<'a, F::Output> {
-        self.call_injected(args, needs)
+    fn construct<'a>(&self, args: Args, deps: Item<'a, F::Deps>) -> BoxFuture<'a, F::Output> {
+        self.invoke(args, deps)
     }
 }
 
-/// A constructor apart from its result, so that an error tells which of the two is wrong.
+/// A function whose arguments can be injected, whatever it returns.
 ///
-/// If it is the arguments, the compiler shows the message of [`Constructor`].
+/// It is separate from [`Outcome`] so that a compile error tells whether the arguments or the
+/// result are wrong. For the arguments, the compiler shows the message of [`Constructor`].
 pub trait InjectedFn<Args, Marker> {
-    type Needs: Argument;
+    type Deps: Argument;
     type Output;
 
-    fn call_injected(&self, args: Args, needs: <Self::Needs as Argument>::Item<'_>)
-    -> Self::Output;
+    fn invoke(&self, args: Args, deps: Item<'_, Self::Deps>) -> Self::Output;
 }
 
 pub trait InjectedAsyncFn<Args, Marker> {
-    type Needs: Argument;
+    type Deps: Argument;
     type Output;
 
-    fn call_injected<'a>(
-        &self,
-        args: Args,
-        needs: <Self::Needs as Argument>::Item<'a>,
-    ) -> BoxFuture<'a, Self::Output>;
+    fn invoke<'a>(&self, args: Args, deps: Item<'a, Self::Deps>) -> BoxFuture<'a, Self::Output>;
 }
 
 /// What a constructor of `T` may return. `Shape` only keeps the impls apart.
@@ -142,6 +130,7 @@ pub trait Outcome<T: ?Sized, Shape> {
 #[derive(Debug)]
 pub struct Seal;
 
+// The `Shape`s of an `Outcome`.
 #[derive(Debug)]
 pub struct Plain;
 
@@ -257,11 +246,11 @@ macro_rules! impl_constructors {
         where
             for<'f> &'f F: Fn($($In,)? $($A),*) -> O + Fn($($In,)? $($A::Item<'_>),*) -> O,
         {
-            type Needs = ($($A,)*);
+            type Deps = ($($A,)*);
             type Output = O;
 
             #[inline]
-            fn call_injected(&self, $args: Args, ($($a,)*): ($($A::Item<'_>,)*)) -> O {
+            fn invoke(&self, $args: Args, ($($a,)*): ($($A::Item<'_>,)*)) -> O {
                 // Picks the second of the two `Fn` bounds.
                 #[inline]
                 fn pick<Args, O, $($A),*>(f: impl Fn($($In,)? $($A),*) -> O, $args: Args, ($($a,)*): ($($A,)*)) -> O {
@@ -278,10 +267,10 @@ macro_rules! impl_constructors {
             F: for<'a> AsyncCall<'a, ($($In,)? $($A::Item<'a>,)*), O>,
             Fut: Future<Output = O>,
         {
-            type Needs = ($($A,)*);
+            type Deps = ($($A,)*);
             type Output = O;
 
-            fn call_injected<'a>(&self, $args: Args, ($($a,)*): <Self::Needs as Argument>::Item<'a>) -> BoxFuture<'a, O> {
+            fn invoke<'a>(&self, $args: Args, ($($a,)*): Item<'a, Self::Deps>) -> BoxFuture<'a, O> {
                 self.call_boxed(($($input,)? $($a,)*))
             }
         }

@@ -1,4 +1,4 @@
-//! Between typed constructors and values, and the container's erased ones.
+//! Converts typed constructors and values to the container's type-erased ones, and back.
 //!
 //! Users compile whatever is generic here once per service, so it stays thin.
 
@@ -19,7 +19,7 @@ use crate::{
     sync::MutexExt,
 };
 
-/// A factory's constructor, bound to its dependencies.
+/// A factory's constructor with its dependencies resolved, so that a call takes only `Args`.
 pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;
 
 pub(crate) type AsyncMaker<T, Args> =
@@ -29,11 +29,14 @@ pub(crate) fn erase<T: ?Sized + Send + Sync + 'static>(service: Arc<T>) -> Insta
     Arc::new(service)
 }
 
-/// For an instance that is known to be a shared `T`.
+fn erase_owned<T: Send + Sync + 'static>(service: T) -> Instance {
+    erase(Arc::new(service))
+}
+
+/// Downcasts an instance that is known to be a shared `T`.
 pub(crate) fn unerase<T: ?Sized + 'static>(instance: &Instance) -> &Arc<T> {
-    instance
-        .downcast_ref()
-        .expect("an instance should have the type of its recipe")
+    let service = instance.downcast_ref();
+    service.expect("an instance should have the type of its recipe")
 }
 
 /// Returns the singleton, or a fresh product.
@@ -68,15 +71,11 @@ pub(crate) fn maker_of<M: ?Sized + 'static>(
     id: &ServiceId,
 ) -> Result<Arc<M>, ToorError> {
     let Some(factory) = instance.downcast_ref::<BoundFactory>() else {
-        return Err(ToorError::wrong_lifetime(
-            id,
-            "is not a factory: read it with `get` or as a resource",
-        ));
+        let problem = "is not a factory: read it with `get` or as a resource";
+        return Err(ToorError::wrong_lifetime(id, problem));
     };
-    let maker = factory
-        .typed
-        .as_ref()
-        .and_then(|(maker, _)| maker.downcast_ref::<Arc<M>>());
+    let typed = factory.typed.as_ref();
+    let maker = typed.and_then(|(maker, _)| maker.downcast_ref::<Arc<M>>());
     maker.cloned().ok_or_else(|| factory.misused())
 }
 
@@ -100,16 +99,15 @@ impl<R: Send + Sync + 'static> Stash<R> {
     }
 
     pub(crate) fn of(instance: &Instance) -> MutexGuard<'_, Option<R>> {
-        let stash: &Self = instance
-            .downcast_ref()
-            .expect("a managed resource should have a stash");
-        stash.0.locked()
+        let stash = instance.downcast_ref::<Self>();
+        let Self(resource) = stash.expect("a managed resource should have a stash");
+        resource.locked()
     }
 }
 
 impl Registration {
     #[track_caller]
-    fn needing<A: Argument>(id: ServiceId, kind: ServiceKind, make: Make) -> Self {
+    fn with_dependencies<A: Argument>(id: ServiceId, kind: ServiceKind, make: Make) -> Self {
         let mut registration = Self::new(id, kind, make, CallSite::here());
         A::needs(None, &mut registration.needs);
         registration
@@ -122,15 +120,15 @@ impl Registration {
         C: Constructor<T, (), M>,
     {
         let make = Make::Sync(Box::new(move |resolver| {
-            let bound = C::Needs::bind(resolver, None)?;
+            let bound = C::Deps::bind(resolver, None)?;
             let mut loan = Default::default();
-            let needs = C::Needs::lend(&bound, &mut loan).map_err(unbox)?;
-            match constructor.construct((), needs).into_shared() {
+            let deps = C::Deps::lend(&bound, &mut loan).map_err(unbox)?;
+            match constructor.construct((), deps).into_shared() {
                 Ok(service) => Ok(erase(service)),
                 Err(error) => Err(error),
             }
         }));
-        Self::needing::<C::Needs>(id, ServiceKind::Lazy, make)
+        Self::with_dependencies::<C::Deps>(id, ServiceKind::Lazy, make)
     }
 
     #[track_caller]
@@ -143,14 +141,14 @@ impl Registration {
         let make = Make::Async(Box::new(move |resolver| {
             let (constructor, services) = (constructor.clone(), Services::of(resolver));
             Box::pin(async move {
-                let bound = C::Needs::bind(services.resolver(), None)?;
+                let bound = C::Deps::bind(services.resolver(), None)?;
                 let mut loan = Default::default();
-                let future =
-                    constructor.construct((), C::Needs::lend(&bound, &mut loan).map_err(unbox)?);
-                future.await.into_shared().map(erase)
+                let deps = C::Deps::lend(&bound, &mut loan).map_err(unbox)?;
+                let output = constructor.construct((), deps).await;
+                output.into_shared().map(erase)
             })
         }));
-        Self::needing::<C::Needs>(id, ServiceKind::Async, make)
+        Self::with_dependencies::<C::Deps>(id, ServiceKind::Async, make)
     }
 
     /// `Face` is the type through which users call the factory.
@@ -163,32 +161,27 @@ impl Registration {
     {
         let constructor = Arc::new(constructor);
         let make = Make::Sync(Box::new(move |resolver| {
-            let (constructor, subject) = (constructor.clone(), Subject::of(resolver)?);
-            let bound = C::Needs::bind(resolver, None)?;
-            let mut producer = subject.producer();
-            let maker: Arc<Maker<T, Args>> = Arc::new(move |args| {
+            let (constructor, origin) = (constructor.clone(), Origin::of(resolver)?);
+            let bound = C::Deps::bind(resolver, None)?;
+            let mut factory = origin.empty_factory();
+            let maker = erase::<Maker<T, Args>>(Arc::new(move |args| {
                 let mut loan = Default::default();
-                let needs = C::Needs::lend(&bound, &mut loan)
-                    .map_err(|error| subject.failed(unbox(error)))?;
-                match Cause::catch(|| constructor.construct(args, needs).into_owned()) {
+                let deps = C::Deps::lend(&bound, &mut loan);
+                let deps = deps.map_err(|error| origin.failed(unbox(error)))?;
+                match Cause::catch(|| constructor.construct(args, deps).into_owned()) {
                     Ok(Ok(product)) => Ok(product),
-                    Ok(Err(error)) => Err(subject.failed(error)),
-                    Err(panic) => Err(subject.panicked(panic)),
+                    Ok(Err(error)) => Err(origin.failed(error)),
+                    Err(panic) => Err(origin.panicked(panic)),
                 }
-            });
-            let maker = erase(maker);
+            }));
             if let Some(maker) = maker.downcast_ref::<Arc<Maker<T, ()>>>().cloned() {
-                let fresh = move || {
-                    maker(())
-                        .map(|product| erase(Arc::new(product)))
-                        .map_err(|error| *error)
-                };
-                producer.fresh = Some(Box::new(fresh));
+                let fresh = move || maker(()).map(erase_owned).map_err(|error| *error);
+                factory.fresh = Some(Box::new(fresh));
             }
-            producer.typed = Some((maker, type_name::<Face>()));
-            Ok(Arc::new(producer))
+            factory.typed = Some((maker, type_name::<Face>()));
+            Ok(Arc::new(factory))
         }));
-        let mut registration = Self::needing::<C::Needs>(id, ServiceKind::Factory, make);
+        let mut registration = Self::with_dependencies::<C::Deps>(id, ServiceKind::Factory, make);
         registration.takes_arguments = TypeId::of::<Args>() != TypeId::of::<()>();
         registration
     }
@@ -202,38 +195,33 @@ impl Registration {
     {
         let constructor = Arc::new(constructor);
         let make = Make::Sync(Box::new(move |resolver| {
-            let subject = Subject::of(resolver)?;
-            let mut producer = subject.producer();
-            let parts = Arc::new((
-                constructor.clone(),
-                C::Needs::bind(resolver, None)?,
-                subject,
-            ));
-            let maker: Arc<AsyncMaker<T, Args>> = Arc::new(move |args| {
+            let origin = Origin::of(resolver)?;
+            let bound = C::Deps::bind(resolver, None)?;
+            let mut factory = origin.empty_factory();
+            let parts = Arc::new((constructor.clone(), bound, origin));
+            let maker = erase::<AsyncMaker<T, Args>>(Arc::new(move |args| {
                 let parts = parts.clone();
                 Box::pin(async move {
-                    let (constructor, bound, subject) = &*parts;
+                    let (constructor, bound, origin) = &*parts;
                     let made = catch_async(Box::pin(async move {
                         let mut loan = Default::default();
-                        let future = constructor
-                            .construct(args, C::Needs::lend(bound, &mut loan).map_err(unbox)?);
-                        future.await.into_owned()
+                        let deps = C::Deps::lend(bound, &mut loan).map_err(unbox)?;
+                        constructor.construct(args, deps).await.into_owned()
                     }));
-                    let made = made.await.map_err(|panic| *subject.panicked(panic))?;
-                    made.map_err(|error| *subject.failed(error))
+                    let made = made.await.map_err(|panic| *origin.panicked(panic))?;
+                    made.map_err(|error| *origin.failed(error))
                 })
-            });
-            let maker = erase(maker);
+            }));
             if let Some(maker) = maker.downcast_ref::<Arc<AsyncMaker<T, ()>>>().cloned() {
-                producer.fresh_async = Some(Box::new(move || {
+                factory.fresh_async = Some(Box::new(move || {
                     let product = maker(());
-                    Box::pin(async move { Ok(erase(Arc::new(product.await?))) })
+                    Box::pin(async move { product.await.map(erase_owned) })
                 }));
             }
-            producer.typed = Some((maker, type_name::<Face>()));
-            Ok(Arc::new(producer))
+            factory.typed = Some((maker, type_name::<Face>()));
+            Ok(Arc::new(factory))
         }));
-        Self::needing::<C::Needs>(id, ServiceKind::AsyncFactory, make)
+        Self::with_dependencies::<C::Deps>(id, ServiceKind::AsyncFactory, make)
     }
 }
 
@@ -246,21 +234,21 @@ fn unbox(error: Box<ToorError>) -> BevyError {
     (*error).into()
 }
 
-/// The factory that errors are about. Modifiers may have renamed it since its recipe was made.
-struct Subject {
+/// The id and call site that a factory's errors name. They come from the container, because a
+/// modifier may have renamed the factory since its recipe was made.
+struct Origin {
     id: ServiceId,
     site: CallSite,
 }
 
-impl Subject {
+impl Origin {
     fn of(resolver: Resolver) -> Result<Self, BevyError> {
-        let (id, site) = resolver
-            .subject()
-            .ok_or("a factory should be bound by its own node")?;
+        let origin = resolver.subject();
+        let (id, site) = origin.ok_or("a factory should be bound by its own node")?;
         Ok(Self { id, site })
     }
 
-    fn producer(&self) -> BoundFactory {
+    fn empty_factory(&self) -> BoundFactory {
         BoundFactory {
             id: self.id.clone(),
             site: self.site,

@@ -1,6 +1,6 @@
 //! The arguments that a constructor can take.
 
-use std::{fmt, sync::Arc};
+use std::{convert::identity, sync::Arc};
 
 use variadics_please::all_tuples;
 
@@ -32,7 +32,8 @@ pub trait Inject: for<'a> Argument<Item<'a> = Self> {}
 
 impl<A: for<'a> Argument<Item<'a> = A>> Inject for A {}
 
-/// An argument is bound once to the services of a scope, and then lent to any number of calls.
+/// A constructor argument, which is made in two steps so that a factory's calls look nothing up:
+/// `bind` resolves its services in a scope once, and `lend` makes the value for each call.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be injected",
     label = "not a constructor argument",
@@ -41,22 +42,26 @@ impl<A: for<'a> Argument<Item<'a> = A>> Inject for A {}
 )]
 pub trait Argument: Sized {
     type Bound: Send + Sync + 'static;
-    /// Holds what was made for one call, if the argument only borrows it.
+    /// Keeps a factory's product alive during one call, if the argument only borrows it.
     type Loan: Default + Send + 'static;
     type Item<'a>;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>);
+    /// Declares the services that the argument depends on.
+    fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>);
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError>;
 
-    /// The error is boxed so that a factory's fast path returns in registers.
-    fn lend<'a>(
-        bound: &'a Self::Bound,
-        loan: &'a mut Self::Loan,
-    ) -> Result<Self::Item<'a>, Box<ToorError>>;
+    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut Self::Loan) -> ItemResult<'a, Self>;
 }
 
-/// A bound service.
+/// What a constructor receives for the argument `A`.
+pub(crate) type Item<'a, A> = <A as Argument>::Item<'a>;
+
+/// The error is boxed so that a factory's fast path returns in registers.
+type ItemResult<'a, A> = Result<Item<'a, A>, Box<ToorError>>;
+
+/// Where an argument gets its service: from a singleton, or from a factory at each call.
+#[derive(Debug)]
 pub enum Source<T: ?Sized> {
     Shared(Arc<T>),
     Fresh(Instance, ServiceId),
@@ -72,7 +77,7 @@ impl<T: ?Sized + Send + Sync + 'static> Source<T> {
     }
 
     #[inline]
-    pub(crate) fn take(&self) -> Result<Arc<T>, Box<ToorError>> {
+    pub(crate) fn get(&self) -> Result<Arc<T>, Box<ToorError>> {
         match self {
             Self::Shared(service) => Ok(service.clone()),
             Self::Fresh(factory, id) => Self::make(factory, id),
@@ -85,41 +90,40 @@ impl<T: ?Sized + Send + Sync + 'static> Source<T> {
     }
 }
 
-impl<T: ?Sized> fmt::Debug for Source<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Source")
-    }
+/// Implements [`Argument`] for a type that `$wrap` makes from the `Arc<T>` of the service `$id`.
+macro_rules! impl_service_argument {
+    ([$($generics:tt)*] $argument:ty, $id:expr, $wrap:expr) => {
+        impl<$($generics)*> Argument for $argument {
+            type Bound = Source<T>;
+            type Loan = ();
+            type Item<'a> = Self;
+
+            fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
+                dependencies.push(Dependency::new($id.with_text(name), DependencyKind::Required));
+            }
+
+            fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
+                Source::bind(resolver, $id.with_text(name))
+            }
+
+            #[inline]
+            fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
+                bound.get().map($wrap)
+            }
+        }
+    };
 }
+pub(crate) use impl_service_argument;
 
-impl<T: ?Sized + Send + Sync + 'static> Argument for Arc<T> {
-    type Bound = Source<T>;
-    type Loan = ();
-    type Item<'a> = Self;
-
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-        needs.push(Dependency::new(
-            ServiceId::of::<T>().with_text(name),
-            DependencyKind::Required,
-        ));
-    }
-
-    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
-        Source::bind(resolver, ServiceId::of::<T>().with_text(name))
-    }
-
-    #[inline]
-    fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
-        bound.take()
-    }
-}
+impl_service_argument!([T: ?Sized + Send + Sync + 'static] Arc<T>, ServiceId::of::<T>(), identity);
 
 impl<T: ?Sized + Send + Sync + 'static> Argument for &T {
     type Bound = Source<T>;
     type Loan = Option<Arc<T>>;
     type Item<'a> = &'a T;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-        Arc::<T>::needs(name, needs);
+    fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
+        Arc::<T>::needs(name, dependencies);
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
@@ -140,32 +144,27 @@ impl<A: Argument> Argument for Option<A> {
     type Loan = A::Loan;
     type Item<'a> = Option<A::Item<'a>>;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
+    fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
         let mut inner = Vec::new();
         A::needs(name, &mut inner);
-        // A handle reads nothing during construction, and now need not be registered either.
-        inner.retain(|need| need.necessity != DependencyKind::Later);
-        needs.extend(
-            inner
-                .into_iter()
-                .map(|need| Dependency::new(need.id, DependencyKind::Optional)),
-        );
+        // An optional locator is neither read during construction nor has to be registered.
+        inner.retain(|dependency| dependency.necessity != DependencyKind::Later);
+        for Dependency { id, .. } in inner {
+            dependencies.push(Dependency::new(id, DependencyKind::Optional));
+        }
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
-        let mut needs = Vec::new();
-        A::needs(name, &mut needs);
-        if needs.iter().all(|need| resolver.contains(&need.id)) {
+        let mut dependencies = Vec::new();
+        A::needs(name, &mut dependencies);
+        if dependencies.iter().all(|one| resolver.contains(&one.id)) {
             return A::bind(resolver, name).map(Some);
         }
         resolver.container.check_open(resolver.scope).map(|()| None)
     }
 
     #[inline]
-    fn lend<'a>(
-        bound: &'a Self::Bound,
-        loan: &'a mut A::Loan,
-    ) -> Result<Self::Item<'a>, Box<ToorError>> {
+    fn lend<'a>(bound: &'a Self::Bound, loan: &'a mut A::Loan) -> ItemResult<'a, Self> {
         bound.as_ref().map(|bound| A::lend(bound, loan)).transpose()
     }
 }
@@ -193,8 +192,8 @@ macro_rules! impl_argument {
             type Loan = ($($A::Loan,)*);
             type Item<'a> = ($($A::Item<'a>,)*);
 
-            fn needs(_name: Option<&str>, _needs: &mut Vec<Dependency>) {
-                $($A::needs(_name, _needs);)*
+            fn needs(_name: Option<&str>, _dependencies: &mut Vec<Dependency>) {
+                $($A::needs(_name, _dependencies);)*
             }
 
             fn bind(_resolver: Resolver, _name: Option<&str>) -> Result<Self::Bound, ToorError> {
@@ -205,7 +204,7 @@ macro_rules! impl_argument {
             fn lend<'a>(
                 ($($bound,)*): &'a Self::Bound,
                 ($($loan,)*): &'a mut Self::Loan,
-            ) -> Result<Self::Item<'a>, Box<ToorError>> {
+            ) -> ItemResult<'a, Self> {
                 Ok(($($A::lend($bound, $loan)?,)*))
             }
         }

@@ -3,9 +3,9 @@
 //! These types appear in signatures only. To return recipes from a function, write
 //! [`impl Recipes`](super::Recipes).
 
-use std::{fmt, marker::PhantomData};
+use std::marker::PhantomData;
 
-use bevy_ecs::error::BevyError;
+use bevy_ecs::error::Result;
 
 pub use abilities::Kind;
 pub(crate) use abilities::*;
@@ -14,15 +14,11 @@ use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, unerase
 use crate::container::Instance;
 
 macro_rules! kinds {
-    ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty;)*) => {$(
+    ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty, $new:path;)*) => {$(
         $(#[$doc])*
+        #[derive(derive_more::Debug)]
+        #[debug("{}", stringify!($name))]
         pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>);
-
-        impl<$T: ?Sized $(, $Rest)*> fmt::Debug for $name<$T $(, $Rest)*> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(stringify!($name))
-            }
-        }
 
         #[diagnostic::do_not_recommend]
         impl<$T: ?Sized + Send + Sync + 'static $(, $Rest: 'static)*> Kind for $name<$T $(, $Rest)*> {
@@ -30,7 +26,7 @@ macro_rules! kinds {
             type Handle = $handle;
 
             fn handle(handle: Handle) -> Self::Handle {
-                FromHandle::from_handle(handle)
+                $new(handle)
             }
         }
     )*};
@@ -38,19 +34,19 @@ macro_rules! kinds {
 
 kinds! {
     /// Of [`Singleton::lazy`](crate::Singleton::lazy) and [`Singleton::from_system`](crate::Singleton::from_system).
-    Built<T, N> => Locator<T, N>;
+    Built<T, N> => Locator<T, N>, Locator::new;
     /// Of [`Singleton::value`](crate::Singleton::value).
-    Value<T, N> => Locator<T, N>;
+    Value<T, N> => Locator<T, N>, Locator::new;
     /// Of [`Singleton::lazy_async`](crate::Singleton::lazy_async).
-    Async<T, N> => Locator<T, N>;
+    Async<T, N> => Locator<T, N>, Locator::new;
     /// Of [`ManagedResource::from_system`](crate::ManagedResource::from_system).
-    Managed<R> => ();
+    Managed<R> => (), drop;
     /// Of [`Factory::new`](crate::Factory::new).
-    Fresh<T, Args, N> => FactoryLocator<T, Args, N>;
+    Fresh<T, Args, N> => FactoryLocator<T, Args, N>, FactoryLocator::new;
     /// Of [`AsyncFactory::new`](crate::AsyncFactory::new).
-    AsyncFresh<T, Args, N> => AsyncFactoryLocator<T, Args, N>;
+    AsyncFresh<T, Args, N> => AsyncFactoryLocator<T, Args, N>, AsyncFactoryLocator::new;
     /// Of the recipes that start at [`Options`](crate::Options).
-    Config<T> => Locator<T>;
+    Config<T> => Locator<T>, Locator::new;
 }
 
 mod abilities {
@@ -71,24 +67,13 @@ mod abilities {
         fn handle(handle: Handle) -> Self::Handle;
     }
 
-    pub trait FromHandle {
-        fn from_handle(handle: Handle) -> Self;
-    }
-
-    impl FromHandle for () {
-        fn from_handle(_: Handle) {}
-    }
-
     #[diagnostic::on_unimplemented(
         message = "only a singleton or a managed resource can have a dispose hook",
         label = "the locator does not dispose what this recipe makes",
         note = "implement `Drop` for a factory's product or for options, or use `Singleton::lazy`"
     )]
     pub trait CanDispose: Kind {
-        fn with_service(
-            instance: &Instance,
-            hook: &dyn Fn(&Self::Service) -> Result<(), BevyError>,
-        ) -> Result<(), BevyError> {
+        fn with_service(instance: &Instance, hook: &dyn Fn(&Self::Service) -> Result) -> Result {
             hook(unerase(instance))
         }
     }
@@ -127,57 +112,33 @@ mod abilities {
 }
 
 // `do_not_recommend` keeps the list of impls out of a misplaced modifier's error.
-macro_rules! impl_singleton_abilities {
-    ($($name:ident: $($ability:ident)*;)*) => {$(
+macro_rules! impl_abilities {
+    ($($ability:ident $body:tt for $($kind:ident<T $(: ?$Sized:ident)? $(, $Rest:ident)*>),+;)*) => {$($(
         #[diagnostic::do_not_recommend]
-        impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanShare for $name<T, N> {
-            type Name = N;
-        }
-        $(
-            #[diagnostic::do_not_recommend]
-            impl<T: ?Sized + Send + Sync + 'static, N: 'static> $ability for $name<T, N> {}
-        )*
-    )*};
+        impl<T: $(?$Sized +)? Send + Sync + 'static $(, $Rest: 'static)*> $ability for $kind<T $(, $Rest)*> $body
+    )+)*};
 }
 
-impl_singleton_abilities! {
-    Built: CanDispose CanName CanPreload CanRepeat;
-    Async: CanDispose CanName CanPreload CanRepeat;
-    Value: CanDispose CanName;
+impl_abilities! {
+    CanDispose {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
+    CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
+    CanName {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
+    CanPreload {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, Config<T>;
+    CanRepeat {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
+    CanRepeat {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
+    CanShare { type Name = N; } for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
 }
-
-#[diagnostic::do_not_recommend]
-impl<R: Send + Sync + 'static> CanPreload for Managed<R> {}
 
 #[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
-    fn with_service(
-        instance: &Instance,
-        hook: &dyn Fn(&R) -> Result<(), BevyError>,
-    ) -> Result<(), BevyError> {
+    fn with_service(instance: &Instance, hook: &dyn Fn(&R) -> Result) -> Result {
         // The stash is empty if the world lost the value, which has been logged.
         Stash::<R>::of(instance).as_ref().map_or(Ok(()), hook)
     }
 }
 
 #[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for Fresh<T, Args, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for Fresh<T, Args, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanName for AsyncFresh<T, Args, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static, Args: 'static, N: 'static> CanRepeat for AsyncFresh<T, Args, N> {}
-
-#[diagnostic::do_not_recommend]
 impl<T: Send + Sync + 'static, N: 'static> CanShare for Fresh<T, (), N> {
     type Name = N;
     const IS_SINGLETON: bool = false;
 }
-
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static> CanName for Config<T> {}
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static> CanPreload for Config<T> {}
-#[diagnostic::do_not_recommend]
-impl<T: Send + Sync + 'static> CanRepeat for Config<T> {}

@@ -2,7 +2,7 @@
 
 use std::{fmt, marker::PhantomData, sync::Arc};
 
-use super::{Argument, AsyncMaker, Services, id_of, kind::FromHandle, maker_of};
+use super::{Argument, AsyncMaker, Services, id_of, maker_of};
 use crate::{
     container::{Dependency, DependencyKind, Resolver},
     error::{ServiceId, ToorError},
@@ -106,24 +106,21 @@ pub(crate) fn create_async<T: 'static, Args: Send + 'static>(
     id: ServiceId,
     args: Args,
 ) -> impl Future<Output = Result<T, ToorError>> + Send {
-    let factory = services.wait_for(id.clone());
-    async move {
-        let maker = maker_of::<AsyncMaker<T, Args>>(&factory.await?, &id)?;
-        maker(args).await
-    }
+    let factory = services.wait(id.clone());
+    async move { maker_of::<AsyncMaker<T, Args>>(&factory.await?, &id)?(args).await }
 }
 
 macro_rules! impl_handles {
     ($($name:ident $(<$Rest:ident>)?),*) => {$(
-        impl<T: ?Sized, $($Rest,)? N> FromHandle for $name<T, $($Rest,)? N> {
-            fn from_handle(handle: Handle) -> Self {
+        impl<T: ?Sized, $($Rest,)? N> $name<T, $($Rest,)? N> {
+            pub(super) fn new(handle: Handle) -> Self {
                 Self(handle, PhantomData)
             }
         }
 
         impl<T: ?Sized, $($Rest,)? N> Clone for $name<T, $($Rest,)? N> {
             fn clone(&self) -> Self {
-                Self::from_handle(self.0.clone())
+                Self::new(self.0.clone())
             }
         }
 
@@ -138,8 +135,9 @@ macro_rules! impl_handles {
             type Loan = ();
             type Item<'a> = Self;
 
-            fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-                needs.push(Dependency::new(id_of::<T, N>().with_text(name), DependencyKind::Later));
+            fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
+                let id = id_of::<T, N>().with_text(name);
+                dependencies.push(Dependency::new(id, DependencyKind::Later));
             }
 
             fn bind(resolver: Resolver, name: Option<&str>) -> Result<Handle, ToorError> {
@@ -147,7 +145,7 @@ macro_rules! impl_handles {
             }
 
             fn lend(bound: &Handle, _: &mut ()) -> Result<Self, Box<ToorError>> {
-                Ok(Self::from_handle(bound.clone()))
+                Ok(Self::new(bound.clone()))
             }
         }
     )*};
@@ -157,13 +155,12 @@ impl_handles!(Locator, FactoryLocator<Args>, AsyncFactoryLocator<Args>);
 
 impl Handle {
     fn bind(resolver: Resolver, id: ServiceId) -> Result<Self, ToorError> {
-        // A handle follows an override by itself, so only a miss makes its taker a watcher.
+        // `contains` has the dependent reset when the registration changes. A handle follows
+        // overrides by itself, so that is only wanted if the service is missing.
         if !resolver.is_registered(&id) && !resolver.contains(&id) {
             return Err(resolver.missing(&id));
         }
-        Ok(Self {
-            services: Services::of(resolver),
-            id,
-        })
+        let services = Services::of(resolver);
+        Ok(Self { services, id })
     }
 }

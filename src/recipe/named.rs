@@ -1,6 +1,6 @@
-use std::{any::TypeId, fmt, marker::PhantomData, ops::Deref, sync::Arc};
+use std::{any::TypeId, fmt, marker::PhantomData, sync::Arc};
 
-use super::{Argument, Source};
+use super::{Argument, Source, impl_service_argument};
 use crate::{
     container::{Dependency, DependencyKind, Resolver},
     error::{ServiceId, ToorError, TypeKey},
@@ -25,20 +25,15 @@ use crate::{
 /// assert_eq!(app.services().get::<Url>()?.0, "http://localhost");
 /// # Ok::<(), ToorError>(())
 /// ```
-pub struct Named<T: ?Sized, N>(Arc<T>, PhantomData<fn() -> N>);
+#[derive(derive_more::Debug, derive_more::Deref)]
+#[debug(bound(T: fmt::Debug))]
+#[debug("{:?}", self.0)]
+pub struct Named<T: ?Sized, N>(#[deref(forward)] Arc<T>, PhantomData<fn() -> N>);
 
 impl<T: ?Sized, N> Named<T, N> {
     /// Returns the service without its name.
     pub fn to_arc(this: &Self) -> Arc<T> {
         this.0.clone()
-    }
-}
-
-impl<T: ?Sized, N> Deref for Named<T, N> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.0
     }
 }
 
@@ -48,32 +43,11 @@ impl<T: ?Sized, N> Clone for Named<T, N> {
     }
 }
 
-impl<T: ?Sized + fmt::Debug, N> fmt::Debug for Named<T, N> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-impl<T: ?Sized + Send + Sync + 'static, N: 'static> Argument for Named<T, N> {
-    type Bound = Source<T>;
-    type Loan = ();
-    type Item<'a> = Self;
-
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-        needs.push(Dependency::new(
-            id_of::<T, N>().with_text(name),
-            DependencyKind::Required,
-        ));
-    }
-
-    fn bind(resolver: Resolver, name: Option<&str>) -> Result<Source<T>, ToorError> {
-        Source::bind(resolver, id_of::<T, N>().with_text(name))
-    }
-
-    fn lend(bound: &Source<T>, _: &mut ()) -> Result<Self, Box<ToorError>> {
-        Ok(Self(bound.take()?, PhantomData))
-    }
-}
+impl_service_argument!(
+    [T: ?Sized + Send + Sync + 'static, N: 'static] Named<T, N>,
+    id_of::<T, N>(),
+    |service| Self(service, PhantomData)
+);
 
 /// The id of the `T` named `N`, where `()` is no name.
 pub(crate) fn id_of<T: ?Sized + 'static, N: 'static>() -> ServiceId {

@@ -37,8 +37,8 @@ use crate::{
 pub struct Services {
     pub(crate) container: Arc<Container>,
     pub(crate) scope: ScopeKey,
-    /// The constructor that was given this or cloned it, so that its threads and tasks count as part of it.
-    pub(super) asker: Option<NodeKey>,
+    /// The constructor that was given this or cloned it, to which look-ups on other threads belong.
+    constructor: Option<NodeKey>,
     /// Whether this is a world's resource, and not a clone of it.
     is_in_world: bool,
 }
@@ -68,10 +68,8 @@ impl Services {
             return Ok(Some(service));
         }
         let id = ServiceId::of::<T>();
-        self.resolver()
-            .optional(&id)?
-            .map(|instance| shared(&instance, &id))
-            .transpose()
+        let instance = self.resolver().optional(&id)?;
+        instance.map(|instance| shared(&instance, &id)).transpose()
     }
 
     /// Returns `true` if this scope is open and has a recipe for `T`. Builds nothing.
@@ -180,7 +178,7 @@ impl Services {
     ///
     /// [`ToorPlugin`](crate::ToorPlugin) does this before the first system. What a constructor looks
     /// up by itself, or takes as a system parameter, shows only when it runs. A service whose exposed
-    /// traits are all provided by others is checked only if something declares a need for it.
+    /// traits are all provided by others is checked only if something declares a dependency on it.
     ///
     /// # Errors
     ///
@@ -189,11 +187,10 @@ impl Services {
     pub fn validate(&self) -> Result<(), WiringErrors> {
         let findings = self.container.validate(self.scope);
         let errors = [findings.mistakes, findings.doubts].concat();
-        if errors.is_empty() {
-            Ok(())
-        } else {
-            Err(WiringErrors(errors))
+        if !errors.is_empty() {
+            return Err(WiringErrors(errors));
         }
+        Ok(())
     }
 
     /// Returns why services in any scope have failed, oldest first, without those that only failed
@@ -211,7 +208,7 @@ impl Services {
         Self {
             container,
             scope,
-            asker: None,
+            constructor: None,
             is_in_world: false,
         }
     }
@@ -225,10 +222,8 @@ impl Services {
 
     pub(crate) fn of(resolver: Resolver) -> Self {
         Self {
-            container: resolver.container.clone(),
-            scope: resolver.scope,
-            asker: resolver.asker,
-            is_in_world: false,
+            constructor: resolver.asker,
+            ..Self::new(resolver.container.clone(), resolver.scope)
         }
     }
 
@@ -237,7 +232,7 @@ impl Services {
         Resolver {
             container: &self.container,
             scope: self.scope,
-            asker: self.asker,
+            asker: self.constructor,
             is_in_world: self.is_in_world,
         }
     }
@@ -249,14 +244,10 @@ impl Services {
     }
 
     fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
-        let cached = || {
-            self.resolver()
-                .cached(id.key().id, |instance| Some(instance.clone()))
-        };
-        match id.text().is_none().then(cached).flatten() {
-            Some(instance) => Ok(instance),
-            None => self.resolver().require(id),
-        }
+        let resolver = self.resolver();
+        let cached = || resolver.cached(id.key().id, |instance| Some(instance.clone()));
+        let cached = id.text().is_none().then(cached).flatten();
+        cached.map_or_else(|| resolver.require(id), Ok)
     }
 
     #[inline(never)]
@@ -264,10 +255,8 @@ impl Services {
         shared(&self.instance(id)?, id)
     }
 
-    pub(super) fn wait_for(
-        self,
-        id: ServiceId,
-    ) -> impl Future<Output = Result<Instance, ToorError>> + Send + use<> {
+    /// This and its callers are not `async fn`s, because a `Waiter` notes where it was made.
+    pub(super) fn wait(self, id: ServiceId) -> impl Future<Output = Result<Instance, ToorError>> {
         let waiter = Waiter::new(id);
         poll_fn(move |context| waiter.poll(self.resolver(), context))
     }
@@ -276,7 +265,7 @@ impl Services {
         self,
         id: ServiceId,
     ) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + use<T> {
-        let instance = self.wait_for(id.clone());
+        let instance = self.wait(id.clone());
         async move {
             let instance = instance.await?;
             let factory = instance.downcast_ref::<BoundFactory>();
@@ -306,7 +295,7 @@ impl Services {
 impl Clone for Services {
     fn clone(&self) -> Self {
         Self {
-            asker: self.resolver().constructor(),
+            constructor: self.resolver().constructor(),
             ..Self::of(self.resolver())
         }
     }
@@ -314,9 +303,8 @@ impl Clone for Services {
 
 impl fmt::Debug for Services {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scope = self.container.scope_name(self.scope);
         f.debug_struct("Services")
-            .field("scope", &scope)
+            .field("scope", &self.container.scope_name(self.scope))
             .finish_non_exhaustive()
     }
 }
