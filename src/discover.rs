@@ -122,13 +122,12 @@ impl Entry {
     }
 }
 
-/// `paths` are as they were written in the module `caller`.
+/// Returns the recipes of the services under `paths`, which are relative to the module `caller`.
 pub fn discover(caller: &str, paths: &[&[&str]]) -> impl Recipes + use<> {
     let modules: Vec<_> = paths.iter().map(|path| absolute(caller, path)).collect();
-    let mut found: Vec<_> = inventory::iter::<Entry>()
-        .filter(|entry| modules.iter().any(|module| entry.is_in(module)))
-        .collect();
-    // The linker decides the order of the list.
+    let is_wanted = |entry: &&Entry| modules.iter().any(|module| entry.is_in(module));
+    let mut found: Vec<_> = inventory::iter::<Entry>().filter(is_wanted).collect();
+    // The linker decides the order of `inventory`'s list, so sort it to be the same on every build.
     found.sort_by_cached_key(|entry| {
         let module: Vec<_> = segments(entry.module).collect();
         (module, entry.line, entry.name)
@@ -142,15 +141,13 @@ pub fn discover(caller: &str, paths: &[&[&str]]) -> impl Recipes + use<> {
             );
         }
     }
-    Discovered(found)
+    found
 }
 
-struct Discovered(Vec<&'static Entry>);
-
 #[diagnostic::do_not_recommend]
-impl Recipes for Discovered {
+impl Recipes for &'static Entry {
     fn add_to(self, batch: &mut Batch) {
-        self.0.iter().for_each(|entry| (entry.add_to)(batch));
+        (self.add_to)(batch);
     }
 }
 
@@ -174,7 +171,7 @@ fn segments(module: &str) -> impl Iterator<Item = &str> {
     module.split("::").map(unraw)
 }
 
-/// Whether `module_path!` writes `r#` depends on the edition.
+/// Strips `r#`, which `module_path!` writes in some editions and not in others.
 fn unraw(name: &str) -> &str {
     name.trim_start_matches("r#")
 }

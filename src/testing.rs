@@ -98,7 +98,9 @@ impl UpdateUntilReadyExt for App {
 }
 
 /// Why [`update_until_ready`](UpdateUntilReadyExt::update_until_ready) gave up.
-#[derive(Error, Clone)]
+// `Debug` is the same as `Display`, since tests see this error through `unwrap`.
+#[derive(Error, Clone, derive_more::Debug)]
+#[debug("{self}")]
 #[non_exhaustive]
 pub struct ReadyError {
     /// The errors of the services that failed, causes first. Empty after a time-out.
@@ -109,23 +111,16 @@ pub struct ReadyError {
 
 impl fmt::Display for ReadyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.failed.is_empty() {
-            "timed out waiting for services:"
-        } else {
-            "services have failed:"
-        })?;
-        self.failed
-            .iter()
-            .try_for_each(|error| write!(f, "\n- {error}"))?;
-        self.waiting
-            .iter()
-            .try_for_each(|(service, reason)| write!(f, "\n- `{service}` waits for {reason}"))
-    }
-}
-
-/// The same as `Display`, since tests see this through `unwrap`.
-impl fmt::Debug for ReadyError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
+        match self.failed[..] {
+            [] => f.write_str("timed out waiting for services:")?,
+            _ => f.write_str("services have failed:")?,
+        }
+        for error in &self.failed {
+            write!(f, "\n- {error}")?;
+        }
+        for (service, reason) in &self.waiting {
+            write!(f, "\n- `{service}` waits for {reason}")?;
+        }
+        Ok(())
     }
 }

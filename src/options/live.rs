@@ -1,6 +1,6 @@
 use std::{
     fmt, mem,
-    sync::{Arc, Mutex, MutexGuard},
+    sync::{Arc, Mutex},
 };
 
 use super::Options;
@@ -42,11 +42,9 @@ use crate::{
 /// ```
 pub struct LiveOptions<T> {
     live: Arc<Live<T>>,
-    /// With no service to end the subscription, the last clone does.
+    /// Set if no service owns the subscription, which then ends with the last clone.
     _owner: Option<Arc<Subscription<T>>>,
 }
-
-type Callback<T> = Box<dyn FnMut(&T) + Send>;
 
 struct Live<T> {
     id: ServiceId,
@@ -55,21 +53,21 @@ struct Live<T> {
 
 struct LiveState<T> {
     value: Arc<T>,
-    /// What `value` came from. `None` once the subscription has ended.
+    /// The instance that `value` came from. `None` once the subscription has ended.
     source: Option<Instance>,
-    callbacks: Vec<Callback<T>>,
+    callbacks: Vec<Box<dyn FnMut(&T) + Send>>,
 }
 
 impl<T: Send + Sync + 'static> LiveOptions<T> {
     /// Returns the latest good value.
     pub fn current(&self) -> Arc<T> {
-        self.live.lock().value.clone()
+        self.live.state.locked().value.clone()
     }
 
     /// Calls `callback` on the main thread with each new value, until the service that took these
     /// options is disposed. In a factory's product, that is until the last clone is dropped.
     pub fn on_change(&self, callback: impl FnMut(&T) + Send + 'static) {
-        let mut state = self.live.lock();
+        let mut state = self.live.state.locked();
         if state.source.is_some() {
             state.callbacks.push(Box::new(callback));
         }
@@ -77,41 +75,24 @@ impl<T: Send + Sync + 'static> LiveOptions<T> {
 
     fn subscribe(resolver: Resolver, id: &ServiceId) -> Result<Self, ToorError> {
         let source = resolver.peek(id)?;
-        let state = LiveState {
+        let state = Mutex::new(LiveState {
             value: shared(&source, id)?,
             source: Some(source),
             callbacks: Vec::new(),
-        };
-        let live = Arc::new(Live {
-            id: id.clone(),
-            state: Mutex::new(state),
         });
-        let owner = resolver.follow(
-            id,
-            Arc::<Live<T>>::downgrade(&live),
-            Subscription(live.clone()),
-        );
-        Ok(Self {
-            live,
-            _owner: owner.map(Arc::new),
-        })
-    }
-}
-
-impl<T> Live<T> {
-    fn lock(&self) -> MutexGuard<'_, LiveState<T>> {
-        self.state.locked()
+        let id = id.clone();
+        let live = Arc::new(Live { id, state });
+        let subscriber = Arc::<Live<T>>::downgrade(&live);
+        let unowned = resolver.follow(&live.id, subscriber, Subscription(live.clone()));
+        let _owner = unowned.map(Arc::new);
+        Ok(Self { live, _owner })
     }
 }
 
 impl<T: Send + Sync + 'static> Subscriber for Live<T> {
     fn update(&self, instance: &Instance) -> Vec<ToorError> {
-        if self
-            .lock()
-            .source
-            .as_ref()
-            .is_none_or(|source| Arc::ptr_eq(source, instance))
-        {
+        let is_new = |source: &Instance| !Arc::ptr_eq(source, instance);
+        if !self.state.locked().source.as_ref().is_some_and(is_new) {
             return Vec::new();
         }
         let value = match shared::<T>(instance, &self.id) {
@@ -119,28 +100,23 @@ impl<T: Send + Sync + 'static> Subscriber for Live<T> {
             Err(error) => return vec![error],
         };
         // No lock is held while the old value drops or a callback runs, which may call `current`.
-        let mut state = self.lock();
-        let old = (
-            mem::replace(&mut state.value, value.clone()),
-            state
-                .source
-                .as_mut()
-                .map(|source| mem::replace(source, instance.clone())),
-        );
+        let mut state = self.state.locked();
+        let old_value = mem::replace(&mut state.value, value.clone());
+        let source = state.source.as_mut();
+        let _old_source = source.map(|source| mem::replace(source, instance.clone()));
         let mut callbacks = mem::take(&mut state.callbacks);
         drop(state);
 
         let mut errors = Vec::new();
-        if !Arc::ptr_eq(&old.0, &value) {
+        if !Arc::ptr_eq(&old_value, &value) {
             for callback in &mut callbacks {
-                let panicked = Cause::catch(|| callback(&value)).err();
-                errors.extend(panicked.map(|cause| ToorError::CallbackFailed {
-                    service: self.id.clone(),
-                    cause,
-                }));
+                if let Err(cause) = Cause::catch(|| callback(&value)) {
+                    let service = self.id.clone();
+                    errors.push(ToorError::CallbackFailed { service, cause });
+                }
             }
         }
-        let mut state = self.lock();
+        let mut state = self.state.locked();
         if state.source.is_some() {
             callbacks.append(&mut state.callbacks);
             mem::swap(&mut callbacks, &mut state.callbacks);
@@ -155,7 +131,7 @@ struct Subscription<T>(Arc<Live<T>>);
 
 impl<T> Drop for Subscription<T> {
     fn drop(&mut self) {
-        let mut state = self.0.lock();
+        let mut state = self.0.state.locked();
         let ended = (state.source.take(), mem::take(&mut state.callbacks));
         drop(state);
         drop(ended);
@@ -164,16 +140,14 @@ impl<T> Drop for Subscription<T> {
 
 impl<T> Clone for LiveOptions<T> {
     fn clone(&self) -> Self {
-        Self {
-            live: self.live.clone(),
-            _owner: self._owner.clone(),
-        }
+        let (live, _owner) = (self.live.clone(), self._owner.clone());
+        Self { live, _owner }
     }
 }
 
 impl<T: fmt::Debug> fmt::Debug for LiveOptions<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = self.live.lock().value.clone();
+        let value = self.live.state.locked().value.clone();
         f.debug_tuple("LiveOptions").field(&value).finish()
     }
 }
@@ -183,15 +157,13 @@ impl<T: Send + Sync + 'static> Argument for LiveOptions<T> {
     type Loan = ();
     type Item<'a> = Self;
 
-    fn needs(name: Option<&str>, needs: &mut Vec<Dependency>) {
-        Options::<T>::needs(name, needs);
+    fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
+        Options::<T>::needs(name, dependencies);
     }
 
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
-        Ok((
-            Services::of(resolver),
-            ServiceId::of::<Options<T>>().with_text(name),
-        ))
+        let id = ServiceId::of::<Options<T>>().with_text(name);
+        Ok((Services::of(resolver), id))
     }
 
     fn lend((services, id): &Self::Bound, _: &mut ()) -> Result<Self, Box<ToorError>> {

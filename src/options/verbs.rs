@@ -2,8 +2,7 @@ use std::sync::Arc;
 
 use super::Options;
 use crate::{
-    container::Container,
-    container::ViewScope,
+    container::{Container, ViewScope},
     ecs::{Immediate, Target, Verb},
     error::{ServiceId, ToorError},
     recipe::{Services, erase},
@@ -14,15 +13,13 @@ use crate::{
 /// A change is applied whole, signalled once, and lasts until the options are reset or their file
 /// changes. This trait is sealed.
 pub trait OptionsExt: Target {
-    /// Replaces the options `T`, rebuilds the services that took them, and tells the live takers.
+    /// Replaces the options `T`, rebuilds the services that took them, and tells each `LiveOptions`.
     ///
     /// A value that does not validate goes to Bevy's error handler, and changes nothing. Logs a
     /// warning if the options are not registered.
     #[track_caller]
     fn set_options<T: Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
-        self.submit(Verb::lenient(|container, sight| {
-            put(container, sight, value)
-        }))
+        self.submit(Verb::lenient(|container, view| set(container, view, value)))
     }
 
     /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
@@ -33,12 +30,12 @@ pub trait OptionsExt: Target {
         &mut self,
         edit: impl FnOnce(&mut T) + Send + 'static,
     ) -> &mut Self {
-        self.submit(Verb::lenient(|container, sight| {
-            let scope = container.lookup_scope(sight, &ServiceId::of::<Options<T>>())?;
-            let mut value =
-                T::clone(&*Services::new(container.clone(), scope).inject::<Options<T>>()?);
+        self.submit(Verb::lenient(|container, view| {
+            let scope = container.lookup_scope(view, &ServiceId::of::<Options<T>>())?;
+            let services = Services::new(container.clone(), scope);
+            let mut value = T::clone(&*services.inject::<Options<T>>()?);
             edit(&mut value);
-            put(container, sight, value)
+            set(container, view, value)
         }))
     }
 
@@ -51,24 +48,17 @@ pub trait OptionsExt: Target {
     where
         Self: Immediate,
     {
-        self.apply(Verb::lenient(|container, sight| {
-            put(container, sight, value)
-        }))
+        self.apply(Verb::lenient(|container, view| set(container, view, value)))
     }
 }
 
 impl<T: Target> OptionsExt for T {}
 
-fn put<T: Send + Sync + 'static>(
+fn set<T: Send + Sync + 'static>(
     container: &Container,
-    sight: ViewScope,
+    view: ViewScope,
     value: T,
 ) -> Result<(), ToorError> {
-    container
-        .put(
-            sight,
-            &ServiceId::of::<Options<T>>(),
-            erase(Arc::new(value)),
-        )
-        .map(drop)
+    let id = ServiceId::of::<Options<T>>();
+    container.put(view, &id, erase(Arc::new(value))).map(drop)
 }
