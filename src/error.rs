@@ -295,6 +295,14 @@ impl ToorError {
         self
     }
 
+    pub(crate) fn not_registered(service: &ServiceId, hint: impl Into<String>) -> Self {
+        Self::NotRegistered {
+            service: service.clone(),
+            chain: Chain::default(),
+            hint: hint.into(),
+        }
+    }
+
     pub(crate) fn not_ready(service: &ServiceId) -> Self {
         let (service, chain) = (service.clone(), Chain::default());
         Self::NotReady { service, chain }

@@ -1,382 +1,255 @@
-//! The data under the lock, and the edits that keep it consistent.
+//! The [`parts`](super::parts) put together, and the edits that concern more than one of them.
 //!
-//! A [`Slot`] is one service in one scope, and lasts across resets. A [`Node`] is one run of a
-//! constructor and what came of it. Edges join nodes, always from a scope to itself or an ancestor.
-//!
-//! ```text
-//!               ┌─> Landed (async only) ─┐
-//! (no node) ─> Building ─────────────────┴─> Ready or Failed ─> doomed ─> (no node)
-//! ```
-//!
-//! A node that no slot points to is an *orphan*: a reset overtook its constructor, a `put` replaced
-//! it, or an orphan still uses it. Nobody can read it, and it is disposed when its last user is.
+//! Whenever a slot's recipe, node or scope changes, [`Graph::slot_changed`] has to follow. That is
+//! what keeps the build queue and the worlds in step with the slots.
 
-use std::{any::Any, collections::VecDeque, sync::Arc, task::Waker, time::Duration};
+mod demand;
+mod lookup;
+mod not_found;
 
-use bevy_app::InternedAppLabel;
-use bevy_platform::collections::{HashMap, HashSet};
-use slotmap::{SlotMap, new_key_type};
-use smallvec::SmallVec;
+use std::{any::Any, mem, sync::Arc};
 
-use super::{
-    Dependency, Instance, Make, Registration, ServiceKind, ViewKey,
-    agenda::{Agenda, Standing},
-    election::Active,
-    follow::Followers,
-    frame::Thread,
-    request::Request,
-    scope::Scope,
-    viewer::Viewer,
-    wiring::Registry,
-};
-use crate::error::{CallSite, IdMap, ScopeName, ServiceId, ToorError};
+use super::{Instance, NodeKey, Registration, ScopeKey, SlotKey, parts::*};
+use crate::error::{IdSet, ServiceId, ToorError};
 
-new_key_type! {
-    /// Stays invalid once its scope is gone.
-    pub(crate) struct ScopeKey;
-    pub(crate) struct SlotKey;
-    pub(crate) struct NodeKey;
-}
-
-pub(super) struct Graph {
-    pub(super) root: ScopeKey,
-    pub(super) scopes: SlotMap<ScopeKey, Scope>,
-    pub(super) slots: SlotMap<SlotKey, Slot>,
-    pub(super) nodes: SlotMap<NodeKey, Node>,
-    /// The root, then the labelled scopes.
-    pub(super) named: Vec<ScopeKey>,
-    pub(super) labels: HashMap<InternedAppLabel, ScopeKey>,
-    /// The emptied table of the last child scope, which saves the next one an allocation.
-    pub(super) spare_slots: IdMap<SlotKey>,
-    pub(super) registry: Registry,
-    /// Provides the list of every tag.
-    pub(super) group: Active,
-    /// Nodes that relied on how a service is wired, with no node of it to point to: they found it
-    /// missing, or were made from an ancestor's recipe.
-    pub(super) watchers: IdMap<HashSet<NodeKey>>,
-    pub(super) agenda: Agenda,
-    pub(super) viewers: SlotMap<ViewKey, Viewer>,
-    pub(super) followers: Followers,
-    /// Teardowns that wait for the host.
-    pub(super) requests: VecDeque<Request>,
-    /// Old nodes and the new ones that took their place. One that was overwritten is both.
-    pub(super) replacements: Vec<(NodeKey, NodeKey)>,
-    /// Nodes whose value other code has inserted in this frame.
-    pub(super) inserted: Vec<NodeKey>,
-    pub(super) notices: Vec<Notice>,
-    /// Orders constructions, registrations and the opening of scopes.
-    pub(super) clock: u64,
-    /// Changes whenever a readable service may have come to wait.
-    pub(super) outlook: u64,
-    pub(super) building: usize,
-    pub(super) teardowns: usize,
-    /// Whether the app has been dropped.
-    pub(super) hostless: bool,
-
-    /// Set by any change that a sleeper, a waker or the host may care about. Unlocking tells them.
-    pub(super) stirred: bool,
-    pub(super) version: u64,
-    pub(super) sleepers: usize,
-    pub(super) wakers: Vec<Waker>,
-    pub(super) trash: Vec<Box<dyn Any + Send>>,
-}
-
-pub(super) struct Slot {
-    pub(super) scope: ScopeKey,
-    pub(super) id: ServiceId,
-    /// `None` if the recipe is an ancestor's, or gone.
-    pub(super) active: Option<Active>,
-    pub(super) node: Option<NodeKey>,
-    /// Changes when whoever holds the instance has to look again.
-    pub(super) version: u64,
-    /// Teardowns under way that include this slot. Nothing is built in it until they end.
-    pub(super) fences: u32,
-    /// Dependencies that showed only when the constructor ran.
-    pub(super) learned: Vec<Dependency>,
-    pub(super) standing: Standing,
-    /// The [`Graph::outlook`] at which nothing was in its way.
-    pub(super) clear_at: u64,
-    pub(super) last_error: Option<Box<ToorError>>,
-}
-
-pub(super) struct Node {
-    pub(super) slot: SlotKey,
-    pub(super) scope: ScopeKey,
-    pub(super) id: ServiceId,
-    pub(super) registration: Arc<Registration>,
-    pub(super) state: State,
-    /// Whether hooks run on the instance. A view and a lent value own nothing.
-    pub(super) owned: bool,
-    /// A value that was put hides whatever its recipe would have to wait for.
-    pub(super) is_put: bool,
-    pub(super) doomed: bool,
-    /// The thread that is building or disposing it.
-    pub(super) worker: Option<Thread>,
-    /// When construction began, and then when it finished.
-    pub(super) stamp: u64,
-    /// The last walk that reached it.
-    pub(super) visit: u64,
-    pub(super) build_time: Option<Duration>,
-    pub(super) needs: SmallVec<[NodeKey; 2]>,
-    pub(super) users: HashSet<NodeKey>,
-    pub(super) watching: SmallVec<[ServiceId; 1]>,
-    /// What its constructor is blocked on.
-    pub(super) awaits: Vec<(ScopeKey, ServiceId)>,
-    /// Dropped when the node is disposed.
-    pub(super) guards: Vec<Box<dyn Any + Send>>,
-}
-
-pub(super) enum State {
-    Building,
-    /// A task's result that the host has yet to collect.
-    Landed(Result<Instance, Box<ToorError>>),
-    Ready(Instance),
-    Failed(Box<Failure>),
-    /// Its hooks are running. Only an orphan is in this state.
-    Disposing,
-}
-
-pub(super) struct Failure {
-    pub(super) error: ToorError,
-    /// The node at which the trouble began.
-    pub(super) origin: NodeKey,
-    pub(super) reported: bool,
-}
-
-/// Something for the host to pass on.
-pub(crate) enum Notice {
-    Ready(ServiceId, ScopeName),
-    Failed(ServiceId, ScopeName, Box<ToorError>),
-    Disposed(ServiceId, ScopeName),
-    /// An error that no caller could take.
-    Error(Box<ToorError>),
-}
-
-impl Node {
-    pub(super) fn is_unfinished(&self) -> bool {
-        matches!(self.state, State::Building | State::Landed(_))
-    }
-
-    pub(super) fn is_building(&self) -> bool {
-        matches!(self.state, State::Building)
-    }
-
-    pub(super) fn needs_host(&self) -> bool {
-        self.owned && self.instance().is_some() && self.registration.needs_host_to_dispose()
-    }
-
-    pub(super) fn has_unmet_need(&self) -> bool {
-        use ToorError::{Captive, NotRegistered};
-        matches!(&self.state, State::Failed(failure) if matches!(failure.error, Captive { .. } | NotRegistered { .. }))
-    }
-
-    pub(super) fn instance(&self) -> Option<&Instance> {
-        match &self.state {
-            State::Ready(instance) | State::Landed(Ok(instance)) => Some(instance),
-            _ => None,
-        }
-    }
+#[derive(Default)]
+pub(crate) struct Graph {
+    pub registry: Registry,
+    pub scopes: Scopes,
+    pub slots: Slots,
+    pub instances: Instances,
+    pub queue: BuildQueue,
+    pub teardowns: Teardowns,
+    pub changes: Changes,
+    pub cache: Arc<Cache>,
+    /// Whether there is a change that a waiting thread, a task or the main world may care about.
+    has_changed: bool,
+    pending_drops: Vec<Box<dyn Any + Send>>,
+    /// Whether the app, and so the main world, has been dropped.
+    is_app_gone: bool,
 }
 
 impl Graph {
-    pub(super) fn new() -> Self {
-        let mut scopes = SlotMap::with_key();
-        let root = scopes.insert(Scope::opened(ScopeName::Root));
-        let id = ServiceId::of::<super::TagMembers>();
-        let group = Registration::new(id, ServiceKind::Factory, Make::TagMembers, CallSite::here());
-        Self {
-            root,
-            scopes,
-            slots: SlotMap::with_key(),
-            nodes: SlotMap::with_key(),
-            named: vec![root],
-            labels: HashMap::new(),
-            spare_slots: IdMap::default(),
-            registry: Registry::default(),
-            group: Active::alone(Arc::new(group)),
-            watchers: IdMap::default(),
-            agenda: Agenda::default(),
-            viewers: SlotMap::with_key(),
-            followers: Followers::default(),
-            requests: VecDeque::new(),
-            replacements: Vec::new(),
-            inserted: Vec::new(),
-            notices: Vec::new(),
-            clock: 0,
-            outlook: 1,
-            building: 0,
-            teardowns: 0,
-            hostless: false,
-            stirred: false,
-            version: 0,
-            sleepers: 0,
-            wakers: Vec::new(),
-            trash: Vec::new(),
-        }
-    }
-
-    pub(super) fn tick(&mut self) -> u64 {
-        self.clock += 1;
-        self.clock
-    }
-
-    /// Drops `value` once the lock is released.
-    pub(super) fn discard(&mut self, value: impl Any + Send) {
-        self.trash.push(Box::new(value));
-        self.stirred = true;
-    }
-
-    /// Like [`Self::discard`], but free unless this is the last reference.
-    pub(super) fn release(&mut self, registration: Arc<Registration>) {
-        if let Some(last) = Arc::into_inner(registration) {
-            self.discard(last);
-        }
-    }
-
-    pub(super) fn notify(&mut self, notice: Notice) {
-        if let (Notice::Error(error), true) = (
-            &notice,
-            self.hostless && self.scopes[self.root].closing == 0,
-        ) {
-            log::error!("{error}");
-        }
-        self.notices.push(notice);
-        self.stirred = true;
+    /// Has everyone who waits look again, once the lock is released.
+    pub fn set_changed(&mut self) {
+        self.has_changed = true;
     }
 
     #[inline]
-    pub(super) fn slot_of(&self, scope: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
-        self.scopes.get(scope)?.slots.get(id).copied()
+    pub fn has_changed(&self) -> bool {
+        self.has_changed
     }
 
-    pub(super) fn slot_or_new(&mut self, scope: ScopeKey, id: &ServiceId) -> SlotKey {
-        let slots = &mut self.slots;
-        *self.scopes[scope]
-            .slots
-            .entry(id.clone())
-            .or_insert_with(|| {
-                slots.insert(Slot {
-                    scope,
-                    id: id.clone(),
-                    active: None,
-                    node: None,
-                    version: 0,
-                    fences: 0,
-                    learned: Vec::new(),
-                    standing: Standing::default(),
-                    clear_at: 0,
-                    last_error: None,
-                })
-            })
+    /// Clears the change, and returns what to drop after unlocking.
+    pub fn take_change(&mut self) -> Vec<Box<dyn Any + Send>> {
+        self.has_changed = false;
+        mem::take(&mut self.pending_drops)
     }
 
-    pub(super) fn node_in(&self, slot: SlotKey) -> Option<&Node> {
-        self.slots.get(slot)?.node.map(|node| &self.nodes[node])
+    /// Drops `value` once the lock is released, since it may hold a user's value.
+    pub fn drop_later(&mut self, value: impl Any + Send) {
+        self.pending_drops.push(Box::new(value));
+        self.set_changed();
     }
 
-    /// Adds a node that no slot points to yet.
-    pub(super) fn new_node(
-        &mut self,
-        slot: SlotKey,
-        registration: Arc<Registration>,
-        state: State,
-    ) -> NodeKey {
-        let stamp = self.tick();
-        let Slot { scope, id, .. } = &self.slots[slot];
-        self.nodes.insert(Node {
-            slot,
-            scope: *scope,
-            id: id.clone(),
-            owned: registration.owns_instances() && !matches!(registration.make, Make::Kept(_)),
-            registration,
-            state,
-            is_put: false,
-            doomed: false,
-            worker: None,
-            stamp,
-            visit: 0,
-            build_time: None,
-            needs: SmallVec::new(),
-            users: HashSet::new(),
-            watching: SmallVec::new(),
-            awaits: Vec::new(),
-            guards: Vec::new(),
-        })
-    }
-
-    pub(super) fn is_attached(&self, key: NodeKey) -> bool {
-        let slot = self
-            .nodes
-            .get(key)
-            .and_then(|node| self.slots.get(node.slot));
-        slot.is_some_and(|slot| slot.node == Some(key))
-    }
-
-    /// Makes an orphan of a node, and tells whoever shows its slot.
-    pub(super) fn detach(&mut self, key: NodeKey) {
-        if self.is_attached(key) {
-            let node = &self.nodes[key];
-            let slot = node.slot;
-            self.outlook += u64::from(node.is_put || node.registration.waits());
-            self.slots[slot].node = None;
-            self.renew(slot);
+    /// Like [`drop_later`](Self::drop_later), but free unless this is the last reference.
+    pub fn release(&mut self, recipe: Arc<Registration>) {
+        if let Some(last) = Arc::into_inner(recipe) {
+            self.drop_later(last);
         }
     }
 
-    /// Has the slot's resources put in afresh.
-    pub(super) fn renew(&mut self, slot: SlotKey) {
-        self.slots[slot].version += 1;
+    pub fn has_app(&self) -> bool {
+        !self.is_app_gone
+    }
+
+    pub fn app_dropped(&mut self) {
+        self.is_app_gone = true;
+        while self.teardowns.pop().is_some() {}
+    }
+
+    pub fn notify(&mut self, notice: Notice) {
+        // Nobody takes notices after the teardown that dropping the app runs.
+        let is_too_late = self.is_app_gone && self.scopes[self.scopes.root()].closings == 0;
+        if is_too_late && let Notice::Error(error) = &notice {
+            log::error!("{error}");
+        }
+        self.changes.push_notice(notice);
+        self.set_changed();
+    }
+
+    /// Sends a failure that no caller can take to the main world, unless its cause has been sent.
+    pub fn report(&mut self, node: NodeKey) {
+        if let Some(error) = self.instances.take_unreported(node) {
+            self.report_error(error);
+        }
+    }
+
+    pub fn report_error(&mut self, error: ToorError) {
+        self.notify(Notice::Error(error.into()));
+    }
+
+    /// Has the main world dispose these nodes and their dependents.
+    pub fn request_reset(&mut self, nodes: impl IntoIterator<Item = NodeKey>) {
+        self.teardowns.push_reset(nodes.into_iter().collect());
+        self.set_changed();
+    }
+
+    pub fn request(&mut self, teardown: Teardown) {
+        self.teardowns.push(teardown);
+        self.set_changed();
+    }
+
+    pub fn node_in(&self, slot: SlotKey) -> Option<&Node> {
+        Some(&self.instances[self.slots.get(slot)?.node?])
+    }
+
+    /// Whether the node is the one that its slot gives out.
+    pub fn is_attached(&self, key: NodeKey) -> bool {
+        let node_in = |node: &Node| self.slots.get(node.slot)?.node;
+        self.instances.get(key).and_then(node_in) == Some(key)
+    }
+
+    /// Whether a running teardown includes the slot, so that nothing may be built in it.
+    pub fn is_in_teardown(&self, key: SlotKey) -> bool {
+        let slot = &self.slots[key];
+        slot.teardowns + self.scopes[slot.scope].teardowns > 0
+    }
+
+    /// Gives an empty slot a node: a ready one for an `instance`, or else one that is being built.
+    pub fn attach(
+        &mut self,
+        key: SlotKey,
+        recipe: Arc<Registration>,
+        instance: Option<Instance>,
+    ) -> NodeKey {
+        let slot = &self.slots[key];
+        let place = (key, slot.scope, slot.id.clone());
+        let node = self.instances.insert(place, instance, |_| recipe);
+        if slot.provider.is_none() {
+            self.instances.watch(node, &slot.id);
+        }
+        self.slots.set_node(key, Some(node));
+        self.set_changed();
+        node
+    }
+
+    /// Takes a node from its slot, if it is still there, and tells the worlds.
+    pub fn detach(&mut self, key: NodeKey) {
+        if self.is_attached(key) {
+            let node = &self.instances[key];
+            if node.is_put || node.recipe.waits() {
+                self.slots.forget_clear();
+            }
+            self.slots.set_node(node.slot, None);
+            self.renew(node.slot);
+        }
+    }
+
+    /// Has the slot's resources inserted afresh, so that they count as changed.
+    pub fn renew(&mut self, slot: SlotKey) {
+        self.slots.next_version(slot);
         self.slot_changed(slot);
     }
 
-    pub(super) fn slot_changed(&mut self, slot: SlotKey) {
-        self.stirred = true;
-        self.review(slot);
+    pub fn slot_changed(&mut self, slot: SlotKey) {
+        self.set_changed();
+        self.update_queue(slot);
         let Slot { scope, id, .. } = &self.slots[slot];
-        if !self.scopes[*scope].is_child() {
-            self.mark_changed(&id.clone());
-        } else {
-            self.followers.stir(id);
+        match self.scopes[*scope].is_child() {
+            true => self.changes.mark_for_subscribers(id),
+            false => self.mark_changed(&id.clone()),
         }
     }
 
-    /// Records that `user` is built from `need`.
-    pub(super) fn link(&mut self, user: NodeKey, need: NodeKey) {
-        if self.nodes[need].users.insert(user) {
-            self.nodes[user].needs.push(need);
-        }
-    }
-
-    pub(super) fn watch(&mut self, user: NodeKey, id: &ServiceId) {
-        if self.watchers.entry(id.clone()).or_default().insert(user) {
-            self.nodes[user].watching.push(id.clone());
-        }
-    }
-
-    /// Takes a node out of the graph, and adds to `freed` the orphans that only it kept alive.
-    ///
-    /// The caller drops the node after unlocking.
-    pub(super) fn remove_node(&mut self, key: NodeKey, freed: &mut Vec<NodeKey>) -> Option<Node> {
-        let node = self.nodes.remove(key)?;
-        self.stirred = true;
-        for &need in &node.needs {
-            let Some(used) = self.nodes.get_mut(need) else {
-                continue;
-            };
-            used.users.remove(&key);
-            if used.doomed && used.worker.is_none() && used.users.is_empty() {
-                freed.push(need);
-            }
-        }
-        for id in &node.watching {
-            if let Some(watchers) = self.watchers.get_mut(id) {
-                watchers.remove(&key);
-                // There are only so many types, and child scopes come back for the same ones.
-                if watchers.is_empty() && id.text().is_some() {
-                    self.watchers.remove(id);
+    /// Has the worlds look at `id` again, and at each service that may have to wait for it.
+    pub fn mark_changed(&mut self, id: &ServiceId) {
+        self.set_changed();
+        let limit = 4 * self.registry.ids().len() + 64;
+        self.changes.mark(id, limit);
+        if self.registry.has_waiting() {
+            let mut stack: Vec<_> = self.registry.dependents(id).collect();
+            let mut marked = IdSet::default();
+            while let Some(next) = stack.pop() {
+                if next != id && marked.insert(next.clone()) {
+                    self.changes.mark(next, limit);
+                    stack.extend(self.registry.dependents(next));
                 }
             }
         }
-        Some(node)
+    }
+
+    pub fn uncache(&self, id: &ServiceId) {
+        for &scope in self.scopes.named().iter().filter(|_| id.text().is_none()) {
+            self.cache.remove((scope, id.key().id));
+        }
+    }
+
+    /// Opens or closes a scope and its descendants, and returns the teardown that closing calls for.
+    pub fn set_open(&mut self, key: ScopeKey, open: bool, kind: TeardownKind) -> Option<Teardown> {
+        let was_open = self.scopes.is_open(key);
+        self.set_changed();
+        for changed in self.scopes.set_enabled(key, open) {
+            self.scope_changed(changed);
+        }
+        let has_teardown = !open && (was_open || kind != TeardownKind::Close);
+        has_teardown.then(|| self.teardown_of(key, kind))
+    }
+
+    /// Returns the teardown of a scope and its descendants, which the caller has to see through.
+    pub fn teardown_of(&mut self, scope: ScopeKey, kind: TeardownKind) -> Teardown {
+        let mut teardown = Teardown::of([]);
+        (teardown.kind, teardown.asked_at) = (kind, self.instances.tick());
+        teardown.scopes = self.scopes.subtree(scope);
+        if kind != TeardownKind::Reset {
+            let scopes = teardown.scopes.iter();
+            scopes.for_each(|&key| self.scopes.begin_closing(key));
+        }
+        teardown
+    }
+
+    fn scope_changed(&mut self, key: ScopeKey) {
+        let Scope { is_open, .. } = self.scopes[key];
+        let is_named = !self.scopes[key].is_child();
+        if is_named {
+            let verb = if is_open { "opening" } else { "closing" };
+            log::debug!("{verb} {}", self.scopes.name(key));
+            self.cache.remove_scope(key);
+            self.slots.forget_clear();
+            self.changes.set_open(key, is_open);
+        } else if !self.registry.has_waiting() {
+            return;
+        }
+        for slot in self.slots.in_scope(key).collect::<Vec<_>>() {
+            self.slot_changed(slot);
+            let tags = self.slots[slot].provider.iter().flat_map(Provider::tags);
+            let tags: Vec<_> = tags.filter(|_| is_named).cloned().collect();
+            tags.iter().for_each(|tag| self.mark_changed(&tag.id));
+        }
+    }
+
+    /// Forgets a slot that is of no more use. One without a text name stays, since there are only
+    /// so many types, and a resource may still point to it.
+    pub fn prune(&mut self, key: SlotKey) {
+        let slot = &self.slots[key];
+        let is_empty = slot.id.text().is_some() && slot.node.is_none() && slot.teardowns == 0;
+        if is_empty && self.provider(slot.scope, &slot.id).is_none() {
+            self.remove_slot(key);
+        }
+    }
+
+    pub fn remove_scope(&mut self, scope: ScopeKey) {
+        self.scopes.remove(scope);
+        let slots: smallvec::SmallVec<[_; 8]> = self.slots.in_scope(scope).collect();
+        slots.into_iter().for_each(|slot| self.remove_slot(slot));
+        self.slots.remove_scope(scope);
+    }
+
+    fn remove_slot(&mut self, key: SlotKey) {
+        self.queue.remove(key);
+        let slot = self.slots.remove(key);
+        if let Some(slot) = slot.filter(|it| it.provider.is_some() || it.last_error.is_some()) {
+            self.drop_later(slot);
+        }
     }
 }

@@ -15,11 +15,9 @@ use shuttle::{
 };
 
 use super::{Container, Disposal, Layer, ViewScope, WorldTeardown};
-use crate::{
-    error::{Cause, ServiceId, ToorError},
-    prelude::*,
-    recipe::batch,
-};
+use crate::error::{Cause, ServiceId, ToorError};
+use crate::prelude::*;
+use crate::recipe::batch;
 
 #[test]
 fn first_reads_build_once() {
@@ -40,16 +38,11 @@ fn reset_races_a_build() {
         let readers =
             [(); 2].map(|()| spawn(&services, |services| services.get::<Repo>().unwrap()));
         reset_db(&services);
-        readers
-            .into_iter()
-            .for_each(|reader| drop(reader.join().unwrap()));
+        drop(readers.map(|reader| reader.join().unwrap()));
 
         let repo = services.get::<Repo>().unwrap();
-        assert!(
-            Arc::ptr_eq(&repo.db, &services.get().unwrap())
-                && repo.life.is_alive()
-                && repo.db.0.is_alive()
-        );
+        assert!(Arc::ptr_eq(&repo.db, &services.get().unwrap()));
+        assert!(repo.life.is_alive() && repo.db.0.is_alive());
         ledger.finish(&services);
     });
 }
@@ -68,6 +61,24 @@ fn reset_has_disposed_when_it_returns() {
 }
 
 #[test]
+fn reset_does_not_wait_for_a_pending_task() {
+    explore(|| {
+        // The schedulers need a second thread. This one wakes nobody, so any wait is a deadlock.
+        thread::spawn(|| ());
+        let (services, ledger) = stack();
+        let (container, id) = (&services.container, ServiceId::of::<u8>());
+        let pending = Singleton::<u8>::lazy_async(|_: Arc<Db>| std::future::pending::<u8>());
+        container.register(batch(pending), Layer::Real).unwrap();
+        assert!(!container.is_ready(ViewScope::Main, &id));
+        let (_, task) = container.start(container.take_queued()[0].slot);
+        assert!(bevy_tasks::futures::now_or_never(task.unwrap()).is_none());
+        reset_db(&services);
+        ledger.assert_all_disposed();
+        assert_eq!(ledger.finish(&services), 1);
+    });
+}
+
+#[test]
 fn child_scope_drops_during_a_reset() {
     explore(|| {
         let (services, ledger) = stack();
@@ -77,9 +88,7 @@ fn child_scope_drops_during_a_reset() {
         let droppers = [outer, inner].map(|child| thread::spawn(|| drop(child)));
         reset_db(&services);
         assert!(!db[0].0.is_alive());
-        droppers
-            .into_iter()
-            .for_each(|dropper| dropper.join().unwrap());
+        assert!(droppers.into_iter().all(|it| it.join().is_ok()));
         assert_eq!(ledger.finish(&services), 3);
     });
 }
@@ -91,10 +100,8 @@ fn child_scope_drops_during_its_own_build() {
         let child = services.child(ledger.repo()).unwrap();
         let reader = spawn(&child, |child| child.get::<Repo>().map(drop));
         drop(child);
-        assert!(matches!(
-            reader.join().unwrap(),
-            Ok(()) | Err(ToorError::ScopeClosed { .. })
-        ));
+        let read = reader.join().unwrap();
+        assert!(matches!(read, Ok(()) | Err(ToorError::ScopeClosed { .. })));
         ledger.finish(&services);
     });
 }
@@ -105,10 +112,8 @@ fn exit_races_a_build() {
         let (services, ledger) = stack();
         let reader = spawn(&services, |services| services.get::<Repo>().map(drop));
         services.container.shut_down();
-        assert!(matches!(
-            reader.join().unwrap(),
-            Ok(()) | Err(ToorError::ScopeClosed { .. })
-        ));
+        let read = reader.join().unwrap();
+        assert!(matches!(read, Ok(()) | Err(ToorError::ScopeClosed { .. })));
         ledger.assert_all_disposed();
     });
 }
@@ -175,11 +180,9 @@ fn reset_db(services: &Services) {
         fn withdraw(&mut self, _: &Disposal, _: &mut Vec<Cause>) {}
     }
 
-    services
-        .container
-        .reset(ViewScope::Main, &ServiceId::of::<Db>())
-        .unwrap();
-    assert!(!services.container.tear_down_requested(&mut NoWorld));
+    let (container, db) = (&services.container, ServiceId::of::<Db>());
+    container.reset(ViewScope::Main, &db).unwrap();
+    assert!(!container.tear_down_requested(&mut NoWorld));
 }
 
 struct Db(Arc<Life>);
@@ -236,13 +239,8 @@ impl Ledger {
     }
 
     fn assert_all_disposed(&self) {
-        let disposals: Vec<_> = self
-            .0
-            .lock()
-            .unwrap()
-            .iter()
-            .map(|life| life.0.load(SeqCst))
-            .collect();
+        let lives = self.0.lock().unwrap();
+        let disposals: Vec<_> = lives.iter().map(|life| life.0.load(SeqCst)).collect();
         assert!(disposals.iter().all(|&count| count == 1), "{disposals:?}");
     }
 }

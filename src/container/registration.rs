@@ -1,22 +1,34 @@
 //! A recipe with its types erased.
 
-use std::{any::Any, fmt, pin::Pin, sync::Arc, time::Duration};
+mod batch;
+mod factory;
+
+use std::{any::Any, cmp::Reverse, fmt, pin::Pin, sync::Arc, time::Duration};
 
 use bevy_app::InternedAppLabel;
 use bevy_ecs::error::BevyError;
+use derive_more::Debug;
 
-use super::{NodeKey, Resolver};
-use crate::error::{CallSite, ServiceId};
+pub use self::batch::Batch;
+pub(crate) use self::{batch::Requirement, factory::*};
+use super::{NodeKey, ScopeKey};
+use crate::error::{CallSite, ServiceId, ToorError};
 
-/// What a constructor made: an `Arc<T>`, a [`BoundFactory`](super::BoundFactory), a [`TagMembers`](super::TagMembers),
-/// or something that only the host understands.
+/// What a constructor made: an `Arc<T>`, a [`BoundFactory`], [`TagMembers`], or something that
+/// only the main world understands.
 pub type Instance = Arc<dyn Any + Send + Sync>;
+
+/// What a constructor returns.
+pub(crate) type Made = Result<Instance, BevyError>;
 
 /// A future that can be sent to a task pool.
 pub type BoxFuture<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
-/// Turns an instance into a view of it, or refuses it.
-pub(crate) type Cast = Arc<dyn Fn(&Instance) -> Result<Instance, BevyError> + Send + Sync>;
+/// Turns an instance into one of another type, or refuses it.
+pub(crate) type Cast = Arc<dyn Fn(&Instance) -> Made + Send + Sync>;
+
+/// Something of a higher layer's, which the container only carries.
+pub(crate) type Opaque = Box<dyn Any + Send + Sync>;
 
 /// How a service is made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,17 +65,10 @@ impl ServiceKind {
 
 impl fmt::Display for ServiceKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Lazy => "lazy",
-            Self::Value => "value",
-            Self::Async => "async",
-            Self::System => "system",
-            Self::Managed => "managed",
-            Self::Asset => "asset",
-            Self::Factory => "factory",
-            Self::AsyncFactory => "async factory",
-            Self::Exposed => "exposed",
-        })
+        match self {
+            Self::AsyncFactory => f.pad("async factory"),
+            one_word => f.pad(&format!("{one_word:?}").to_lowercase()),
+        }
     }
 }
 
@@ -73,12 +78,14 @@ pub(crate) enum Lifetime {
     Fresh,
 }
 
-/// One service, as a recipe describes it.
+/// One service, as a recipe describes it. It never changes once it is registered.
+#[derive(Debug)]
+#[debug("Registration {{ service: {id:?}, kind: {kind:?}, scope: {scope:?}, .. }}")]
 pub struct Registration {
     pub(crate) id: ServiceId,
     pub(crate) kind: ServiceKind,
     pub(crate) make: Make,
-    pub(crate) needs: Vec<Dependency>,
+    pub(crate) dependencies: Vec<Dependency>,
     pub(crate) hooks: Vec<Hook>,
     /// Run on each instance before anyone sees it.
     pub(crate) checks: Vec<Cast>,
@@ -93,15 +100,15 @@ pub struct Registration {
     pub(crate) takes_arguments: bool,
     /// Whether the constructor reads more of a world than its services.
     pub(crate) reads_world: bool,
-    /// Refuses recipes of the other lifetime for the same type.
+    /// Whether it refuses recipes of the other lifetime for the same type.
     pub(crate) requires_lifetime: bool,
-    /// Comes with the locator, and so yields to any recipe and outlasts clearing.
+    /// Whether it comes with the locator, and so yields to any recipe and outlasts clearing.
     pub(crate) is_built_in: bool,
     pub(crate) timeout: Option<Duration>,
-    /// How the host shows the service in its worlds.
+    /// How the service appears in a world.
     pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
     pub(crate) site: CallSite,
-    /// Position in the order of registration.
+    /// Its position in the order of registration, which its exposed traits share.
     pub(super) number: u64,
 }
 
@@ -111,7 +118,7 @@ impl Registration {
             id,
             kind,
             make,
-            needs: Vec::new(),
+            dependencies: Vec::new(),
             hooks: Vec::new(),
             checks: Vec::new(),
             exposed: Vec::new(),
@@ -132,32 +139,39 @@ impl Registration {
         }
     }
 
-    /// Returns the registration of `view`, a trait that `owner` exposes.
-    pub(super) fn of_view(owner: &Arc<Self>, view: &Alias) -> Self {
-        let make = Make::Alias {
-            owner: owner.clone(),
-            cast: view.cast.clone(),
-        };
-        Self {
-            needs: vec![Dependency::new(owner.id.clone(), DependencyKind::Required)],
-            scope: owner.scope,
-            environments: owner.environments.clone(),
-            if_missing: owner.if_missing,
-            per_scope: owner.is_per_scope(),
-            resource_type: view.resource_type,
-            number: owner.number,
-            ..Self::new(owner.view_id(view), ServiceKind::Exposed, make, owner.site)
-        }
-    }
-
-    pub(crate) fn add_prerequisite(&mut self, id: ServiceId) {
-        self.needs
-            .push(Dependency::new(id, DependencyKind::Prerequisite));
+    /// Returns the registration of a trait that this one exposes.
+    pub(super) fn exposing(self: &Arc<Self>, alias: &Alias) -> Arc<Self> {
+        let (owner, cast) = (self.clone(), alias.cast.clone());
+        let make = Make::Alias { owner, cast };
+        Arc::new(Self {
+            dependencies: vec![Dependency::new(self.id.clone(), DependencyKind::Required)],
+            scope: self.scope,
+            environments: self.environments.clone(),
+            if_missing: self.if_missing,
+            per_scope: self.is_per_scope(),
+            resource_type: alias.resource_type,
+            number: self.number,
+            ..Self::new(self.id_as(alias), ServiceKind::Exposed, make, self.site)
+        })
     }
 
     /// An exposed trait has its owner's name.
-    pub(super) fn view_id(&self, view: &Alias) -> ServiceId {
-        view.id.clone().with_text(self.id.text())
+    fn id_as(&self, alias: &Alias) -> ServiceId {
+        alias.id.clone().with_text(self.id.text())
+    }
+
+    pub(super) fn exposed_ids(&self) -> impl Iterator<Item = ServiceId> {
+        self.exposed.iter().map(|alias| self.id_as(alias))
+    }
+
+    /// Returns its own id, then those of the traits that it exposes.
+    pub(super) fn ids(&self) -> impl Iterator<Item = ServiceId> {
+        [self.id.clone()].into_iter().chain(self.exposed_ids())
+    }
+
+    pub(crate) fn add_prerequisite(&mut self, id: ServiceId) {
+        let dependency = Dependency::new(id, DependencyKind::Prerequisite);
+        self.dependencies.push(dependency);
     }
 
     /// Returns the registration that an exposed trait stands for, or else this one.
@@ -174,7 +188,7 @@ impl Registration {
         self.per_scope || self.kind.lifetime() == Lifetime::Fresh
     }
 
-    /// Whether only the lazy-init system can start the constructor.
+    /// Whether only the lazy-init system can start the constructor, so that readers have to wait.
     pub(super) fn waits(&self) -> bool {
         matches!(self.make, Make::Async(_) | Make::InWorld(_))
     }
@@ -184,66 +198,55 @@ impl Registration {
         self.kind != ServiceKind::Exposed && self.kind.lifetime() == Lifetime::Singleton
     }
 
-    pub(super) fn needs_host_to_dispose(&self) -> bool {
-        self.kind == ServiceKind::Managed
-            || self
-                .hooks
-                .iter()
-                .any(|hook| matches!(hook, Hook::InWorld(_)))
+    pub(super) fn needs_world_to_dispose(&self) -> bool {
+        let needs_world = |hook| matches!(hook, &Hook::InWorld(_));
+        self.kind == ServiceKind::Managed || self.hooks.iter().any(needs_world)
     }
 
     pub(super) fn applies_in(&self, environment: Option<&str>) -> bool {
-        self.environments.is_empty()
-            || self
-                .environments
-                .iter()
-                .any(|name| Some(&**name) == environment)
+        let names = &self.environments;
+        names.is_empty() || names.iter().any(|name| Some(&**name) == environment)
     }
 
-    /// Of the recipes for one service in one scope, the highest rank wins.
+    /// Of the recipes for one service in one scope, the one with the highest rank provides it.
     pub(super) fn rank(&self) -> impl Ord + use<> {
-        let earlier = std::cmp::Reverse(self.number);
-        (
-            !self.is_built_in,
-            !self.if_missing,
-            !self.environments.is_empty(),
-            earlier,
-        )
+        let (is_specific, is_earlier) = (!self.environments.is_empty(), Reverse(self.number));
+        (!self.is_built_in, !self.if_missing, is_specific, is_earlier)
     }
 
     /// Whether the two could both apply, with neither yielding.
     pub(super) fn collides_with(&self, other: &Self) -> bool {
         let (ours, theirs) = (&self.environments, &other.environments);
-        self.scope == other.scope
-            && !self.if_missing
-            && !other.if_missing
-            && (ours.is_empty() && theirs.is_empty()
-                || ours.iter().any(|name| theirs.contains(name)))
+        let are_general = ours.is_empty() && theirs.is_empty();
+        let overlap = are_general || ours.iter().any(|name| theirs.contains(name));
+        overlap && self.scope == other.scope && !self.if_missing && !other.if_missing
+    }
+
+    /// Adds this service to the chain of an error that one of its dependencies has.
+    pub(super) fn pass_on(&self, id: &ServiceId, error: ToorError) -> ToorError {
+        match self.make {
+            // The list of a tag has no call site of its own.
+            Make::TagMembers => error,
+            _ => error.via(id, self.site),
+        }
+    }
+
+    pub(crate) fn check(&self, instance: Instance) -> Made {
+        let mut checks = self.checks.iter();
+        checks.try_fold(instance, |instance, check| apply_cast(check, &instance))
     }
 }
-
-impl fmt::Debug for Registration {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Registration")
-            .field("service", &self.id)
-            .field("kind", &self.kind)
-            .field("scope", &self.scope)
-            .finish_non_exhaustive()
-    }
-}
-
-type Made = Result<Instance, BevyError>;
 
 pub(crate) enum Make {
     /// Becomes [`Self::Kept`] when it is registered.
     Value(Instance),
-    /// Lends the instance of a node that lasts as long as the registration, so that a reset, an
+    /// Shares the instance of a node that lasts as long as the registration, so that a reset, an
     /// override or a `put` leaves the value whole.
     Kept(NodeKey),
-    Sync(Box<dyn Fn(Resolver) -> Made + Send + Sync>),
-    Async(Box<dyn Fn(Resolver) -> BoxFuture<'static, Made> + Send + Sync>),
-    /// Run by the host.
-    InWorld(Box<dyn Any + Send + Sync>),
+    Sync(Box<dyn Fn(Caller) -> Made + Send + Sync>),
+    Async(Box<dyn Fn(Caller) -> BoxFuture<'static, Made> + Send + Sync>),
+    /// A constructor that the main world runs.
+    InWorld(Opaque),
     Alias {
         owner: Arc<Registration>,
         cast: Cast,
@@ -252,30 +255,36 @@ pub(crate) enum Make {
     TagMembers,
 }
 
+/// What a constructor needs to call back into its container, whose type is not known down here.
+pub(crate) struct Caller<'a>(pub &'a dyn Any, pub ScopeKey, pub NodeKey);
+
 pub(crate) enum Hook {
     Plain(Box<dyn Fn(&Instance) -> Result<(), BevyError> + Send + Sync>),
-    /// Run by the host.
-    InWorld(Box<dyn Any + Send + Sync>),
+    /// A hook that the main world runs.
+    InWorld(Opaque),
 }
 
-/// An exposed trait or a tag.
+/// Another way to see a service: an exposed trait, or a tag.
 #[derive(Clone)]
 pub(crate) struct Alias {
-    pub(crate) id: ServiceId,
-    pub(crate) cast: Cast,
-    pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
+    pub id: ServiceId,
+    pub cast: Cast,
+    pub resource_type: Option<&'static (dyn Any + Send + Sync)>,
 }
 
-/// A dependency that a constructor declares.
+/// The instance of a tag: its members, each cast to the tag's item.
+pub(crate) struct TagMembers(pub Vec<Instance>);
+
+/// A service that a constructor is known to need.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Dependency {
     pub(crate) id: ServiceId,
-    pub(crate) necessity: DependencyKind,
+    pub(crate) kind: DependencyKind,
 }
 
 impl Dependency {
-    pub(crate) fn new(id: ServiceId, necessity: DependencyKind) -> Self {
-        Self { id, necessity }
+    pub(crate) fn new(id: ServiceId, kind: DependencyKind) -> Self {
+        Self { id, kind }
     }
 }
 

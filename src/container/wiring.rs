@@ -1,299 +1,219 @@
-//! Taking recipes in, whole or not at all.
+//! Adding and removing recipes and scopes. Each call changes everything that it was asked to, or
+//! nothing. The main world disposes what a change has outdated.
 
-use std::{any::TypeId, mem, sync::Arc};
+mod providers;
 
-use bevy_platform::collections::HashMap;
-use smallvec::SmallVec;
+use std::{cmp::Reverse, mem, sync::Arc};
 
-use super::{
-    Container, Graph, Locked, Make, Registration, ScopeKey,
-    batch::{Batch, Required},
-    election::Active,
-    graph::State,
-    request::{Fate, Request},
-};
-use crate::error::{IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
+use bevy_app::InternedAppLabel;
+use smallvec::{SmallVec, smallvec};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Layer {
-    Real,
-    Override,
-}
-
-/// A recipe, or a trait that one exposes, that may come to provide a service.
-#[derive(Clone)]
-pub(super) struct Candidate {
-    pub(super) registration: Arc<Registration>,
-    pub(super) scope: ScopeKey,
-    pub(super) layer: Layer,
-}
-
-/// The recipes of the root and the named scopes, whether they apply or not.
-#[derive(Default)]
-pub(super) struct Registry {
-    pub(super) candidates: IdMap<SmallVec<[Candidate; 1]>>,
-    /// For each service, those that declare a need for it.
-    pub(super) declarers: IdMap<IdSet>,
-    /// Services that were removed from under an override, which waits for them to come back.
-    pub(super) dormant: IdSet,
-    pub(super) environment: Option<String>,
-    pub(super) lifetimes: HashMap<TypeId, Required>,
-}
-
-impl Registry {
-    pub(super) fn of(&self, id: &ServiceId) -> &[Candidate] {
-        self.candidates.get(id).map_or(&[], |candidates| candidates)
-    }
-
-    pub(super) fn all(&self) -> impl Iterator<Item = &Candidate> {
-        self.candidates.values().flatten()
-    }
-
-    pub(super) fn declare(&mut self, declarer: &ServiceId, need: &ServiceId) {
-        self.declarers
-            .entry(need.clone())
-            .or_default()
-            .insert(declarer.clone());
-    }
-}
+use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
+use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};
 
 impl Container {
-    /// The host carries out the teardown of whatever the new recipes replace.
-    pub(crate) fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
-        let mut graph = self.lock();
-        graph.check(&batch, |id| graph.registry.of(id), layer)?;
-        for (id, required) in batch.lifetimes {
-            graph.registry.lifetimes.insert(id.key().base, required);
+    pub fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
+        let graph = &mut *self.lock();
+        // A later override replaces an earlier one.
+        check(graph, &batch, layer == Layer::Real)?;
+        for requirement in batch.requirements {
+            graph.registry.require(requirement);
         }
         let mut changed = Ids::new();
-        for registration in batch.registrations {
-            let scope = graph.scope_or_new(registration.scope);
+        for mut new in batch.registrations {
+            let scope = graph.scopes.mention(new.scope);
+            graph.registry.number(&mut new);
             if layer == Layer::Override {
-                changed.extend(graph.withdraw(&registration.id, |old| {
-                    old.layer == layer && old.registration.collides_with(&registration)
-                }));
-                graph.registry.dormant.remove(&registration.id);
+                let is_rival =
+                    |old: &Candidate| old.layer == layer && old.recipe.collides_with(&new);
+                changed.extend(unregister(graph, &new.id, is_rival));
+            } else if new.preload || new.waits() {
+                let slot = graph.slots.key_or_insert(scope, &new.id);
+                graph.queue.mark_new(slot);
             }
-            if (registration.preload || registration.waits()) && layer == Layer::Real {
-                let slot = graph.slot_or_new(scope, &registration.id);
-                graph.agenda.newcomers.insert(slot);
-            }
-            for registration in graph.admit(registration, scope) {
-                graph.enlist(&registration);
-                changed.push(registration.id.clone());
-                let candidates = graph.registry.candidates.entry(registration.id.clone());
-                candidates.or_default().push(Candidate {
-                    registration,
-                    scope,
-                    layer,
-                });
+            for recipe in with_traits(graph, new, scope) {
+                changed.push(recipe.id.clone());
+                graph.registry.insert(recipe, scope, layer);
             }
         }
-        graph.elect(changed);
+        providers::update(graph, changed);
         Ok(())
     }
 
     /// Returns the new scope, and the services in it that ask to be preloaded.
-    pub(crate) fn open_child(
+    pub fn open_child(
         &self,
         parent: ScopeKey,
         mut batch: Batch,
     ) -> Result<(ScopeKey, Vec<ServiceId>), ToorError> {
-        let mut graph = self.lock();
-        if !graph.is_open(parent) {
-            return Err(graph.closed(parent));
+        let graph = &mut *self.lock();
+        if !graph.scopes.is_open(parent) {
+            return Err(graph.scopes.closed(parent));
         }
-        if batch.registrations.is_empty() && batch.lifetimes.is_empty() {
-            return Ok((graph.new_child(parent), Vec::new()));
+        let mut recipes = batch.registrations.iter();
+        if let Some(Registration { id, site, .. }) = recipes.find(|new| new.scope.is_some()) {
+            let scope = ScopeName::Child;
+            let problem =
+                format!("cannot hold `{id}` for another scope (see {site}): remove `.in_scope`");
+            return Err(ToorError::InvalidScope { scope, problem });
         }
-        if let Some(misplaced) = batch.registrations.iter().find(|new| new.scope.is_some()) {
-            let Registration { id, site, .. } = misplaced;
-            return Err(ToorError::InvalidScope {
-                scope: ScopeName::Child,
-                problem: format!(
-                    "cannot hold `{id}` for another scope (see {site}): remove `.in_scope`"
-                ),
-            });
-        }
-        graph.check(&batch, |_| &[], Layer::Real)?;
+        check(graph, &batch, false)?;
 
-        let scope = graph.new_child(parent);
-        for registration in &mut batch.registrations {
-            registration.number = graph.tick();
-        }
+        let scope = graph.scopes.add_child(parent, graph.instances.tick());
+        let (recipes, mut preloads) = (&mut batch.registrations, Vec::new());
+        recipes.iter_mut().for_each(|it| graph.registry.number(it));
         // A child's recipes never change, so the best is simply the first to take each slot.
-        batch
-            .registrations
-            .sort_by_key(|new| std::cmp::Reverse(new.rank()));
-        let mut preloads = Vec::new();
-        for registration in batch.registrations {
-            if !registration.applies_in(graph.registry.environment.as_deref())
-                || graph.active_in(scope, &registration.id).is_some()
-            {
-                graph.discard(registration);
+        recipes.sort_by_key(|new| Reverse(new.rank()));
+        for new in batch.registrations {
+            let is_taken = graph.slots.provider(scope, &new.id).is_some();
+            if is_taken || !new.applies_in(graph.registry.environment()) {
+                graph.drop_later(new);
                 continue;
             }
-            preloads.extend(registration.preload.then(|| registration.id.clone()));
-            for registration in graph.admit(registration, scope) {
-                let slot = graph.slot_or_new(scope, &registration.id);
-                if graph.slots[slot].active.is_none() {
-                    graph.seat(slot, Some(Active::alone(registration)));
+            preloads.extend(new.preload.then(|| new.id.clone()));
+            for recipe in with_traits(graph, new, scope) {
+                let slot = graph.slots.key_or_insert(scope, &recipe.id);
+                if graph.slots[slot].provider.is_none() {
+                    graph.slots.set_provider(slot, Some(Provider::new(recipe)));
                 }
             }
         }
         Ok((scope, preloads))
     }
 
-    pub(crate) fn set_environment(&self, environment: String) {
+    pub fn set_environment(&self, environment: String) {
         let mut graph = self.lock();
-        graph.registry.environment = Some(environment);
-        self.environment_changes
-            .fetch_add(1, std::sync::atomic::Ordering::Release);
-        let all = graph
-            .registry
-            .all()
-            .map(|candidate| &candidate.registration);
-        let changed = all
-            .filter(|one| !one.environments.is_empty())
-            .map(|one| one.id.clone());
-        let changed = changed.collect();
-        graph.elect(changed);
+        graph.registry.set_environment(environment);
+        let all = graph.registry.all().map(|candidate| &candidate.recipe);
+        let specific = all.filter(|recipe| !recipe.environments.is_empty());
+        let changed = specific.map(|recipe| recipe.id.clone()).collect();
+        providers::update(&mut graph, changed);
     }
 
-    pub(crate) fn environment(&self) -> Option<String> {
-        self.lock().registry.environment.clone()
+    pub fn environment(&self) -> Option<String> {
+        self.lock().registry.environment().map(String::from)
     }
 
-    pub(crate) fn remove_override(&self, id: &ServiceId) -> Result<(), ToorError> {
+    /// Unregisters the service that a world means by `id`.
+    pub fn remove(&self, view: ViewScope, id: &ServiceId) -> Result<(), ToorError> {
         let mut graph = self.lock();
-        let changed = graph.withdraw(id, |old| old.layer == Layer::Override);
-        if changed.is_empty() {
-            return Err(ToorError::NotRegistered {
-                service: id.clone(),
-                chain: Default::default(),
-                hint: "no override provides it, so there is none to remove".into(),
+        let scopes = teardown::scopes_meant_by(&graph, view, id)?;
+        let is_meant = |scope| scopes.is_empty() || scopes.contains(&scope);
+        let goes = |old: &Candidate| old.layer == Layer::Real && is_meant(old.scope);
+        let changed = unregister(&mut graph, id, goes);
+        let hint = "only an override provides it, so use `remove_override`";
+        let found = (!changed.is_empty()).then(|| providers::update(&mut graph, changed));
+        found.ok_or_else(|| ToorError::not_registered(id, hint))
+    }
+
+    pub fn remove_override(&self, id: &ServiceId) -> Result<(), ToorError> {
+        let mut graph = self.lock();
+        let changed = unregister(&mut graph, id, |old| old.layer == Layer::Override);
+        let hint = "no override provides it, so there is none to remove";
+        let found = (!changed.is_empty()).then(|| providers::update(&mut graph, changed));
+        found.ok_or_else(|| ToorError::not_registered(id, hint))
+    }
+
+    /// Resets everything, and unregisters all but the overrides.
+    pub fn clear(&self) {
+        let mut graph = self.lock();
+        let everything = graph.teardown_of(self.root(), TeardownKind::Reset);
+        graph.request(everything);
+        let ids: Vec<_> = graph.registry.ids().cloned().collect();
+        let goes = |old: &Candidate| old.layer == Layer::Real && !old.recipe.is_built_in;
+        let changed = Ids::from_iter(ids.iter().flat_map(|id| unregister(&mut graph, id, goes)));
+        providers::update(&mut graph, changed);
+    }
+
+    pub fn declare(&self, declaration: Declaration) -> Result<ScopeKey, ToorError> {
+        let mut graph = self.lock();
+        let scope = graph.scopes.declare(&declaration)?;
+        // It was closed until now, so there is nothing to tear down.
+        graph.set_open(scope, declaration.open, TeardownKind::Close);
+        Ok(scope)
+    }
+
+    /// Returns the scope with this label, which need not be declared yet. `None` is the root.
+    pub fn mention(&self, label: Option<InternedAppLabel>) -> ScopeKey {
+        self.lock().scopes.mention(label)
+    }
+
+    /// Returns the declared scope with this label.
+    pub fn labelled(&self, label: InternedAppLabel) -> Result<ScopeKey, ToorError> {
+        let scopes = &self.lock().scopes;
+        let is_declared = |scope: &_| !scopes[*scope].is_undeclared();
+        let declared = scopes.labelled(label).filter(is_declared);
+        declared.ok_or_else(|| unknown_scope(ScopeName::Named(label)))
+    }
+
+    pub fn is_open(&self, label: InternedAppLabel) -> bool {
+        let scopes = &self.lock().scopes;
+        scopes.labelled(label).is_some_and(|it| scopes.is_open(it))
+    }
+
+    pub fn check_open(&self, scope: ScopeKey) -> Result<(), ToorError> {
+        let scopes = &self.lock().scopes;
+        match scopes.get(scope) {
+            Some(known) if known.is_open => Ok(()),
+            Some(known) if known.is_undeclared() => Err(unknown_scope(scopes.name(scope))),
+            _ => Err(scopes.closed(scope)),
+        }
+    }
+
+    pub fn scope_name(&self, scope: ScopeKey) -> ScopeName {
+        self.lock().scopes.name(scope)
+    }
+}
+
+pub(super) fn unknown_scope(scope: ScopeName) -> ToorError {
+    let chain = Chain::default();
+    ToorError::UnknownScope { scope, chain }
+}
+
+fn check(graph: &Graph, batch: &Batch, rivals: bool) -> Result<(), ToorError> {
+    let in_use = graph.slots.iter().flat_map(|(_, slot)| slot.recipes());
+    graph.registry.check(batch, rivals, in_use)
+}
+
+/// Returns the recipe, then one for each trait that it exposes. A value gets the node that keeps it.
+fn with_traits(
+    graph: &mut Graph,
+    mut new: Registration,
+    scope: ScopeKey,
+) -> SmallVec<[Arc<Registration>; 1]> {
+    graph.set_changed();
+    let owner = match mem::replace(&mut new.make, Make::TagMembers) {
+        Make::Value(value) => {
+            let slot = graph.slots.key_or_insert(scope, &new.id);
+            let place = (slot, scope, new.id.clone());
+            let keeper = graph.instances.insert(place, Some(value), |keeper| {
+                new.make = Make::Kept(keeper);
+                Arc::new(new)
             });
+            graph.instances[keeper].recipe.clone()
         }
-        graph.elect(changed);
-        Ok(())
-    }
-
-    /// Unregisters everything but the overrides, and has the host dispose it.
-    pub(crate) fn clear(&self) {
-        let mut graph = self.lock();
-        let everything = Request::scopes(graph.subtree(self.root), Fate::Reset, graph.clock);
-        graph.requests.push_back(everything);
-        let ids: Vec<_> = graph.registry.candidates.keys().cloned().collect();
-        let changed = ids.iter().flat_map(|id| {
-            graph.withdraw(id, |old| {
-                old.layer == Layer::Real && !old.registration.is_built_in
-            })
-        });
-        let changed = changed.collect();
-        graph.elect(changed);
-    }
+        make => Arc::new(Registration { make, ..new }),
+    };
+    let mut all: SmallVec<[_; 1]> = smallvec![owner.clone()];
+    all.extend(owner.exposed.iter().map(|alias| owner.exposing(alias)));
+    all
 }
 
-impl Graph {
-    /// Returns the registration, then one for each trait that it exposes.
-    fn admit(
-        &mut self,
-        mut new: Registration,
-        scope: ScopeKey,
-    ) -> SmallVec<[Arc<Registration>; 1]> {
-        self.stirred = true;
-        self.agenda.expect(&new);
-        if new.number == 0 {
-            new.number = self.tick();
+/// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the
+/// services whose provider may change.
+fn unregister(graph: &mut Graph, id: &ServiceId, is_chosen: impl Fn(&Candidate) -> bool) -> Ids {
+    let chosen = graph.registry.of(id).iter().filter(|old| is_chosen(old));
+    let (chosen, mut changed): (Vec<_>, _) = (chosen.cloned().collect(), Ids::new());
+    for owner in chosen.iter().map(|old| old.recipe.owner()) {
+        for id in owner.ids() {
+            let old = graph.registry.remove(&id, owner.number);
+            graph.drop_later(old);
+            changed.push(id);
         }
-        let owner = match mem::replace(&mut new.make, Make::TagMembers) {
-            Make::Value(value) => {
-                // The node and the registration each name the other.
-                let slot = self.slot_or_new(scope, &new.id);
-                let keeper =
-                    self.new_node(slot, self.group.registration.clone(), State::Ready(value));
-                let owner = Arc::new(Registration {
-                    make: Make::Kept(keeper),
-                    ..new
-                });
-                self.nodes[keeper].registration = owner.clone();
-                self.nodes[keeper].owned = true;
-                self.scopes[scope].kept.push(keeper);
-                owner
-            }
-            make => Arc::new(Registration { make, ..new }),
-        };
-        let mut admitted = SmallVec::from_buf([owner]);
-        for index in 0..admitted[0].exposed.len() {
-            let view = Registration::of_view(&admitted[0], &admitted[0].exposed[index]);
-            admitted.push(Arc::new(view));
-        }
-        admitted
-    }
-
-    fn enlist(&mut self, registration: &Registration) {
-        for need in &registration.needs {
-            self.registry.declare(&registration.id, &need.id);
-        }
-        for tag in &registration.tags {
-            self.registry.declare(&tag.id, &registration.id);
+        if let Make::Kept(keeper) = owner.make {
+            graph.request_reset([keeper]);
         }
     }
-}
-
-impl Locked<'_> {
-    /// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the
-    /// services that need a new election.
-    pub(super) fn withdraw(&mut self, id: &ServiceId, chosen: impl Fn(&Candidate) -> bool) -> Ids {
-        let candidates = self.registry.of(id).iter();
-        let leaving: Vec<_> = candidates.filter(|one| chosen(one)).cloned().collect();
-        let mut changed = Ids::new();
-        for Candidate {
-            registration,
-            scope,
-            layer,
-        } in &leaving
-        {
-            let owner = registration.owner();
-            let views = owner.exposed.iter().map(|view| owner.view_id(view));
-            for id in [owner.id.clone()].into_iter().chain(views) {
-                self.strike(&id, owner.number, *layer);
-                changed.push(id);
-            }
-            if let Make::Kept(keeper) = owner.make {
-                self.scopes[*scope].kept.retain(|kept| *kept != keeper);
-                self.request_reset([keeper]);
-            }
-        }
-        self.discard(leaving);
-        changed
-    }
-
-    fn strike(&mut self, id: &ServiceId, number: u64, layer: Layer) {
-        let registry = &mut self.registry;
-        let Some(candidates) = registry.candidates.get_mut(id) else {
-            return;
-        };
-        let Some(index) = candidates
-            .iter()
-            .position(|one| one.registration.number == number)
-        else {
-            return;
-        };
-        let struck = candidates.remove(index);
-        if layer == Layer::Real && candidates.iter().any(|one| one.layer == Layer::Override) {
-            registry.dormant.insert(id.clone());
-        }
-        if candidates.is_empty() {
-            registry.candidates.remove(id);
-            registry.dormant.remove(id);
-            for need in &struck.registration.needs {
-                registry
-                    .declarers
-                    .get_mut(&need.id)
-                    .map(|declarers| declarers.remove(id));
-            }
-        }
-        self.discard(struck);
-    }
+    graph.drop_later(chosen);
+    changed
 }

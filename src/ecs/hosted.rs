@@ -244,7 +244,12 @@ impl<O: 'static> HostedConstructor for ConstructorSystem<O> {
             if inputs.is_unknown() {
                 // Then each read goes through the container, which notes it.
                 mirror::unpin_all(world);
-                named.extend(work.registration.needs.iter().map(|need| need.id.clone()));
+                named.extend(
+                    work.registration
+                        .dependencies
+                        .iter()
+                        .map(|need| need.id.clone()),
+                );
             }
             let ran = as_seen_from(world, work.scope, &inputs, &named, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);

@@ -83,7 +83,7 @@ impl<T: Send + Sync + 'static> LiveOptions<T> {
         let id = id.clone();
         let live = Arc::new(Live { id, state });
         let subscriber = Arc::<Live<T>>::downgrade(&live);
-        let unowned = resolver.follow(&live.id, subscriber, Subscription(live.clone()));
+        let unowned = resolver.subscribe(&live.id, subscriber, Subscription(live.clone()));
         let _owner = unowned.map(Arc::new);
         Ok(Self { live, _owner })
     }

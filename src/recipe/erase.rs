@@ -109,7 +109,7 @@ impl Registration {
     #[track_caller]
     fn with_dependencies<A: Argument>(id: ServiceId, kind: ServiceKind, make: Make) -> Self {
         let mut registration = Self::new(id, kind, make, CallSite::here());
-        A::needs(None, &mut registration.needs);
+        A::needs(None, &mut registration.dependencies);
         registration
     }
 
@@ -119,7 +119,7 @@ impl Registration {
         T: ?Sized + Send + Sync + 'static,
         C: Constructor<T, (), M>,
     {
-        let make = Make::Sync(Box::new(move |resolver| {
+        let make = Make::sync(move |resolver| {
             let bound = C::Deps::bind(resolver, None)?;
             let mut loan = Default::default();
             let deps = C::Deps::lend(&bound, &mut loan).map_err(unbox)?;
@@ -127,7 +127,7 @@ impl Registration {
                 Ok(service) => Ok(erase(service)),
                 Err(error) => Err(error),
             }
-        }));
+        });
         Self::with_dependencies::<C::Deps>(id, ServiceKind::Lazy, make)
     }
 
@@ -138,7 +138,7 @@ impl Registration {
         C: AsyncConstructor<T, (), M>,
     {
         let constructor = Arc::new(constructor);
-        let make = Make::Async(Box::new(move |resolver| {
+        let make = Make::future(move |resolver| {
             let (constructor, services) = (constructor.clone(), Services::of(resolver));
             Box::pin(async move {
                 let bound = C::Deps::bind(services.resolver(), None)?;
@@ -147,7 +147,7 @@ impl Registration {
                 let output = constructor.construct((), deps).await;
                 output.into_shared().map(erase)
             })
-        }));
+        });
         Self::with_dependencies::<C::Deps>(id, ServiceKind::Async, make)
     }
 
@@ -160,7 +160,7 @@ impl Registration {
         C: Constructor<T, Args, M>,
     {
         let constructor = Arc::new(constructor);
-        let make = Make::Sync(Box::new(move |resolver| {
+        let make = Make::sync(move |resolver| {
             let (constructor, origin) = (constructor.clone(), Origin::of(resolver)?);
             let bound = C::Deps::bind(resolver, None)?;
             let mut factory = origin.empty_factory();
@@ -180,7 +180,7 @@ impl Registration {
             }
             factory.typed = Some((maker, type_name::<Face>()));
             Ok(Arc::new(factory))
-        }));
+        });
         let mut registration = Self::with_dependencies::<C::Deps>(id, ServiceKind::Factory, make);
         registration.takes_arguments = TypeId::of::<Args>() != TypeId::of::<()>();
         registration
@@ -194,7 +194,7 @@ impl Registration {
         C: AsyncConstructor<T, Args, M>,
     {
         let constructor = Arc::new(constructor);
-        let make = Make::Sync(Box::new(move |resolver| {
+        let make = Make::sync(move |resolver| {
             let origin = Origin::of(resolver)?;
             let bound = C::Deps::bind(resolver, None)?;
             let mut factory = origin.empty_factory();
@@ -220,7 +220,7 @@ impl Registration {
             }
             factory.typed = Some((maker, type_name::<Face>()));
             Ok(Arc::new(factory))
-        }));
+        });
         Self::with_dependencies::<C::Deps>(id, ServiceKind::AsyncFactory, make)
     }
 }

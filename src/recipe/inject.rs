@@ -148,7 +148,7 @@ impl<A: Argument> Argument for Option<A> {
         let mut inner = Vec::new();
         A::needs(name, &mut inner);
         // An optional locator is neither read during construction nor has to be registered.
-        inner.retain(|dependency| dependency.necessity != DependencyKind::Later);
+        inner.retain(|dependency| dependency.kind != DependencyKind::Later);
         for Dependency { id, .. } in inner {
             dependencies.push(Dependency::new(id, DependencyKind::Optional));
         }

@@ -222,7 +222,7 @@ impl Services {
 
     pub(crate) fn of(resolver: Resolver) -> Self {
         Self {
-            constructor: resolver.asker,
+            constructor: resolver.given_to,
             ..Self::new(resolver.container.clone(), resolver.scope)
         }
     }
@@ -232,7 +232,7 @@ impl Services {
         Resolver {
             container: &self.container,
             scope: self.scope,
-            asker: self.constructor,
+            given_to: self.constructor,
             is_in_world: self.is_in_world,
         }
     }

@@ -1,0 +1,103 @@
+//! Which slots are built without a reader, and which count towards loading.
+
+use super::Graph;
+use crate::container::{ServiceKind, SlotKey, parts::*};
+
+impl Graph {
+    /// Raises the demand for a slot.
+    pub fn want(&mut self, slot: SlotKey, demand: Demand) {
+        let entry = self.queue.entry(slot);
+        if demand <= entry.demand {
+            return;
+        }
+        let was_guessed = self.is_only_guessed(slot);
+        self.queue.set_demand(slot, demand);
+        self.set_changed();
+        if let Some(node) = self.slots[slot].node.filter(|_| was_guessed)
+            && self.instances[node].failure().is_some()
+        {
+            // The guess may have come before the world had what the constructor reads.
+            match self.instances[node].recipe.reads_world {
+                true => self.request_reset([node]),
+                false => self.report(node),
+            }
+        }
+        // The services that it waits for have to hear of the demand too.
+        if entry.is_queued {
+            self.queue.wake_all();
+        }
+        self.update_queue(slot);
+    }
+
+    /// Whether a guess is the only reason to build the slot, so that a failure concerns nobody yet.
+    pub fn is_only_guessed(&self, slot: SlotKey) -> bool {
+        self.queue.entry(slot).demand == Demand::Guessed && !self.is_preloaded(slot)
+    }
+
+    /// Returns how much the slot's dependencies are asked for when it is built without a reader.
+    pub fn demand(&self, slot: SlotKey) -> Demand {
+        match self.is_only_guessed(slot) {
+            true => Demand::Guessed,
+            false => Demand::Wanted,
+        }
+    }
+
+    fn is_preloaded(&self, slot: SlotKey) -> bool {
+        self.slots[slot].recipes().any(|recipe| recipe.preload)
+    }
+
+    fn counts_as_loading(&self, slot: SlotKey) -> bool {
+        let scope = &self.scopes[self.slots[slot].scope];
+        let is_wanted = self.queue.entry(slot).demand > Demand::None && self.waits(slot);
+        // A child scope preloads once, when it is opened.
+        let preloads = || !scope.is_child() && self.is_preloaded(slot) && !self.is_superseded(slot);
+        scope.is_open && (is_wanted || preloads())
+    }
+
+    /// Whether the lazy-init system builds the slot. That goes for a value too, so that it is
+    /// announced like the service that it may stand in for.
+    pub fn is_eager(&self, key: SlotKey) -> bool {
+        let (slot, scope) = (&self.slots[key], &self.scopes[self.slots[key].scope]);
+        let is_value = |it: &Provider| it.recipe.kind == ServiceKind::Value;
+        let has_value = slot.provider.as_ref().is_some_and(is_value);
+        has_value && scope.is_open && !scope.is_child() || self.counts_as_loading(key)
+    }
+
+    /// Brings the slot's load state up to date, and queues it if it has to be built.
+    pub fn update_queue(&mut self, slot: SlotKey) {
+        let is_in_child = self.scopes[self.slots[slot].scope].is_child();
+        if is_in_child && self.queue.entry(slot).demand == Demand::None {
+            return;
+        }
+        self.update_load_state(slot);
+        if self.slots[slot].node.is_none() && self.is_eager(slot) {
+            self.has_changed |= self.queue.push(slot, Wait::Nothing);
+        }
+    }
+
+    fn update_load_state(&mut self, slot: SlotKey) {
+        let state = match self.node_in(slot).map(|node| &node.state) {
+            Some(State::Ready(_)) => LoadState::Ready,
+            Some(State::Failed(_)) => LoadState::Failed,
+            _ => LoadState::Pending,
+        };
+        // A guess is waited for only while it is getting somewhere.
+        let is_moving = state == LoadState::Pending && !self.queue.entry(slot).is_stuck;
+        let counts = self.counts_as_loading(slot) && (is_moving || !self.is_only_guessed(slot));
+        self.has_changed |= self.queue.set_load_state(slot, counts.then_some(state));
+    }
+
+    pub fn set_stuck(&mut self, slot: SlotKey, is_stuck: bool) {
+        self.queue.set_stuck(slot, is_stuck);
+        if self.is_only_guessed(slot) {
+            self.update_load_state(slot);
+        }
+    }
+
+    /// Has the slot looked at again in the next frame, or sooner if something changes.
+    pub fn postpone(&mut self, slot: SlotKey) {
+        if self.slots.get(slot).is_some() && self.is_eager(slot) {
+            self.queue.push(slot, Wait::NextFrame);
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Saying why a service is not there.
+
+use crate::container::resolve::{readiness, readiness::Readiness};
+use crate::container::{ServiceKind, SlotKey, graph::Graph, lock::Container, parts::*};
+use crate::error::{ServiceId, ToorError};
+
+impl Container {
+    /// Returns the errors of the services at which a failure began, oldest first.
+    pub fn failures(&self) -> Vec<ToorError> {
+        let graph = self.lock();
+        let attached = graph.instances.iter().filter(|it| graph.is_attached(it.0));
+        let mut origins = Vec::from_iter(attached.filter_map(|(key, node)| {
+            let failure = node.failure().filter(|failure| failure.origin == key)?;
+            Some((node.order, failure.error.clone()))
+        }));
+        origins.sort_by_key(|(order, _)| *order);
+        origins.into_iter().map(|(_, error)| error).collect()
+    }
+
+    /// Returns the errors of the services that count as loading, and what each pending one waits for.
+    pub fn unfinished(&self) -> (Vec<ToorError>, Vec<(ServiceId, String)>) {
+        let graph = &mut *self.lock();
+        let (mut failed, mut waiting) = (Vec::new(), Vec::new());
+        for slot in Vec::from_iter(graph.slots.iter().map(|(key, _)| key)) {
+            match graph.queue.entry(slot).load_state {
+                Some(LoadState::Failed) => failed.extend(own_error(graph, slot)),
+                Some(LoadState::Pending) => {
+                    waiting.push((graph.slots[slot].id.clone(), obstacle(graph, slot)))
+                }
+                _ => {}
+            }
+        }
+        failed.sort_by_key(|error| error.chain().len());
+        (failed, waiting)
+    }
+
+    /// Says why each service that a world may miss has no resource there, and what to do about it.
+    /// `named` are those that its systems are known to read.
+    pub fn absences(&self, view: ViewScope, named: &[ServiceId]) -> Vec<String> {
+        let graph = &mut *self.lock();
+        let types = graph.registry.ids().filter(|id| id.text().is_none());
+        let mut ids: Vec<_> = types.cloned().collect();
+        ids.sort_by_cached_key(|id| (!named.contains(id), id.to_string()));
+        let explain = |id: &ServiceId| {
+            let reason = match graph.find_for(view, id) {
+                Ok(slot) => why_unreadable(graph, slot),
+                Err(error) => named.contains(id).then(|| why_unfound(graph, id, error)),
+            };
+            Some(format!("`{id}` {}", reason?))
+        };
+        ids.iter().filter_map(explain).collect()
+    }
+}
+
+fn own_error(graph: &Graph, slot: SlotKey) -> Option<ToorError> {
+    Some(graph.node_in(slot)?.failure()?.error.clone())
+}
+
+fn why_unfound(graph: &Graph, id: &ServiceId, error: ToorError) -> String {
+    match graph.offering(id).find(|&it| !graph.scopes.is_open(it)) {
+        Some(scope) => format!(
+            "lives in {}, which is closed: run the system only while it is open, with \
+             `.run_if(in_state(..))` or `.run_if(scope_is_open(..))`",
+            graph.scopes.name(scope)
+        ),
+        None => format!("cannot be found: {error}"),
+    }
+}
+
+fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
+    // A missing input has a warning of its own.
+    let is_logged = graph.queue.missing_input(slot).is_some_and(|it| it.1);
+    let is_factory = graph.recipe(slot)?.kind == ServiceKind::AsyncFactory;
+    if is_logged || is_factory || readiness::is_readable(graph, slot, Demand::None) {
+        return None;
+    }
+    Some(
+        match (
+            own_error(graph, slot),
+            readiness::of(graph, slot, Demand::None),
+        ) {
+            (Some(error), _) | (_, Readiness::Failed(_, error)) => format!("has failed: {error}"),
+            _ if graph.waits(slot) && !graph.is_eager(slot) => {
+                "is not built, as nothing was known to read it: add `.preload()`".into()
+            }
+            _ => format!(
+                "is still loading, and waits for {}: take it as `If<Res<..>>`, or add `.preload()` and \
+             wait for `services_ready`",
+                obstacle(graph, slot)
+            ),
+        },
+    )
+}
+
+/// Says what a pending slot waits for.
+fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
+    if let Some((input, _)) = graph.queue.missing_input(slot) {
+        return input.clone();
+    }
+    let awaited = graph.node_in(slot).map(|node| node.awaits.clone());
+    for (scope, id) in awaited.unwrap_or_default() {
+        let found = graph.find(scope, &id);
+        if found.is_some_and(|it| !readiness::is_readable(graph, it, Demand::None)) {
+            return format!("`{id}`");
+        }
+    }
+    let kind = graph.recipe(slot).map(|recipe| recipe.kind);
+    match readiness::of(graph, slot, Demand::None) {
+        Readiness::Waiting(ToorError::NotReady { service, .. }) => format!("`{service}`"),
+        _ if kind == Some(ServiceKind::Asset) => "its file".into(),
+        _ => "its constructor".into(),
+    }
+}

@@ -1,0 +1,147 @@
+//! The graph as plain data.
+
+use std::{fmt, time::Duration};
+
+use crate::container::{DependencyKind, ScopeKey, ServiceKind, SlotKey};
+use crate::container::{graph::Graph, lock::Container, parts::*};
+use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
+
+/// One service in a [`ServiceReport`](crate::ServiceReport).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ServiceInfo {
+    /// Its type and name.
+    pub id: ServiceId,
+    /// The full name of the type behind an exposed trait, or else of its own type.
+    pub implementation: &'static str,
+    /// Its tags.
+    pub tags: Vec<ServiceId>,
+    /// How it is made.
+    pub kind: ServiceKind,
+    /// The scope that owns it.
+    pub scope: ScopeName,
+    /// How far it has come.
+    pub status: ServiceStatus,
+    /// Whether an override provides it.
+    pub overridden: bool,
+    /// Where its recipe is.
+    pub call_site: CallSite,
+    /// How long its constructor took, with the dependencies that it had to build.
+    pub build_time: Option<Duration>,
+    /// The error of its last failed construction, which a reset does not clear.
+    pub last_error: Option<ToorError>,
+    /// What it declares or was seen to use, each with the scope that provides it.
+    pub dependencies: Vec<(ServiceId, ScopeName)>,
+    /// What it requires and its scope does not have.
+    pub missing: Vec<ServiceId>,
+}
+
+/// How far a service has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ServiceStatus {
+    /// Nobody has read it since it was registered or reset.
+    Unbuilt,
+    /// It is wanted, and waits for a dependency or an input.
+    Waiting,
+    /// Its constructor is running.
+    Building,
+    /// It is built.
+    Ready,
+    /// It has failed, and stays so until a reset.
+    Failed,
+    /// Its scope is closed.
+    Closed,
+}
+
+impl fmt::Display for ServiceStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl Container {
+    /// Describes the root, the named scopes, and the child scopes that `from` is in.
+    pub fn snapshot(&self, from: ScopeKey) -> Vec<ServiceInfo> {
+        let graph = self.lock();
+        let named = graph.scopes.named().iter().filter(|&&scope| scope != from);
+        let slots = named
+            .chain([&from])
+            .flat_map(|&it| graph.slots.in_scope(it));
+        let mut shown = super::provided_slots(&graph, from);
+        shown.extend(slots.filter(|&slot| is_own_instance(&graph, slot)));
+        shown.retain(|&key| {
+            let slot = &graph.slots[key];
+            let is_needed = graph.registry.dependents(&slot.id).next().is_some();
+            is_needed || slot.node.is_some() || graph.recipe(key).is_some_and(|it| !it.is_built_in)
+        });
+        Vec::from_iter(shown.into_iter().filter_map(|slot| describe(&graph, slot)))
+    }
+}
+
+/// Whether the slot holds its scope's instance of an ancestor's `.per_scope()` recipe.
+fn is_own_instance(graph: &Graph, slot: SlotKey) -> bool {
+    let is_per_scope = graph.node_in(slot).is_some_and(|it| it.recipe.per_scope);
+    is_per_scope && graph.slots[slot].provider.is_none()
+}
+
+fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
+    let (slot, node) = (&graph.slots[key], graph.node_in(key));
+    let (_, provider) = graph.provider(slot.scope, &slot.id)?;
+    let recipe = &provider.recipe;
+    let status = match node.map(|node| &node.state) {
+        _ if !graph.scopes.is_open(slot.scope) => ServiceStatus::Closed,
+        Some(State::Ready(_)) => ServiceStatus::Ready,
+        Some(State::Failed(_)) => ServiceStatus::Failed,
+        Some(_) => ServiceStatus::Building,
+        None if recipe.kind == ServiceKind::Value => ServiceStatus::Ready,
+        None if graph.queue.entry(key).load_state.is_some() => ServiceStatus::Waiting,
+        None => ServiceStatus::Unbuilt,
+    };
+    let (mut tags, mut dependencies, mut missing) = (Vec::new(), Vec::new(), Vec::new());
+    for tag in provider.tags() {
+        tags.extend((!tags.contains(&tag.id)).then(|| tag.id.clone()));
+    }
+    for (scope, dependency) in graph.dependencies(key) {
+        match providers(graph, scope, &dependency.id) {
+            Some(found) => dependencies.extend(found),
+            None if dependency.kind == DependencyKind::Optional => {}
+            None => missing.push(dependency.id),
+        }
+    }
+    let used = node.iter().flat_map(|node| &node.dependencies);
+    for used in used.filter_map(|&used| graph.instances.get(used)) {
+        if used.slot != key && recipe.kind != ServiceKind::Value {
+            dependencies.extend(providers(graph, used.scope, &used.id).unwrap_or_default());
+        }
+    }
+    dependencies.sort_by_cached_key(|(id, at)| (id.to_string(), id.type_name(), at.to_string()));
+    dependencies.dedup();
+    Some(ServiceInfo {
+        id: slot.id.clone(),
+        implementation: recipe.owner().id.type_name(),
+        tags,
+        kind: recipe.kind,
+        scope: graph.scopes.name(slot.scope),
+        status,
+        overridden: provider.is_override,
+        call_site: recipe.site,
+        build_time: node.filter(|it| it.is_owned).and_then(|it| it.build_time),
+        last_error: slot.last_error.as_deref().cloned(),
+        dependencies,
+        missing,
+    })
+}
+
+/// Returns the service that `from` gets for `id` with its scope, or for a tag, each member.
+fn providers(graph: &Graph, from: ScopeKey, id: &ServiceId) -> Option<Vec<(ServiceId, ScopeName)>> {
+    if id.key().is_tag {
+        let members = graph.members(from, id).into_iter();
+        let found = members.filter_map(|(scope, id, _)| providers(graph, scope, &id));
+        return Some(found.flatten().collect());
+    }
+    let (provider, own) = (graph.provider(from, id)?.0, graph.slots.key(from, id));
+    let has_own = own.is_some_and(|slot| is_own_instance(graph, slot));
+    let scope = graph.scopes.name(if has_own { from } else { provider });
+    Some(vec![(id.clone(), scope)])
+}

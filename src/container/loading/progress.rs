@@ -1,0 +1,123 @@
+//! Keeping the build queue moving, and saying how far it has come.
+
+use crate::container::{SlotKey, lock::Container, parts::*, resolve::construction};
+use crate::error::ServiceId;
+
+/// How far loading has come, and what is left for the main world to do.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Progress {
+    pub pending: usize,
+    pub ready: usize,
+    pub failed: usize,
+    /// Whether the next frame has work even if nothing changes.
+    pub polls: bool,
+    pub has_async_recipes: bool,
+    /// Whether a subscriber has yet to hear of a change.
+    pub has_notifications: bool,
+    /// Whether a teardown waits for the main world, and for nothing else.
+    pub has_teardowns: bool,
+}
+
+impl Container {
+    pub fn progress(&self) -> Progress {
+        let graph = self.lock();
+        let [pending, ready, failed] = graph.queue.counts(graph.registry.environment());
+        Progress {
+            pending,
+            ready,
+            failed,
+            polls: graph.queue.needs_polling(),
+            has_async_recipes: graph.registry.has_tasks(),
+            has_notifications: graph.changes.has_unheard(),
+            has_teardowns: graph.teardowns.has_due(),
+        }
+    }
+
+    /// Counts other work as loading for as long as `is_pending` says so. Call [`wake`](Self::wake)
+    /// when its answer changes by itself.
+    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
+    pub fn count_as_loading(&self, is_pending: IsPending) {
+        self.lock().queue.add_other_work(is_pending);
+    }
+
+    /// Has the main world catch up, as after a change to the graph.
+    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
+    pub fn wake(&self) {
+        self.lock().set_changed();
+    }
+
+    /// Has the postponed services tried again.
+    pub fn poll(&self) {
+        self.lock().queue.wake(Wait::NextFrame);
+    }
+
+    pub fn postpone(&self, slot: SlotKey) {
+        self.lock().postpone(slot);
+    }
+
+    /// Lets the services that were registered since the last call be built without a reader.
+    pub fn allow_new_preloads(&self) {
+        self.lock().queue.take_new();
+    }
+
+    /// The same, for only those that are built on a guess.
+    pub fn allow_new_guesses(&self) {
+        let mut graph = self.lock();
+        for slot in graph.queue.take_new() {
+            if graph.slots.get(slot).is_some() && !graph.is_only_guessed(slot) {
+                graph.queue.mark_new(slot);
+            }
+        }
+    }
+
+    /// Returns the missing inputs that have not been logged, with the service that lacks each.
+    /// A service that is only preloaded is left out unless `all` is set.
+    pub fn take_missing_inputs(&self, all: bool) -> Vec<(ServiceId, String)> {
+        let mut graph = self.lock();
+        let demand = if all { Demand::None } else { Demand::Wanted };
+        let unlogged = graph.queue.take_unlogged(demand).into_iter();
+        Vec::from_iter(unlogged.map(|(slot, input)| (graph.slots[slot].id.clone(), input)))
+    }
+
+    /// Wakes the tasks whose last poll came at a bad time.
+    pub fn resume_tasks(&self) {
+        self.for_each_task(|task| task.resume());
+    }
+
+    /// Fails and cancels the tasks that have run past their time-out.
+    pub fn expire(&self) {
+        self.for_each_task(|task| task.check_timeout());
+    }
+
+    fn for_each_task(&self, act: fn(&dyn Task)) {
+        let tasks: Vec<_> = self.lock().queue.tasks().values().cloned().collect();
+        tasks.iter().for_each(|task| act(&**task));
+    }
+
+    /// Publishes the outcomes of finished tasks. The main world does this, so that a service and
+    /// its resource become ready together. Returns all that it has to pass on.
+    pub fn collect(&self) -> Vec<Notice> {
+        let mut graph = self.lock();
+        for key in graph.queue.take_finished() {
+            if graph.is_attached(key)
+                && !graph.instances[key].is_disposing
+                && let State::Finished(outcome) = graph.instances.set_state(key, State::Building)
+            {
+                construction::accept(&mut graph, key, outcome.map_err(|error| *error));
+            }
+        }
+        graph.changes.take_notices()
+    }
+}
+
+impl Container {
+    //SHIM
+    pub fn environment_changes(&self) -> usize {
+        use std::hash::BuildHasher;
+        bevy_platform::hash::FixedHasher.hash_one(self.environment()) as usize
+    }
+    pub fn files_have_caught_up(&self, _: usize) {
+        self.count_as_loading(Box::new(|_| false));
+        self.wake()
+    }
+}

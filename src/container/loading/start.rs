@@ -1,0 +1,190 @@
+//! Starting the constructors that are due.
+
+use std::sync::Arc;
+
+use super::task;
+use crate::container::resolve::{Resolver, construction::*, readiness, readiness::Readiness};
+use crate::container::{
+    ScopeKey, SlotKey, graph::Graph, lock::Container, parts::*, registration::*,
+};
+use crate::error::{ServiceId, ToorError};
+
+/// A slot that has been taken off the queue, for [`Container::start`] or [`Container::attempt`].
+pub(crate) struct QueuedBuild {
+    pub slot: SlotKey,
+    pub scope: ScopeKey,
+    pub demand: Demand,
+    pub registration: Arc<Registration>,
+}
+
+/// What came of running a constructor in the main world.
+pub(crate) enum Attempt {
+    Made(Made),
+    MissingInput {
+        /// What does not exist yet.
+        input: String,
+        /// Services that are absent too, and that it can do without.
+        optional: Vec<ServiceId>,
+    },
+    /// It is under way, and should be asked again.
+    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
+    Pending,
+}
+
+impl Container {
+    pub fn take_queued(&self) -> Vec<QueuedBuild> {
+        let mut graph = self.lock();
+        let slots = graph.queue.take().into_iter();
+        let describe = |slot| {
+            Some(QueuedBuild {
+                registration: graph.recipe(slot)?.clone(),
+                slot,
+                scope: graph.slots[slot].scope,
+                demand: graph.demand(slot),
+            })
+        };
+        slots.filter_map(describe).collect()
+    }
+
+    /// Builds a preloaded service, or returns the task of an async one. Also returns whether a
+    /// constructor was started.
+    pub fn start(self: &Arc<Self>, slot: SlotKey) -> (bool, Option<BoxFuture<'static, ()>>) {
+        let mut graph = self.lock();
+        let Some(recipe) = recipe_to_start(&mut graph, slot) else {
+            return (false, None);
+        };
+        if let Make::Async(_) = recipe.make {
+            graph.set_stuck(slot, false);
+            let construction = Construction::begin(&mut graph, slot, recipe);
+            return (true, Some(task::new(self, &mut graph, construction)));
+        }
+        let (scope, id) = (graph.slots[slot].scope, graph.slots[slot].id.clone());
+        let error = graph.unlocked(|| Resolver::new(self, scope).optional(&id).err());
+        let node = match (graph.slots.get(slot).map(|slot| slot.node), error) {
+            // Nobody else would hear of it, and every later frame would end the same way.
+            (Some(None), Some(error @ ToorError::TooDeep { .. })) => {
+                Some(fail(&mut graph, (slot, recipe), error, &[]))
+            }
+            (node, error) => {
+                graph.drop_later((recipe, error));
+                node.flatten()
+            }
+        };
+        node.inspect(|&node| graph.report(node));
+        (true, None)
+    }
+
+    /// Runs a constructor in the main world if the services among its `inputs` are there, and
+    /// returns whether it finished.
+    pub fn attempt(
+        self: &Arc<Self>,
+        build: &QueuedBuild,
+        inputs: &[ServiceId],
+        constructor: impl FnOnce() -> Attempt,
+    ) -> bool {
+        let Some((construction, mut captives)) = begin_attempt(&mut self.lock(), build, inputs)
+        else {
+            return false;
+        };
+        let attempt = construction.run(self, || match construction.require_prerequisites(self) {
+            Ok(()) => constructor(),
+            Err(error) => Attempt::Made(Err(error)),
+        });
+        let missing = match attempt {
+            Err(panic) => return construction.finish(self, Err(panic)).is_some(),
+            Ok(Attempt::Made(made)) => return construction.finish(self, Ok(made)).is_some(),
+            Ok(Attempt::Pending) => None,
+            Ok(Attempt::MissingInput { input, optional }) => {
+                captives.retain(|(id, _)| !optional.contains(id));
+                if let Some((_, error)) = captives.into_iter().next() {
+                    return construction.finish(self, Ok(Err(error.into()))).is_some();
+                }
+                Some(input)
+            }
+        };
+        let mut graph = self.lock();
+        construction.end(&mut graph);
+        abandon(&mut graph, construction.node);
+        if graph.slots.get(build.slot).is_some() {
+            graph.set_stuck(build.slot, missing.is_some());
+            if let Some(input) = missing.filter(|_| !graph.is_only_guessed(build.slot)) {
+                graph.queue.set_missing_input(build.slot, input);
+            }
+        }
+        false
+    }
+}
+
+/// Also returns the inputs that only a scope out of reach has, each with the error for needing it.
+fn begin_attempt(
+    graph: &mut Graph,
+    build: &QueuedBuild,
+    inputs: &[ServiceId],
+) -> Option<(Construction, Vec<(ServiceId, ToorError)>)> {
+    graph.slots.get(build.slot)?;
+    inputs.iter().for_each(|id| learn(graph, build.slot, id));
+    let recipe = recipe_to_start(graph, build.slot)?;
+    let slots = Vec::from_iter(inputs.iter().map(|id| graph.find(build.scope, id)));
+    let mut nodes = slots.iter().filter_map(|&slot| graph.node_in(slot?));
+    if nodes.any(|node| node.is_disposing) || !Arc::ptr_eq(&recipe, &build.registration) {
+        graph.postpone(build.slot);
+        return None;
+    }
+    let (new, mut captives) = (Construction::begin(graph, build.slot, recipe), Vec::new());
+    for (id, slot) in inputs.iter().zip(slots) {
+        if let Some(slot) = slot {
+            // A resource that has been read before is read again without asking the container.
+            let is_built = |node: &_| !graph.instances[*node].is_unfinished();
+            let built = graph.slots[slot].node.filter(is_built);
+            built.inspect(|&node| graph.instances.link(new.node, node));
+        } else {
+            graph.instances.watch(new.node, id);
+            let inner = graph.offering(id).next();
+            captives.extend(inner.map(|it| (id.clone(), graph.captive(id, it, build.scope))));
+        }
+    }
+    Some((new, captives))
+}
+
+/// Returns the recipe if the slot can be built now. Otherwise queues it again, fails it, or finds
+/// that it need not be built any more.
+fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>> {
+    if graph.slots.get(slot)?.node.is_some() || !graph.is_eager(slot) {
+        return None;
+    }
+    if graph.is_in_teardown(slot) {
+        graph.postpone(slot);
+        return None;
+    }
+    let (recipe, demand) = (graph.recipe(slot)?.clone(), graph.demand(slot));
+    let (error, cause) = match readiness::of(graph, slot, demand) {
+        Readiness::Clear => return Some(recipe),
+        Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {
+            graph.postpone(slot);
+            return None;
+        }
+        Readiness::Failed(cause, error) => (error, Some(cause)),
+        Readiness::Waiting(_) => {
+            let Some(path) = cycle_through(graph, slot) else {
+                graph.set_stuck(slot, true);
+                graph.queue.push(slot, Wait::Dependency);
+                return None;
+            };
+            (ToorError::cycle(path), None)
+        }
+    };
+    let error = readiness::pass_on(graph, slot, error);
+    let node = fail(graph, (slot, recipe), error, cause.as_slice());
+    if demand == Demand::Wanted {
+        graph.report(node);
+    }
+    None
+}
+
+fn cycle_through(graph: &mut Graph, slot: SlotKey) -> Option<Vec<ServiceId>> {
+    let mut dependencies = readiness::dependencies(graph, slot).into_iter();
+    let mut path = dependencies.find_map(|it| readiness::cycle(graph, slot, it))?;
+    path.pop();
+    path.insert(0, graph.slots[slot].id.clone());
+    Some(path)
+}

@@ -1,0 +1,175 @@
+//! The task of an async constructor.
+
+use std::future::poll_fn;
+use std::mem;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use bevy_platform::time::Instant;
+
+use crate::container::{NodeKey, graph::Graph, lock::Container, parts::Task};
+use crate::container::{registration::*, resolve::construction::*, thread::*};
+use crate::error::{Cause, Chain, ToorError};
+use crate::sync::MutexExt;
+
+/// A task without a time-out is logged once when it has run this long.
+const SLOW: Duration = Duration::from_secs(10);
+
+/// A construction, and its future once that has been polled.
+type Running = (Construction, Option<BoxFuture<'static, Made>>);
+
+/// The future lives here and not in the spawned task, so that a reset can drop it, and all that it
+/// holds, without the help of an executor.
+struct Constructor {
+    container: Arc<Container>,
+    node: NodeKey,
+    started: Instant,
+    /// Locked while it is polled. Whoever takes it out has to finish it.
+    running: Mutex<Option<Running>>,
+    status: Mutex<Status>,
+}
+
+#[derive(Default)]
+struct Status {
+    waker: Option<Waker>,
+    polled_by: Option<Thread>,
+    is_cancelled: bool,
+    /// Whether a poll was turned down, so that the task has to be woken for another.
+    is_put_off: bool,
+    is_logged: bool,
+}
+
+/// Returns the future to spawn.
+pub(super) fn new(
+    container: &Arc<Container>,
+    graph: &mut Graph,
+    construction: Construction,
+) -> BoxFuture<'static, ()> {
+    let task = Arc::new(Constructor {
+        container: container.clone(),
+        node: construction.node,
+        started: Instant::now(),
+        running: Mutex::new(Some((construction, None))),
+        status: Mutex::default(),
+    });
+    graph.queue.add_task(task.node, task.clone());
+    Box::pin(poll_fn(move |context| task.poll(context)))
+}
+
+impl Constructor {
+    fn poll(&self, context: &mut Context) -> Poll<()> {
+        self.status.locked().waker = Some(context.waker().clone());
+        let (mut running, container) = (self.running.locked(), &self.container);
+        let Some((construction, future)) = &mut *running else {
+            return Poll::Ready(());
+        };
+        // A pool runs other tasks on a thread that spawns one or waits for one. What is further up
+        // this stack cannot go on until this poll returns, so the constructor could not wait for it.
+        if ThreadState::current().is_busy() {
+            self.status.locked().is_put_off = true;
+            return Poll::Pending;
+        }
+        let _entered = ThreadState::enter_task(context.waker());
+        let Make::Async(constructor) = &construction.recipe.make else {
+            unreachable!("only an async constructor should have a task");
+        };
+        self.status.locked().polled_by = Some(Thread::current());
+        let polled = construction.run(container, || {
+            if future.is_none() {
+                construction.require_prerequisites(container)?;
+            }
+            let future = future.get_or_insert_with(|| constructor(construction.caller(container)));
+            future.as_mut().poll(context)
+        });
+        self.status.locked().polled_by = None;
+        let Poll::Ready(made) = polled.map_or_else(|it| Poll::Ready(Err(it)), |it| it.map(Ok))
+        else {
+            drop(running);
+            if self.status.locked().is_cancelled {
+                self.cancel();
+            }
+            return Poll::Pending;
+        };
+        let taken = running.take();
+        drop(running);
+        self.finish(taken.expect("it should still be running"), made);
+        Poll::Ready(())
+    }
+
+    fn finish(&self, (construction, future): Running, made: Result<Made, Cause>) {
+        // The panic hook has shown a panic in a destructor, and the construction has to end regardless.
+        let _ = Cause::catch(|| drop(future));
+        let outcome = construction.outcome(made);
+        let mut graph = self.container.lock();
+        construction.end(&mut graph);
+        graph.queue.finish(self.node);
+        set_finished(&mut graph, self.node, outcome);
+    }
+
+    fn wake(&self) {
+        let waker = self.status.locked().waker.take();
+        waker.into_iter().for_each(Waker::wake);
+    }
+}
+
+impl Task for Constructor {
+    fn cancel(&self) {
+        self.status.locked().is_cancelled = true;
+        if let Some(running) = self.running.try_lock().ok().and_then(|mut it| it.take()) {
+            let error = ToorError::disposing(&running.0.id);
+            self.finish(running, Ok(Err(error.into())));
+            self.wake();
+        }
+    }
+
+    fn resume(&self) {
+        if mem::take(&mut self.status.locked().is_put_off) {
+            self.wake();
+        }
+    }
+
+    fn check_timeout(&self) {
+        let mut graph = self.container.lock();
+        if !graph.is_attached(self.node) || !graph.instances[self.node].is_building() {
+            return;
+        }
+        let (node, elapsed) = (&graph.instances[self.node], self.started.elapsed());
+        let (service, chain) = (node.id.clone(), Chain::at(node.recipe.site));
+        match node.recipe.timeout {
+            Some(limit) if elapsed >= limit => {
+                let error = ToorError::TimedOut {
+                    service,
+                    chain,
+                    limit,
+                };
+                replace_with_failure(&mut graph, self.node, error);
+                drop(graph);
+                self.cancel();
+            }
+            None if elapsed >= SLOW && !mem::replace(&mut self.status.locked().is_logged, true) => {
+                log::warn!("the async constructor of `{service}` is still running after {SLOW:?}");
+            }
+            _ => {}
+        }
+    }
+
+    fn thread(&self) -> Option<Thread> {
+        self.status.locked().polled_by
+    }
+}
+
+/// Detaches a node that has not been published, and fails its slot with the same dependencies.
+pub(super) fn replace_with_failure(graph: &mut Graph, key: NodeKey, error: ToorError) {
+    graph.detach(key);
+    graph.instances.mark_disposing(key, None);
+    let node = &graph.instances[key];
+    let (slot, dependencies) = ((node.slot, node.recipe.clone()), node.dependencies.clone());
+    let failed = fail(graph, slot, error, &[]);
+    for key in dependencies {
+        let dependency = graph.instances.get(key);
+        if dependency.is_some_and(|it| !it.is_unfinished()) {
+            graph.instances.link(failed, key);
+        }
+    }
+}

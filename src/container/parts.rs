@@ -1,0 +1,24 @@
+//! All state of the container, in parts that know nothing of each other's insides.
+//!
+//! A part's fields are private. Some hand out records with public fields, such as a [`Slot`], but
+//! only by shared reference, so each change goes through a method of the part.
+
+mod cache;
+mod changes;
+mod instances;
+mod queue;
+mod registry;
+mod scopes;
+mod slots;
+mod teardowns;
+
+pub(crate) use self::{cache::*, changes::*, instances::*, queue::*};
+pub(crate) use self::{registry::*, scopes::*, slots::*, teardowns::*};
+
+/// Returns a recipe for the `u8` named `name`, for the parts' tests.
+#[cfg(test)]
+fn recipe(name: &str) -> super::Registration {
+    use crate::{container::*, error::*};
+    let id = ServiceId::of::<u8>().with_text(Some(name));
+    Registration::new(id, ServiceKind::Lazy, Make::TagMembers, CallSite::here())
+}

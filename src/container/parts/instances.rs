@@ -1,0 +1,328 @@
+//! The dependency graph: a node for each run of a constructor, and edges to the nodes that it read.
+//!
+//! ```text
+//!               ┌─> Finished (if the main world publishes it) ─┐
+//! (no node) ─> Building ───────────────────────────────────────┴─> Ready or Failed ─> RunningHooks
+//! ```
+//!
+//! - Each edge is recorded at both ends, and leads from a scope to itself or an ancestor.
+//! - A node's `order` is greater than that of each dependency, so teardown can sort by it.
+//! - A node that no slot points to is *detached*: a reset overtook its constructor, a `put` replaced
+//!   it, or a detached node still uses it. Nobody can read it, and it goes with its last dependent.
+
+use std::{any::Any, mem, ops::Index, sync::Arc, time::Duration};
+
+use bevy_platform::collections::{HashMap, HashSet};
+use slotmap::SlotMap;
+use smallvec::SmallVec;
+
+use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
+use crate::error::{IdMap, ServiceId, ToorError};
+
+pub(crate) type NodeKeys = SmallVec<[NodeKey; 4]>;
+
+#[derive(Default)]
+pub(crate) struct Instances {
+    nodes: SlotMap<NodeKey, Node>,
+    /// Nodes that rely on how a service is wired, with no node of it to have an edge to: they
+    /// found it missing, or were made from an ancestor's recipe.
+    watchers: IdMap<HashSet<NodeKey>>,
+    /// What is dropped when a node is disposed.
+    guards: HashMap<NodeKey, Vec<Box<dyn Any + Send>>>,
+    clock: u64,
+    building: usize,
+}
+
+pub(crate) struct Node {
+    pub slot: SlotKey,
+    pub scope: ScopeKey,
+    pub id: ServiceId,
+    pub recipe: Arc<Registration>,
+    pub state: State,
+    /// Whether hooks run on the instance, which is not so if it only shares another node's.
+    pub is_owned: bool,
+    /// Whether the value was put, and so hides whatever its recipe would have to wait for.
+    pub is_put: bool,
+    /// Whether a teardown has taken it.
+    pub is_disposing: bool,
+    /// The thread that is building or disposing it.
+    pub thread: Option<Thread>,
+    /// When construction began, and then when it finished.
+    pub order: u64,
+    pub build_time: Option<Duration>,
+    pub dependencies: SmallVec<[NodeKey; 2]>,
+    pub dependents: HashSet<NodeKey>,
+    /// What its constructor is blocked on, each with the scope that was asked.
+    pub awaits: Vec<(ScopeKey, ServiceId)>,
+    watches: SmallVec<[ServiceId; 1]>,
+    /// The last walk that reached it.
+    visited_at: u64,
+}
+
+pub(crate) enum State {
+    Building,
+    /// The main world has yet to publish the result.
+    Finished(Result<Instance, Box<ToorError>>),
+    Ready(Instance),
+    Failed(Box<Failure>),
+    RunningHooks,
+}
+
+pub(crate) struct Failure {
+    pub error: ToorError,
+    /// The node at which the trouble began.
+    pub origin: NodeKey,
+    is_reported: bool,
+}
+
+impl Node {
+    pub fn is_building(&self) -> bool {
+        matches!(self.state, State::Building)
+    }
+
+    pub fn is_unfinished(&self) -> bool {
+        matches!(self.state, State::Building | State::Finished(_))
+    }
+
+    pub fn is_ready(&self) -> bool {
+        matches!(self.state, State::Ready(_))
+    }
+
+    pub fn instance(&self) -> Option<&Instance> {
+        match &self.state {
+            State::Ready(instance) | State::Finished(Ok(instance)) => Some(instance),
+            _ => None,
+        }
+    }
+
+    pub fn failure(&self) -> Option<&Failure> {
+        match &self.state {
+            State::Failed(failure) => Some(failure),
+            _ => None,
+        }
+    }
+
+    pub fn needs_world_to_dispose(&self) -> bool {
+        self.is_owned && self.instance().is_some() && self.recipe.needs_world_to_dispose()
+    }
+}
+
+impl Instances {
+    pub fn get(&self, key: NodeKey) -> Option<&Node> {
+        self.nodes.get(key)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (NodeKey, &Node)> {
+        self.nodes.iter()
+    }
+
+    pub fn watchers(&self, id: &ServiceId) -> impl Iterator<Item = NodeKey> {
+        self.watchers.get(id).into_iter().flatten().copied()
+    }
+
+    /// Returns how many constructors are running.
+    pub fn building(&self) -> usize {
+        self.building
+    }
+
+    /// Returns a number that is greater than the `order` of every node so far.
+    pub fn tick(&mut self) -> u64 {
+        self.clock += 1;
+        self.clock
+    }
+
+    /// Adds a node that is ready if it has an `instance`, and otherwise being built by this thread.
+    /// The recipe of a value names its node, so it is made from the key.
+    pub fn insert(
+        &mut self,
+        (slot, scope, id): (SlotKey, ScopeKey, ServiceId),
+        instance: Option<Instance>,
+        recipe: impl FnOnce(NodeKey) -> Arc<Registration>,
+    ) -> NodeKey {
+        let order = self.tick();
+        self.building += usize::from(instance.is_none());
+        self.nodes.insert_with_key(|key| {
+            let (recipe, is_given) = (recipe(key), instance.is_some());
+            let (keeper, thread) = match recipe.make {
+                Make::Kept(keeper) => (Some(keeper), None),
+                Make::Async(_) => (None, Some(Thread::POOL)),
+                _ => (None, None),
+            };
+            Node {
+                slot,
+                scope,
+                id,
+                is_owned: recipe.owns_instances() && (is_given || keeper.is_none()),
+                is_put: is_given && keeper != Some(key),
+                recipe,
+                state: instance.map_or(State::Building, State::Ready),
+                is_disposing: false,
+                thread: (!is_given).then(|| thread.unwrap_or_else(Thread::current)),
+                order,
+                build_time: None,
+                dependencies: SmallVec::new(),
+                dependents: HashSet::new(),
+                awaits: Vec::new(),
+                watches: SmallVec::new(),
+                visited_at: 0,
+            }
+        })
+    }
+
+    /// Notes that the constructor has returned. The caller sets the state next.
+    pub fn end_building(&mut self, key: NodeKey, build_time: Option<Duration>) {
+        self.building -= 1;
+        let order = self.tick();
+        let node = &mut self.nodes[key];
+        (node.order, node.thread, node.build_time) = (order, None, build_time);
+    }
+
+    /// Returns the old state.
+    pub fn set_state(&mut self, key: NodeKey, state: State) -> State {
+        mem::replace(&mut self.nodes[key].state, state)
+    }
+
+    /// Fails a node, and blames a dependency if the error came from there.
+    pub fn set_failed(&mut self, key: NodeKey, error: ToorError) {
+        // A constructor may get over a dependency's failure, and then fail by itself.
+        let is_own = matches!(&error, ToorError::Failed { chain, .. } if chain.is_empty());
+        let mut dependencies = self[key].dependencies.iter().rev();
+        let cause = dependencies.find_map(|&it| self.get(it)?.failure());
+        let failure = Failure {
+            origin: cause.filter(|_| !is_own).map_or(key, |it| it.origin),
+            error,
+            is_reported: false,
+        };
+        self.set_state(key, State::Failed(Box::new(failure)));
+    }
+
+    /// Returns the node's error, unless one with the same origin has been taken before.
+    pub fn take_unreported(&mut self, key: NodeKey) -> Option<ToorError> {
+        let failure = self[key].failure()?;
+        let (error, origin) = (failure.error.clone(), failure.origin);
+        let State::Failed(origin) = &mut self.nodes.get_mut(origin)?.state else {
+            return None;
+        };
+        (!mem::replace(&mut origin.is_reported, true)).then_some(error)
+    }
+
+    pub fn link(&mut self, dependent: NodeKey, dependency: NodeKey) {
+        if self.nodes[dependency].dependents.insert(dependent) {
+            self.nodes[dependent].dependencies.push(dependency);
+        }
+    }
+
+    pub fn unlink(&mut self, dependent: NodeKey, dependency: NodeKey) {
+        self.nodes[dependency].dependents.remove(&dependent);
+        let dependencies = &mut self.nodes[dependent].dependencies;
+        dependencies.retain(|key| *key != dependency);
+    }
+
+    /// Restores the `order` of a node and its dependents, after it got an edge to a newer node.
+    pub fn reorder(&mut self, key: NodeKey) {
+        let mut keys = self.with_dependents([key], &[]);
+        keys.sort_by_key(|&key| self[key].order);
+        for key in keys {
+            self.nodes[key].order = self.tick();
+        }
+    }
+
+    pub fn watch(&mut self, key: NodeKey, id: &ServiceId) {
+        if self.watchers.entry(id.clone()).or_default().insert(key) {
+            self.nodes[key].watches.push(id.clone());
+        }
+    }
+
+    pub fn add_awaited(&mut self, key: NodeKey, awaited: (ScopeKey, ServiceId)) {
+        if !self[key].awaits.contains(&awaited) {
+            self.nodes[key].awaits.push(awaited);
+        }
+    }
+
+    pub fn add_guard(&mut self, key: NodeKey, guard: Box<dyn Any + Send>) {
+        self.guards.entry(key).or_default().push(guard);
+    }
+
+    pub fn take_guards(&mut self, key: NodeKey) -> Option<Vec<Box<dyn Any + Send>>> {
+        self.guards.remove(&key)
+    }
+
+    /// Gives the node to a teardown on `thread`, or with `None` to whoever removes its last
+    /// dependent. One that is being built stays with the thread of its constructor.
+    pub fn mark_disposing(&mut self, key: NodeKey, thread: Option<Thread>) {
+        let node = &mut self.nodes[key];
+        node.is_disposing = true;
+        if !node.is_building() {
+            node.thread = thread;
+        }
+    }
+
+    /// Returns the `start` nodes and all that was built from them, without going through the
+    /// `spared`, or through those that another teardown or their constructor is to dispose.
+    pub fn with_dependents(
+        &mut self,
+        start: impl IntoIterator<Item = NodeKey>,
+        spared: &[NodeKey],
+    ) -> NodeKeys {
+        let (walk, mut reached) = (self.tick(), NodeKeys::new());
+        let mut stack = NodeKeys::from_iter(start);
+        while let Some(key) = stack.pop() {
+            if let Some(node) = self.nodes.get_mut(key)
+                && mem::replace(&mut node.visited_at, walk) != walk
+                && !(node.is_disposing && node.thread.is_some() || spared.contains(&key))
+            {
+                stack.extend(node.dependents.iter().copied());
+                reached.push(key);
+            }
+        }
+        reached
+    }
+
+    /// Takes a node out, and adds to `unused` the nodes that only it kept from being disposed.
+    pub fn remove(&mut self, key: NodeKey, unused: &mut NodeKeys) -> Option<Node> {
+        let node = self.nodes.remove(key)?;
+        for &dependency in &node.dependencies {
+            if let Some(used) = self.nodes.get_mut(dependency) {
+                used.dependents.remove(&key);
+                let is_left_over = used.is_disposing && used.thread.is_none();
+                unused.extend((is_left_over && used.dependents.is_empty()).then_some(dependency));
+            }
+        }
+        for id in &node.watches {
+            let watchers = self.watchers.entry(id.clone()).or_default();
+            watchers.remove(&key);
+            // There are only so many types, and child scopes come back for the same ones.
+            if watchers.is_empty() && id.text().is_some() {
+                self.watchers.remove(id);
+            }
+        }
+        Some(node)
+    }
+}
+
+impl Index<NodeKey> for Instances {
+    type Output = Node;
+
+    fn index(&self, key: NodeKey) -> &Node {
+        &self.nodes[key]
+    }
+}
+
+#[test]
+fn dependency_is_free_once_its_last_dependent_is_removed() {
+    let (mut nodes, mut unused) = (Instances::default(), NodeKeys::new());
+    let [a, b, base] = ["a", "b", "base"].map(super::recipe).map(|recipe| {
+        let place = (SlotKey::default(), ScopeKey::default(), recipe.id.clone());
+        nodes.insert(place, Some(Arc::new(())), |_| Arc::new(recipe))
+    });
+    [a, b].into_iter().for_each(|key| nodes.link(key, base));
+    nodes.reorder(a);
+    assert!(nodes[a].order > nodes[base].order);
+    assert_eq!(nodes.with_dependents([base], &[b])[..], [base, a]);
+
+    nodes.mark_disposing(base, None);
+    nodes.remove(a, &mut unused);
+    assert!(unused.is_empty());
+    nodes.remove(b, &mut unused);
+    assert_eq!(unused[..], [base]);
+}

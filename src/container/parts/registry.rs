@@ -1,0 +1,282 @@
+//! The recipes of the root and the named scopes, whether or not they apply.
+//!
+//! - A batch that [`Registry::check`] accepts leaves no two real recipes that collide, and none
+//!   with a lifetime that a requirement refuses.
+//! - [`Registry::choose`] gives the same answer in whichever order the recipes came, except that
+//!   the first of two defaults wins, and the last of two overrides.
+
+use std::{any::TypeId, cell::OnceCell, sync::Arc};
+
+use bevy_platform::collections::HashMap;
+use smallvec::SmallVec;
+
+use super::slots::Provider;
+use crate::container::{ScopeKey, registration::*};
+use crate::error::{CallSite, IdMap, IdSet, ServiceId, ToorError};
+
+#[derive(Default)]
+pub(crate) struct Registry {
+    candidates: IdMap<SmallVec<[Candidate; 1]>>,
+    /// For each service, those that are known to depend on it.
+    dependents: IdMap<IdSet>,
+    /// Services that were removed from under an override, which waits for them to come back.
+    dormant: IdSet,
+    requirements: HashMap<TypeId, Requirement>,
+    environment: Option<String>,
+    tag_provider: OnceCell<Provider>,
+    last_number: u64,
+    has_waiting: bool,
+    has_tasks: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Layer {
+    Real,
+    Override,
+}
+
+/// A recipe, or a trait that one exposes, that may come to provide a service.
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    pub recipe: Arc<Registration>,
+    pub scope: ScopeKey,
+    pub layer: Layer,
+}
+
+impl Registry {
+    pub fn of(&self, id: &ServiceId) -> &[Candidate] {
+        self.candidates.get(id).map_or(&[], |found| found)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = &Candidate> {
+        self.candidates.values().flatten()
+    }
+
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = &ServiceId> {
+        self.candidates.keys()
+    }
+
+    pub fn dependents(&self, id: &ServiceId) -> impl Iterator<Item = &ServiceId> {
+        self.dependents.get(id).into_iter().flatten()
+    }
+
+    /// Returns what provides the list of every tag, which needs no registration.
+    pub fn tag_provider(&self) -> &Provider {
+        let (id, site) = (ServiceId::of::<TagMembers>(), CallSite::here());
+        let recipe = || Registration::new(id, ServiceKind::Factory, Make::TagMembers, site);
+        self.tag_provider
+            .get_or_init(|| Provider::new(recipe().into()))
+    }
+
+    pub fn is_dormant(&self, id: &ServiceId) -> bool {
+        self.dormant.contains(id)
+    }
+
+    pub fn environment(&self) -> Option<&str> {
+        self.environment.as_deref()
+    }
+
+    /// Whether any recipe has ever made readers wait. Apps without one skip all checks for that.
+    pub fn has_waiting(&self) -> bool {
+        self.has_waiting
+    }
+
+    /// Whether any recipe has ever needed a task pool.
+    pub fn has_tasks(&self) -> bool {
+        self.has_tasks
+    }
+
+    pub fn set_environment(&mut self, environment: String) {
+        self.environment = Some(environment);
+    }
+
+    /// Gives a recipe its place in the order of registration. A child scope's get one too.
+    pub fn number(&mut self, new: &mut Registration) {
+        use ServiceKind::{Asset, Async, AsyncFactory};
+        self.last_number += 1;
+        new.number = self.last_number;
+        self.has_waiting |= new.waits();
+        self.has_tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
+    }
+
+    pub fn require(&mut self, new: Requirement) {
+        self.requirements.insert(new.id.key().base, new);
+    }
+
+    pub fn add_dependent(&mut self, id: &ServiceId, dependent: &ServiceId) {
+        let dependents = self.dependents.entry(id.clone()).or_default();
+        dependents.insert(dependent.clone());
+    }
+
+    pub fn insert(&mut self, recipe: Arc<Registration>, scope: ScopeKey, layer: Layer) {
+        let id = &recipe.id;
+        for dependency in &recipe.dependencies {
+            self.add_dependent(&dependency.id, id);
+        }
+        for tag in &recipe.tags {
+            self.add_dependent(id, &tag.id);
+        }
+        if layer == Layer::Override && recipe.kind != ServiceKind::Exposed {
+            self.dormant.remove(id);
+        }
+        let candidates = self.candidates.entry(id.clone()).or_default();
+        candidates.push(Candidate {
+            recipe,
+            scope,
+            layer,
+        });
+    }
+
+    /// Takes out the candidate for `id` that belongs to the recipe with this number.
+    pub fn remove(&mut self, id: &ServiceId, number: u64) -> Option<Candidate> {
+        let left = self.candidates.get_mut(id)?;
+        let old = left.remove(left.iter().position(|it| it.recipe.number == number)?);
+        if left.is_empty() {
+            self.candidates.remove(id);
+            self.dormant.remove(id);
+            for dependency in &old.recipe.dependencies {
+                let dependents = self.dependents.entry(dependency.id.clone());
+                dependents.or_default().remove(id);
+            }
+        } else if old.layer == Layer::Real && left.iter().any(|it| it.layer == Layer::Override) {
+            self.dormant.insert(id.clone());
+        }
+        Some(old)
+    }
+
+    pub fn take_all(&mut self) -> impl Send + use<> {
+        std::mem::take(&mut self.candidates)
+    }
+
+    /// Chooses among the defaults, environments and overrides for one service in one scope.
+    ///
+    /// An override in the `root` covers the root's recipe, or failing that, those of the named
+    /// scopes. With nothing to cover, it provides the service in the root by itself.
+    pub fn choose(&self, id: &ServiceId, scope: ScopeKey, root: ScopeKey) -> Option<Provider> {
+        let all = self.of(id);
+        let eligible = |layer| {
+            let in_layer = all.iter().filter(move |it| it.layer == layer);
+            in_layer.filter(|it| self.is_eligible(it, root))
+        };
+        let recipes = |layer, scope| {
+            let in_scope = eligible(layer).filter(move |it| it.scope == scope);
+            in_scope.map(|it| &it.recipe)
+        };
+        let real_in = |scope| recipes(Layer::Real, scope).max_by_key(|it| it.rank());
+        let fake_in = |scope| recipes(Layer::Override, scope).max_by_key(|it| it.number);
+        let real = real_in(scope);
+        let fake = match (real, fake_in(scope)) {
+            (Some(_), None) => fake_in(root).filter(|_| real_in(root).is_none()),
+            (None, Some(_)) if scope == root && eligible(Layer::Real).next().is_some() => None,
+            (None, Some(_)) if self.is_dormant(id) => None,
+            (_, fake) => fake,
+        };
+        Some(Provider {
+            recipe: fake.or(real)?.clone(),
+            covered: fake.and(real).cloned(),
+            is_override: fake.is_some(),
+        })
+    }
+
+    fn is_eligible(&self, candidate: &Candidate, root: ScopeKey) -> bool {
+        match &candidate.recipe.make {
+            _ if !candidate.recipe.applies_in(self.environment()) => false,
+            // A recipe that yields to another does so with its traits.
+            Make::Alias { owner, .. } if candidate.layer == Layer::Real => {
+                let chosen = self.choose(&owner.id, candidate.scope, root);
+                chosen.is_some_and(|chosen| chosen.recipes().any(|it| it.number == owner.number))
+            }
+            _ => true,
+        }
+    }
+
+    /// Finds what is wrong with a batch, before anything changes. With `rivals`, its recipes have
+    /// to fit the registered real ones too. `in_use` are the recipes that provide a service now.
+    pub fn check<'a>(
+        &'a self,
+        batch: &Batch,
+        rivals: bool,
+        in_use: impl Iterator<Item = &'a Arc<Registration>>,
+    ) -> Result<(), ToorError> {
+        for Requirement { id, lifetime, site } in &batch.requirements {
+            let result = || format!("the requirement at {site} cannot hold too: remove one");
+            self.check_lifetime(batch, id, *lifetime, result)?;
+        }
+        let mut earlier = IdMap::<SmallVec<[&Registration; 1]>>::default();
+        let is_alone = matches!(&batch.registrations[..], [only] if only.exposed.is_empty());
+        for new in &batch.registrations {
+            for id in new.ids() {
+                self.check_recipe(batch, &id, new)?;
+                let real = |old: &&Candidate| rivals && old.layer == Layer::Real;
+                let old = self.of(&id).iter().filter(real).map(|old| &*old.recipe);
+                let mut others = old.chain(earlier.get(&id).into_iter().flatten().copied());
+                if let Some(first) = others.find(|other| other.collides_with(new)) {
+                    return Err(ToorError::AlreadyRegistered {
+                        service: id,
+                        first: first.site,
+                        second: new.site,
+                    });
+                }
+                if !is_alone {
+                    earlier.entry(id).or_default().push(new);
+                }
+            }
+        }
+        if !batch.requirements.is_empty() {
+            for old in self.all().map(|old| &old.recipe).chain(in_use) {
+                self.check_recipe(batch, &old.id, old.owner())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_recipe(&self, batch: &Batch, id: &ServiceId, recipe: &Registration) -> Checked {
+        let Registration { kind, site, .. } = recipe;
+        let fix = match kind.lifetime() {
+            Lifetime::Singleton => "Factory",
+            Lifetime::Fresh => "Singleton",
+        };
+        let result = || format!("the {kind} recipe at {site} cannot provide it: use a `{fix}`");
+        self.check_lifetime(batch, id, kind.lifetime(), result)
+    }
+
+    fn check_lifetime(
+        &self,
+        batch: &Batch,
+        id: &ServiceId,
+        lifetime: Lifetime,
+        consequence: impl FnOnce() -> String,
+    ) -> Checked {
+        let base = id.key().base;
+        let (new, old) = (batch.requirements.iter(), self.requirements.get(&base));
+        let mut all = new.filter(|it| it.id.key().base == base).chain(old);
+        let Some(required) = all.find(|it| it.lifetime != lifetime) else {
+            return Ok(());
+        };
+        let must = match required.lifetime {
+            Lifetime::Singleton => "be a singleton",
+            Lifetime::Fresh => "be made fresh",
+        };
+        let problem = format!("must {must} (see {}), so {}", required.site, consequence());
+        Err(ToorError::wrong_lifetime(id, problem))
+    }
+}
+
+type Checked = Result<(), ToorError>;
+
+#[test]
+fn choice_does_not_depend_on_order() {
+    for order in [[0, 1, 2], [2, 1, 0], [1, 2, 0]] {
+        let (mut registry, scope) = (Registry::default(), ScopeKey::default());
+        for index in order {
+            let mut recipe = super::recipe("a");
+            registry.number(&mut recipe);
+            (recipe.if_missing, recipe.preload) = (index == 0, index == 1);
+            let layer = [Layer::Real, Layer::Real, Layer::Override][index];
+            registry.insert(Arc::new(recipe), scope, layer);
+        }
+        let id = super::recipe("a").id;
+        let chosen = registry.choose(&id, scope, scope).unwrap();
+        assert!(chosen.is_override && chosen.covered.unwrap().preload);
+    }
+}

@@ -1,0 +1,254 @@
+//! The tree of scopes.
+//!
+//! - A scope is open exactly when it is enabled and its parent is open.
+//! - A label may be mentioned before it is declared. Until then its scope is closed, with no parent.
+//! - Only child scopes, which have no label, are ever removed.
+
+use std::{iter, ops::Index};
+
+use bevy_app::InternedAppLabel;
+use bevy_platform::collections::HashMap;
+use slotmap::SlotMap;
+use smallvec::{SmallVec, smallvec};
+
+use crate::container::ScopeKey;
+use crate::error::{CallSite, Chain, ScopeName, ToorError};
+
+pub(crate) type ScopeKeys = SmallVec<[ScopeKey; 2]>;
+
+pub(crate) struct Scopes {
+    scopes: SlotMap<ScopeKey, Scope>,
+    /// The root, then the scopes that have a label.
+    named: Vec<ScopeKey>,
+    labels: HashMap<InternedAppLabel, ScopeKey>,
+}
+
+#[derive(Default)]
+pub(crate) struct Scope {
+    pub label: Option<InternedAppLabel>,
+    pub parent: Option<ScopeKey>,
+    pub children: Vec<ScopeKey>,
+    index_in_parent: usize,
+    /// Where `add_scope` was called for it.
+    pub declared_at: Option<CallSite>,
+    pub shadows_root: bool,
+    pub is_enabled: bool,
+    pub is_open: bool,
+    /// How many teardowns that close it are not through. Until then, hooks can read what is alive.
+    pub closings: u32,
+    /// How many teardowns of the whole scope are running. Nothing is built in it meanwhile.
+    pub teardowns: u32,
+    /// When a child scope was opened, by the clock of the instances. `None` for the others.
+    pub opened_at: Option<u64>,
+}
+
+impl Scope {
+    pub fn is_child(&self) -> bool {
+        self.opened_at.is_some()
+    }
+
+    pub fn is_undeclared(&self) -> bool {
+        self.label.is_some() && self.declared_at.is_none()
+    }
+}
+
+/// A named scope, as `add_scope` describes it.
+#[derive(Debug)]
+pub(crate) struct Declaration {
+    pub label: InternedAppLabel,
+    pub parent: Option<InternedAppLabel>,
+    pub shadows: bool,
+    pub open: bool,
+    pub site: CallSite,
+}
+
+impl Default for Scopes {
+    fn default() -> Self {
+        let mut scopes = SlotMap::<_, Scope>::with_key();
+        let root = scopes.insert(Scope::default());
+        (scopes[root].is_enabled, scopes[root].is_open) = (true, true);
+        Self {
+            scopes,
+            named: vec![root],
+            labels: HashMap::new(),
+        }
+    }
+}
+
+impl Scopes {
+    pub fn root(&self) -> ScopeKey {
+        self.named[0]
+    }
+
+    /// Returns the root, then the scopes that have a label.
+    pub fn named(&self) -> &[ScopeKey] {
+        &self.named
+    }
+
+    pub fn get(&self, key: ScopeKey) -> Option<&Scope> {
+        self.scopes.get(key)
+    }
+
+    pub fn labelled(&self, label: InternedAppLabel) -> Option<ScopeKey> {
+        self.labels.get(&label).copied()
+    }
+
+    pub fn is_open(&self, key: ScopeKey) -> bool {
+        self.get(key).is_some_and(|scope| scope.is_open)
+    }
+
+    pub fn name(&self, key: ScopeKey) -> ScopeName {
+        match self.get(key).and_then(|scope| scope.label) {
+            Some(label) => ScopeName::Named(label),
+            None if key == self.root() => ScopeName::Root,
+            None => ScopeName::Child,
+        }
+    }
+
+    /// Returns the error for a use of a closed scope. After the exit, that is about the root.
+    pub fn closed(&self, key: ScopeKey) -> ToorError {
+        let (root, chain) = (self.root(), Chain::default());
+        let scope = self.name(if self.is_open(root) { key } else { root });
+        ToorError::ScopeClosed { scope, chain }
+    }
+
+    /// Returns the scope itself, then its parent, and so on.
+    pub fn ancestors(&self, key: ScopeKey) -> impl Iterator<Item = ScopeKey> {
+        let exists = |key: &ScopeKey| self.scopes.contains_key(*key);
+        let parent = move |key: &ScopeKey| self[*key].parent.filter(exists);
+        iter::successors(Some(key).filter(exists), parent)
+    }
+
+    pub fn is_within(&self, inner: ScopeKey, outer: ScopeKey) -> bool {
+        inner == outer || self.ancestors(inner).any(|key| key == outer)
+    }
+
+    /// Returns the scope itself, then its descendants, parents before their children.
+    pub fn subtree(&self, key: ScopeKey) -> ScopeKeys {
+        let (mut keys, mut next): (ScopeKeys, _) = (smallvec![key], 0);
+        while let Some(&key) = keys.get(next) {
+            keys.extend_from_slice(&self[key].children);
+            next += 1;
+        }
+        keys
+    }
+
+    /// Returns the scope with this label, which need not be declared yet. `None` is the root.
+    pub fn mention(&mut self, label: Option<InternedAppLabel>) -> ScopeKey {
+        let Some(label) = label else {
+            return self.root();
+        };
+        *self.labels.entry(label).or_insert_with(|| {
+            let key = self.scopes.insert(Scope::default());
+            self.scopes[key].label = Some(label);
+            self.named.push(key);
+            key
+        })
+    }
+
+    /// Puts a named scope in its place, and leaves it closed.
+    pub fn declare(&mut self, declaration: &Declaration) -> Result<ScopeKey, ToorError> {
+        if let Some(problem) = self.problem_with(declaration) {
+            let scope = ScopeName::Named(declaration.label);
+            return Err(ToorError::InvalidScope { scope, problem });
+        }
+        let key = self.mention(Some(declaration.label));
+        let parent = self.mention(declaration.parent);
+        let scope = self.attach(key, parent);
+        (scope.declared_at, scope.shadows_root) = (Some(declaration.site), declaration.shadows);
+        Ok(key)
+    }
+
+    fn problem_with(&self, declaration: &Declaration) -> Option<String> {
+        let &Declaration { label, site, .. } = declaration;
+        if let Some(first) = self.labelled(label).and_then(|key| self[key].declared_at) {
+            let problem = format!("is declared twice, first at {first} and again at {site}");
+            return Some(problem + ": remove one `add_scope`");
+        }
+        let parent_of = |label: &_| self[self[self.labelled(*label)?].parent?].label;
+        let above: Vec<_> = iter::successors(declaration.parent, parent_of).collect();
+        let end = above.iter().position(|&ancestor| ancestor == label)?;
+        let path = iter::once(&label).chain(&above[..=end]);
+        let path: Vec<_> = path.map(|label| format!("{label:?}")).collect();
+        let problem = format!("is its own ancestor ({})", path.join(" -> "));
+        Some(problem + ": remove one `.child_of`")
+    }
+
+    /// Opens a child scope inside `parent`, which has to be open.
+    pub fn add_child(&mut self, parent: ScopeKey, now: u64) -> ScopeKey {
+        let key = self.scopes.insert(Scope::default());
+        let scope = self.attach(key, parent);
+        (scope.is_enabled, scope.is_open, scope.opened_at) = (true, true, Some(now));
+        key
+    }
+
+    fn attach(&mut self, key: ScopeKey, parent: ScopeKey) -> &mut Scope {
+        let index = self[parent].children.len();
+        self.scopes[parent].children.push(key);
+        let scope = &mut self.scopes[key];
+        (scope.parent, scope.index_in_parent) = (Some(parent), index);
+        scope
+    }
+
+    pub fn remove(&mut self, key: ScopeKey) {
+        if let Some(scope) = self.scopes.remove(key)
+            && let Some(parent) = scope.parent.and_then(|key| self.scopes.get_mut(key))
+        {
+            parent.children.swap_remove(scope.index_in_parent);
+            if let Some(&moved) = parent.children.get(scope.index_in_parent) {
+                self.scopes[moved].index_in_parent = scope.index_in_parent;
+            }
+        }
+    }
+
+    /// Returns the scopes that this opens or closes.
+    pub fn set_enabled(&mut self, key: ScopeKey, is_enabled: bool) -> ScopeKeys {
+        self.scopes[key].is_enabled = is_enabled;
+        let mut changed = self.subtree(key);
+        changed.retain(|&mut key| {
+            let is_parent_open = self[key].parent.is_none_or(|parent| self.is_open(parent));
+            let scope = &mut self.scopes[key];
+            let is_open = scope.is_enabled && is_parent_open;
+            std::mem::replace(&mut scope.is_open, is_open) != is_open
+        });
+        changed
+    }
+
+    pub fn begin_closing(&mut self, key: ScopeKey) {
+        self.scopes[key].closings += 1;
+    }
+
+    pub fn begin_teardown(&mut self, key: ScopeKey) {
+        if let Some(scope) = self.scopes.get_mut(key) {
+            scope.teardowns += 1;
+        }
+    }
+
+    pub fn end_teardown(&mut self, key: ScopeKey, was_closing: bool) {
+        if let Some(scope) = self.scopes.get_mut(key) {
+            scope.teardowns -= 1;
+            scope.closings -= u32::from(was_closing);
+        }
+    }
+}
+
+impl Index<ScopeKey> for Scopes {
+    type Output = Scope;
+
+    fn index(&self, key: ScopeKey) -> &Scope {
+        &self.scopes[key]
+    }
+}
+
+#[test]
+fn scope_is_open_while_it_and_its_ancestors_are_enabled() {
+    let mut scopes = Scopes::default();
+    let outer = scopes.add_child(scopes.root(), 1);
+    let [a, b, c] = [2, 3, 4].map(|now| scopes.add_child(outer, now));
+    scopes.remove(a);
+    assert_eq!(scopes.set_enabled(c, false)[..], [c]);
+    assert_eq!(scopes.set_enabled(outer, false)[..], [outer, b]);
+    assert_eq!(scopes.set_enabled(outer, true)[..], [outer, b]);
+    scopes.remove(c);
+    assert_eq!(scopes.subtree(outer)[..], [outer, b]);
+}

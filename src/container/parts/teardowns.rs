@@ -1,0 +1,143 @@
+//! The teardowns that wait for the main world.
+//!
+//! - They are carried out in the order in which they were asked for.
+//! - A reset joins the teardown before it, unless that is blocked. One teardown orders all of its
+//!   nodes by dependency, where two would each order only their own.
+
+use std::{collections::VecDeque, mem};
+
+use super::{instances::NodeKeys, scopes::ScopeKeys};
+use crate::container::{NodeKey, SlotKey};
+
+#[derive(Default)]
+pub(crate) struct Teardowns {
+    queued: VecDeque<Teardown>,
+    /// Old nodes, each with the one that took its place. An overwritten resource's node is both.
+    replacements: Vec<(NodeKey, NodeKey)>,
+    /// Nodes whose value other code has inserted in this frame.
+    inserted: Vec<NodeKey>,
+    running: usize,
+}
+
+/// What to dispose: these nodes, the instances of these scopes, and all that was built from them.
+#[derive(Default)]
+pub(crate) struct Teardown {
+    pub nodes: NodeKeys,
+    /// Parents before their children.
+    pub scopes: ScopeKeys,
+    pub kind: TeardownKind,
+    /// A value that is put after this time is no part of the teardown.
+    pub asked_at: u64,
+    pub blocker: Option<Blocker>,
+}
+
+/// What becomes of a teardown's scopes.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum TeardownKind {
+    #[default]
+    Reset,
+    Close,
+    /// The values that are registered in them go too, and the scopes are forgotten.
+    Remove,
+    Exit,
+}
+
+/// Why a teardown could not run when it was last tried.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Blocker {
+    /// This managed resource is out of the world, and its hooks need the value.
+    Resource(SlotKey),
+    /// A world on another thread is in a frame that reads one of the instances.
+    Frame,
+}
+
+impl Teardown {
+    pub fn of(nodes: impl IntoIterator<Item = NodeKey>) -> Self {
+        let mut teardown = Self::default();
+        teardown.nodes.extend(nodes);
+        teardown
+    }
+}
+
+impl Teardowns {
+    pub fn queued(&self) -> &VecDeque<Teardown> {
+        &self.queued
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.queued.is_empty() && self.replacements.is_empty()
+    }
+
+    /// Whether any waits for the main world, and for nothing else.
+    pub fn has_due(&self) -> bool {
+        !self.replacements.is_empty() || self.queued.iter().any(|it| it.blocker.is_none())
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.running > 0
+    }
+
+    pub fn begin(&mut self) {
+        self.running += 1;
+    }
+
+    pub fn end(&mut self) {
+        self.running -= 1;
+    }
+
+    pub fn push(&mut self, teardown: Teardown) {
+        self.queued.push_back(teardown);
+    }
+
+    pub fn push_reset(&mut self, nodes: NodeKeys) {
+        match self.queued.back_mut() {
+            Some(last) if last.blocker.is_none() => last.nodes.extend(nodes),
+            _ if nodes.is_empty() => {}
+            _ => self.push(Teardown::of(nodes)),
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Teardown> {
+        self.queued.pop_front()
+    }
+
+    /// Lets the teardowns that waited for a world's frame be tried again.
+    pub fn frame_ended(&mut self) {
+        for teardown in &mut self.queued {
+            teardown.blocker.take_if(|it| *it == Blocker::Frame);
+        }
+    }
+
+    pub fn push_replacement(&mut self, old: NodeKey, new: NodeKey) {
+        self.replacements.push((old, new));
+    }
+
+    pub fn take_replacements(&mut self) -> Vec<(NodeKey, NodeKey)> {
+        mem::take(&mut self.replacements)
+    }
+
+    pub fn inserted(&self) -> &[NodeKey] {
+        &self.inserted
+    }
+
+    pub fn push_inserted(&mut self, node: NodeKey) {
+        self.inserted.push(node);
+    }
+
+    pub fn clear_inserted(&mut self) {
+        self.inserted.clear();
+    }
+}
+
+#[test]
+fn resets_join_each_other_but_not_a_blocked_teardown() {
+    let (mut teardowns, mut blocked) = (Teardowns::default(), Teardown::default());
+    blocked.blocker = Some(Blocker::Frame);
+    teardowns.push(blocked);
+    assert!(!teardowns.has_due());
+    (0..2).for_each(|_| teardowns.push_reset([NodeKey::default()][..].into()));
+    teardowns.frame_ended();
+    let summary = |it: &Teardown| (it.nodes.len(), it.blocker.is_some());
+    let queued = teardowns.queued().iter().map(summary);
+    assert!(queued.eq([(0, false), (2, false)]));
+}

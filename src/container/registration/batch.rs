@@ -1,0 +1,48 @@
+use std::panic::Location;
+
+use super::{Lifetime, Registration};
+use crate::error::{CallSite, ServiceId};
+
+/// The recipes of one call, which are registered whole or not at all.
+#[derive(Debug)]
+pub struct Batch {
+    pub(crate) registrations: Vec<Registration>,
+    pub(crate) requirements: Vec<Requirement>,
+    caller: &'static Location<'static>,
+}
+
+/// Says that every recipe for a type has to have one lifetime.
+#[derive(Debug)]
+pub(crate) struct Requirement {
+    pub id: ServiceId,
+    pub lifetime: Lifetime,
+    pub site: CallSite,
+}
+
+impl Batch {
+    #[track_caller]
+    pub(crate) fn new() -> Self {
+        Self {
+            registrations: Vec::new(),
+            requirements: Vec::new(),
+            caller: Location::caller(),
+        }
+    }
+
+    pub(crate) fn push(&mut self, mut new: Registration) {
+        if new.requires_lifetime {
+            self.require(new.id.clone(), new.kind.lifetime(), new.site);
+        }
+        new.site = new.site.added_at(self.caller);
+        if self.registrations.is_empty() {
+            // Most calls have one recipe, and a first push would make room for four.
+            self.registrations.reserve_exact(1);
+        }
+        self.registrations.push(new);
+    }
+
+    pub(crate) fn require(&mut self, id: ServiceId, lifetime: Lifetime, site: CallSite) {
+        let site = site.added_at(self.caller);
+        self.requirements.push(Requirement { id, lifetime, site });
+    }
+}

@@ -1,0 +1,219 @@
+//! One run of a constructor, from its new node to its published result.
+
+use std::sync::Arc;
+
+use bevy_platform::time::Instant;
+
+use crate::container::{NodeKey, ScopeKey, SlotKey, graph::Graph, lock::*, parts::*};
+use crate::container::{registration::*, teardown, thread::ThreadState};
+use crate::error::{Cause, ServiceId, ToorError};
+
+/// A service's instance, or why it has none.
+pub(crate) type Outcome = Result<Instance, ToorError>;
+
+/// The right to run a constructor. Whoever has it must end it, or readers wait for ever.
+pub(crate) struct Construction {
+    pub node: NodeKey,
+    pub scope: ScopeKey,
+    pub id: ServiceId,
+    pub recipe: Arc<Registration>,
+    started: Option<Instant>,
+}
+
+impl Construction {
+    pub fn begin(graph: &mut Graph, slot: SlotKey, recipe: Arc<Registration>) -> Self {
+        let scope = graph.slots[slot].scope;
+        // Child scopes come and go too fast to pay for the clock.
+        let is_timed = !graph.scopes[scope].is_child() || recipe.waits();
+        Self {
+            node: graph.attach(slot, recipe.clone(), None),
+            scope,
+            id: graph.slots[slot].id.clone(),
+            recipe,
+            started: is_timed.then(Instant::now),
+        }
+    }
+
+    /// Runs user code as this constructor, so that what it looks up is a dependency.
+    pub fn run<R>(&self, container: &Container, code: impl FnOnce() -> R) -> Result<R, Cause> {
+        let has_world = matches!(self.recipe.make, Make::InWorld(_));
+        let _entered = ThreadState::enter_constructor(container.address(), self.node, has_world);
+        Cause::catch(code)
+    }
+
+    /// Turns what the constructor did into the service's outcome. Runs user code.
+    pub fn outcome(&self, made: Result<Made, Cause>) -> Outcome {
+        let Self { id, recipe, .. } = self;
+        match made.and_then(|made| Cause::catch(|| recipe.check(made?))) {
+            Ok(Ok(instance)) => Ok(instance),
+            Ok(Err(error)) => Err(match ToorError::passed_on(&error) {
+                Some(passed_on) => recipe.pass_on(id, passed_on),
+                None => ToorError::failed(id, Cause::new(error), recipe.site),
+            }),
+            Err(panic) => Err(ToorError::failed(id, panic, recipe.site)),
+        }
+    }
+
+    /// Notes that the constructor has returned. The caller sees to the node's state.
+    pub fn end(&self, graph: &mut Graph) {
+        let build_time = self.started.map(|started| started.elapsed());
+        graph.instances.end_building(self.node, build_time);
+        graph.set_changed();
+    }
+
+    /// Publishes the outcome, or returns `None` if a reset overtook it and it has been disposed.
+    #[inline(never)]
+    pub fn finish(self, container: &Container, made: Result<Made, Cause>) -> Option<Outcome> {
+        let outcome = self.outcome(made);
+        let mut graph = container.lock();
+        self.end(&mut graph);
+        if !graph.is_attached(self.node) {
+            set_finished(&mut graph, self.node, outcome);
+            return None;
+        }
+        // A constructor that opened this node's scope could not know until now what it was built from.
+        if let Some((address, outer)) = ThreadState::current().constructor
+            && address == container.address()
+            && graph.instances.get(outer).is_some()
+            && graph.scopes[self.scope].is_child()
+            && !self.recipe.waits()
+        {
+            depend(&mut graph, outer, self.node);
+        }
+        accept(&mut graph, self.node, outcome.clone());
+        Some(outcome)
+    }
+}
+
+/// Leaves an outcome for the main world to publish, or disposes it if a reset overtook it.
+pub(in crate::container) fn set_finished(graph: &mut Locked, node: NodeKey, outcome: Outcome) {
+    let state = State::Finished(outcome.map_err(Box::new));
+    graph.instances.set_state(node, state);
+    if !graph.is_attached(node) {
+        teardown::run(graph, Teardown::of([node]));
+    }
+}
+
+/// Records that `dependent` is built from `target`.
+pub(super) fn depend(graph: &mut Graph, dependent: NodeKey, target: NodeKey) {
+    let scope = |node| graph.instances[node].scope;
+    if graph.scopes.is_within(scope(dependent), scope(target)) {
+        return graph.instances.link(dependent, target);
+    }
+    // The target is in a child scope that the dependent opened, whose end must not reset the
+    // dependent. What the target was built from, further out, must.
+    for dependency in graph.instances[target].dependencies.clone() {
+        if graph.instances.get(dependency).is_some() {
+            depend(graph, dependent, dependency);
+        }
+    }
+}
+
+/// Fails an empty slot without running its constructor. It is reset with each of the `causes`.
+pub(crate) fn fail(
+    graph: &mut Graph,
+    (slot, recipe): (SlotKey, Arc<Registration>),
+    error: ToorError,
+    causes: &[NodeKey],
+) -> NodeKey {
+    let construction = Construction::begin(graph, slot, recipe);
+    let node = construction.node;
+    causes.iter().for_each(|&it| graph.instances.link(node, it));
+    // Another recipe for any service on the way may cure it.
+    let on_the_way = match &error {
+        ToorError::Cycle { path, .. } => path,
+        other => other.chain(),
+    };
+    for id in on_the_way {
+        graph.instances.watch(node, id);
+        // A learned dependency skips the factories through which it was met.
+        let slot = graph.find(construction.scope, id);
+        for learned in slot.iter().flat_map(|&slot| &graph.slots[slot].learned) {
+            graph.instances.watch(node, &learned.id);
+        }
+    }
+    construction.end(graph);
+    publish(graph, node, Err(error));
+    node
+}
+
+/// Publishes an outcome, unless it is an error that asking again may not give.
+pub(crate) fn accept(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
+    let node = &graph.instances[key];
+    match &outcome {
+        Err(error @ ToorError::NotReady { service, .. }) => {
+            let path = error.chain().iter().skip(1).chain([service]);
+            learn_path(graph, node.slot, path);
+        }
+        Err(ToorError::Disposing { .. }) => {}
+        Err(error) if error.is_interruption() => {}
+        // From a shallower stack it may fit, but a waiting service starts at the top already.
+        Err(ToorError::TooDeep { .. }) if !node.recipe.waits() => {}
+        _ => return publish(graph, key, outcome),
+    }
+    abandon(graph, key);
+}
+
+/// Makes an outcome the state of an attached node, and announces it.
+fn publish(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
+    let node = &graph.instances[key];
+    let (slot, waits) = (node.slot, node.recipe.waits());
+    if node.recipe.owns_instances() && !graph.scopes[node.scope].is_child() {
+        let (id, scope) = (node.id.clone(), graph.scopes.name(node.scope));
+        graph.notify(match &outcome {
+            Ok(_) => Notice::Ready(id, scope),
+            Err(error) => Notice::Failed(id, scope, error.clone().into()),
+        });
+    }
+    match outcome {
+        Ok(instance) => _ = graph.instances.set_state(key, State::Ready(instance)),
+        Err(error) => {
+            let old = graph.slots.set_last_error(slot, error.clone());
+            graph.drop_later(old);
+            graph.instances.set_failed(key, error);
+        }
+    }
+    if !waits {
+        return graph.update_queue(slot);
+    }
+    if !graph.is_only_guessed(slot) {
+        graph.report(key);
+    }
+    graph.queue.wake_all();
+    graph.slot_changed(slot);
+}
+
+/// Forgets a construction that came to nothing, so that it can be tried again.
+pub(crate) fn abandon(graph: &mut Graph, key: NodeKey) {
+    if graph.is_attached(key) {
+        let slot = graph.instances[key].slot;
+        graph.slots.set_node(slot, None);
+        graph.postpone(slot);
+    }
+    let mut unused = NodeKeys::new();
+    let guards = graph.instances.take_guards(key);
+    let node = graph.instances.remove(key, &mut unused);
+    graph.drop_later((guards, node));
+    graph.request_reset(unused);
+}
+
+/// Learns the first singleton on the way to a service that was not ready, and the factories before
+/// it. What lies beyond is that singleton's own dependency, in its own scope.
+fn learn_path<'a>(graph: &mut Graph, slot: SlotKey, path: impl Iterator<Item = &'a ServiceId>) {
+    for id in path {
+        learn(graph, slot, id);
+        let provider = graph.provider(graph.slots[slot].scope, id);
+        if provider.is_some_and(|(_, it)| it.recipe.owner().owns_instances()) {
+            break;
+        }
+    }
+}
+
+/// Remembers that the slot's constructor reads `id`, so that it is not started before that is ready.
+pub(crate) fn learn(graph: &mut Graph, slot: SlotKey, id: &ServiceId) {
+    let dependency = Dependency::new(id.clone(), DependencyKind::Optional);
+    if graph.slots.learn(slot, dependency) {
+        graph.registry.add_dependent(id, &graph.slots[slot].id);
+        graph.slot_changed(slot);
+    }
+}

@@ -1,0 +1,180 @@
+//! Deciding, under the lock, what a read does next.
+
+use super::{construction::*, readiness, readiness::Readiness};
+use crate::container::{Instance, NodeKey, ScopeKey, SlotKey, graph::Graph, parts::*, thread::*};
+use crate::error::{MAX_DEPTH, ServiceId, ToorError};
+
+/// One look-up of a service.
+pub(super) struct Read<'a> {
+    pub scope: ScopeKey,
+    pub id: &'a ServiceId,
+    /// The running constructor that looks it up.
+    pub dependent: Option<NodeKey>,
+    /// Whether that goes on waiting if the service is not ready.
+    pub is_awaiting: bool,
+}
+
+pub(super) enum Step {
+    /// `None` if the service is not registered.
+    Done(Option<Instance>),
+    Build(Construction),
+    WaitForBuild,
+    WaitForTeardown,
+}
+
+type Next = Result<Step, ToorError>;
+
+impl Read<'_> {
+    pub fn step(&self, graph: &mut Graph) -> Next {
+        let Self { scope, id, .. } = *self;
+        let is_usable = |scope: &Scope| scope.is_open || scope.closings > 0;
+        if !graph.scopes.get(scope).is_some_and(is_usable) {
+            return Err(graph.scopes.closed(scope));
+        }
+        let Some(slot) = graph.find_alive(scope, id) else {
+            self.dependent.inspect(|&it| graph.instances.watch(it, id));
+            return Ok(Step::Done(None));
+        };
+        self.refuse_captive(graph, slot)?;
+        let Some(key) = graph.slots[slot].node else {
+            return self.step_unbuilt(graph, slot);
+        };
+        let node = &graph.instances[key];
+        let outcome = match &node.state {
+            _ if node.is_disposing && self.dependent.is_some() => {
+                return self.wait_for_teardown(graph);
+            }
+            State::Ready(instance) => Ok(instance.clone()),
+            State::Failed(failure) => Err(failure.error.clone()),
+            _ => return self.step_unfinished(graph, key),
+        };
+        let is_lasting = graph.scopes[scope].is_open && !graph.scopes[scope].is_child();
+        match (self.dependent, &outcome) {
+            (Some(dependent), _) => depend(graph, dependent, key),
+            (None, Ok(instance)) if is_lasting && !node.is_disposing && id.text().is_none() => {
+                graph.cache.insert((scope, id.key().id), instance.clone());
+            }
+            _ => {}
+        }
+        Ok(Step::Done(Some(outcome?)))
+    }
+
+    fn step_unbuilt(&self, graph: &mut Graph, slot: SlotKey) -> Next {
+        let (home, is_in_teardown) = (graph.slots[slot].scope, graph.is_in_teardown(slot));
+        // A world's frame that began while the scope was open may go on reading.
+        if !graph.scopes.is_open(home) && (is_in_teardown || !graph.is_in_use(home)) {
+            return Err(graph.scopes.closed(self.scope));
+        }
+        if is_in_teardown {
+            return self.wait_for_teardown(graph);
+        }
+        let Some(recipe) = graph.recipe(slot).cloned() else {
+            return Ok(Step::Done(None));
+        };
+        if recipe.waits() {
+            graph.want(slot, Demand::Wanted);
+            return self.not_ready(graph, slot, ToorError::not_ready(self.id));
+        }
+        match readiness::of(graph, slot, Demand::Wanted) {
+            Readiness::Clear if ThreadState::current().depth >= MAX_DEPTH => {
+                Err(ToorError::too_deep(self.id))
+            }
+            Readiness::Clear => {
+                let new = Construction::begin(graph, slot, recipe);
+                self.dependent.inspect(|&it| depend(graph, it, new.node));
+                Ok(Step::Build(new))
+            }
+            Readiness::Waiting(error) => {
+                self.not_ready(graph, slot, recipe.pass_on(self.id, error))
+            }
+            Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {
+                self.wait_for_teardown(graph)
+            }
+            Readiness::Failed(cause, error) => {
+                let error = recipe.pass_on(self.id, error);
+                fail(graph, (slot, recipe), error, &[cause]);
+                self.step(graph)
+            }
+        }
+    }
+
+    fn step_unfinished(&self, graph: &mut Graph, key: NodeKey) -> Next {
+        let (node, state, id) = (&graph.instances[key], ThreadState::current(), self.id);
+        let (slot, is_ours) = (node.slot, node.thread == Some(Thread::current()));
+        if node.recipe.waits() {
+            return self.not_ready(graph, slot, ToorError::not_ready(id));
+        }
+        self.refuse_cycle(graph, slot)?;
+        if is_ours && state.is_interruption {
+            Err(ToorError::interruption(id))
+        } else if is_ours {
+            // A hook or an outdated constructor asks for what this same thread is building.
+            Err(ToorError::cycle(vec![id.clone(); 2]))
+        } else if state.in_teardown {
+            self.note_wait(graph);
+            Ok(Step::WaitForTeardown)
+        } else if graph.teardowns.is_running() && self.is_outdated(graph) {
+            Err(ToorError::disposing(id))
+        } else {
+            self.note_wait(graph);
+            Ok(Step::WaitForBuild)
+        }
+    }
+
+    /// Waits, unless the teardown may be waiting for this thread.
+    fn wait_for_teardown(&self, graph: &Graph) -> Next {
+        match ThreadState::current().in_teardown || self.is_outdated(graph) {
+            true => Err(ToorError::disposing(self.id)),
+            false => Ok(Step::WaitForTeardown),
+        }
+    }
+
+    /// Whether a reset has overtaken the constructor that reads.
+    fn is_outdated(&self, graph: &Graph) -> bool {
+        matches!(self.dependent, Some(node) if graph.instances[node].is_disposing)
+    }
+
+    fn not_ready(&self, graph: &mut Graph, slot: SlotKey, error: ToorError) -> Next {
+        self.refuse_cycle(graph, slot)?;
+        if self.is_awaiting {
+            self.note_wait(graph);
+        }
+        Err(error)
+    }
+
+    /// Lets other readers see a cycle that runs through this wait.
+    fn note_wait(&self, graph: &mut Graph) {
+        if let Some(node) = self.dependent {
+            graph
+                .instances
+                .add_awaited(node, (self.scope, self.id.clone()));
+        }
+    }
+
+    fn refuse_cycle(&self, graph: &mut Graph, target: SlotKey) -> Result<(), ToorError> {
+        if let Some(dependent) = self.dependent
+            && let Some(path) = readiness::cycle(graph, graph.instances[dependent].slot, target)
+        {
+            // An edge would close the loop in the graph too.
+            graph.instances.watch(dependent, &path[0]);
+            return Err(ToorError::cycle(path));
+        }
+        Ok(())
+    }
+
+    /// Refuses a dependency on a service that can be disposed before its dependent.
+    fn refuse_captive(&self, graph: &Graph, target: SlotKey) -> Result<(), ToorError> {
+        let Some(dependent) = self.dependent.map(|it| &graph.instances[it]) else {
+            return Ok(());
+        };
+        let (scopes, home) = (&graph.scopes, graph.slots[target].scope);
+        // A constructor may use a child scope that it opened itself.
+        let is_older = |scope: &_| scopes[*scope].opened_at <= Some(dependent.order);
+        let older = scopes.ancestors(home).find(is_older);
+        match dependent.is_disposing || older.is_none_or(|it| scopes.is_within(dependent.scope, it))
+        {
+            true => Ok(()),
+            false => Err(graph.captive(self.id, home, dependent.scope)),
+        }
+    }
+}

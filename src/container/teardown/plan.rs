@@ -1,0 +1,121 @@
+//! What a teardown covers, and keeping others out of that meanwhile.
+
+use std::cmp::Reverse;
+
+use smallvec::SmallVec;
+
+use crate::container::{Make, NodeKey, SlotKey, graph::Graph, parts::*, thread::Thread};
+
+/// Returns the nodes that the teardown covers, in the order of disposal.
+pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
+    let mut start = teardown.nodes.clone();
+    if teardown.kind == TeardownKind::Exit {
+        start.extend(graph.instances.iter().map(|(key, _)| key));
+    }
+    let is_removal = teardown.kind == TeardownKind::Remove;
+    let scopes = teardown.scopes.iter();
+    for key in scopes.flat_map(|&scope| graph.slots.in_scope(scope)) {
+        let is_newer = |node: &Node| node.is_put && node.order > teardown.asked_at;
+        if is_removal || !graph.node_in(key).is_some_and(is_newer) {
+            start.extend(graph.slots[key].node);
+        }
+        for recipe in graph.slots[key].recipes().filter(|_| is_removal) {
+            if let Make::Kept(value) = recipe.make {
+                start.push(value);
+            }
+        }
+    }
+    let mut nodes = graph.instances.with_dependents(start, &[]);
+    // A dependent finishes after its dependencies, and lives in the same scope or further in.
+    nodes.sort_by_cached_key(|&key| {
+        let node = &graph.instances[key];
+        let depth = match graph.scopes.get(node.scope) {
+            _ if teardown.scopes.len() <= 1 => 0,
+            Some(_) => graph.scopes.ancestors(node.scope).count(),
+            None => usize::MAX,
+        };
+        Reverse((depth, node.order))
+    });
+    nodes
+}
+
+/// Whether a world on another thread is in a frame that reads one of the nodes, or that belongs to
+/// a scope which the teardown closes.
+pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
+    graph.changes.frames().any(|(scope, held)| {
+        let sees =
+            |node: &Node| held.contains(&node.id) && graph.scopes.is_within(scope, node.scope);
+        let closes = teardown.scopes.contains(&scope) && !graph.scopes.is_open(scope);
+        closes || nodes.iter().any(|&key| sees(&graph.instances[key]))
+    })
+}
+
+/// Takes the nodes for this thread, and returns the slots in which nothing may be built until [`end`].
+pub(super) fn begin(graph: &mut Graph, teardown: &Teardown, nodes: &[NodeKey]) -> SlotKeys {
+    graph.teardowns.begin();
+    graph.set_changed();
+    for &scope in &teardown.scopes {
+        graph.scopes.begin_teardown(scope);
+    }
+    let (mut slots, thread) = (SlotKeys::new(), Thread::current());
+    for &key in nodes {
+        if graph.is_attached(key) {
+            let node = &graph.instances[key];
+            if !graph.scopes[node.scope].is_child() {
+                graph.uncache(&node.id);
+            }
+            graph.slots.begin_teardown(node.slot);
+            slots.push(node.slot);
+        }
+        graph.instances.mark_disposing(key, Some(thread));
+        // Whoever runs the constructor disposes what comes of it.
+        if graph.instances[key].is_building() {
+            graph.detach(key);
+        }
+    }
+    slots
+}
+
+type SlotKeys = SmallVec<[SlotKey; 4]>;
+
+pub(super) fn end(graph: &mut Graph, teardown: &Teardown, slots: &[SlotKey]) {
+    graph.teardowns.end();
+    graph.set_changed();
+    for &slot in slots {
+        if graph.slots.get(slot).is_some() {
+            graph.slots.end_teardown(slot);
+            graph.prune(slot);
+        }
+    }
+    for &scope in &teardown.scopes {
+        let was_closing = teardown.kind != TeardownKind::Reset;
+        graph.scopes.end_teardown(scope, was_closing);
+        if teardown.kind == TeardownKind::Remove {
+            graph.remove_scope(scope);
+        } else if graph.scopes.get(scope).is_some_and(|it| !it.is_child()) {
+            // Resources of services that were never built count as reset too.
+            let mut slots: Vec<_> = graph.slots.in_scope(scope).collect();
+            slots.sort_unstable();
+            slots.into_iter().for_each(|slot| graph.renew(slot));
+        }
+    }
+}
+
+/// Asks for the reset of what was built from replaced values. A value that was inserted in the same
+/// frame was not built from the old one, so it stays, and depends on the new one from now on.
+pub(super) fn request_replacements(graph: &mut Graph) {
+    for (old, new) in graph.teardowns.take_replacements() {
+        let (instances, inserted) = (&mut graph.instances, graph.teardowns.inserted());
+        let mut spared = instances.with_dependents([old], &[]);
+        spared.retain(|key| *key != old && inserted.contains(key));
+        let outdated = instances.with_dependents([old], &spared);
+        for &key in &spared {
+            outdated.iter().for_each(|&it| instances.unlink(key, it));
+            if instances.get(new).is_some() {
+                instances.link(key, new);
+            }
+            instances.reorder(key);
+        }
+        graph.request_reset(outdated.into_iter().filter(|&key| key != new));
+    }
+}

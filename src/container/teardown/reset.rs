@@ -1,0 +1,218 @@
+//! Asking for teardowns: resets, replaced values, closed scopes and the exit.
+
+use super::{dispose::run, plan};
+use crate::container::{Instance, ScopeKey, ServiceKind, SlotKey};
+use crate::container::{graph::Graph, lock::Container, parts::*};
+use crate::error::{Cause, ServiceId, ToorError};
+
+/// When a teardown is carried out.
+#[derive(Clone, Copy)]
+pub(crate) enum When {
+    /// Before the call returns, unless a hook needs the main world.
+    Now,
+    InMainWorld,
+}
+
+impl Container {
+    /// Whether a teardown waits for the main world.
+    pub fn has_requests(&self) -> bool {
+        !self.lock().teardowns.is_empty()
+    }
+
+    /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
+    #[cfg_attr(not(feature = "state"), expect(dead_code))]
+    pub fn scope_blocker(&self) -> Option<SlotKey> {
+        let graph = self.lock();
+        let mut queued = graph.teardowns.queued().iter();
+        queued.find_map(|it| match it.blocker {
+            Some(Blocker::Resource(slot)) if !it.scopes.is_empty() => Some(slot),
+            _ => None,
+        })
+    }
+
+    /// Has the main world reset the service that a world means by `id`.
+    pub fn reset(&self, view: ViewScope, id: &ServiceId) -> Result<(), ToorError> {
+        let mut graph = self.lock();
+        for scope in scopes_meant_by(&graph, view, id)? {
+            let nodes = begin_reset(&mut graph, scope, id);
+            graph.request_reset(nodes);
+        }
+        Ok(())
+    }
+
+    /// Resets a slot, unless that has happened since it had this `version`.
+    pub fn reset_slot(&self, key: SlotKey, version: u64, when: When) {
+        let mut graph = self.lock();
+        if let Some(slot) = graph.slots.get(key) {
+            let (scope, id, is_current) = (slot.scope, slot.id.clone(), slot.version == version);
+            let nodes = is_current.then(|| begin_reset(&mut graph, scope, &id));
+            graph.mark_changed(&id);
+            match when {
+                When::Now => run(&mut graph, Teardown::of(nodes.unwrap_or_default())),
+                When::InMainWorld => graph.request_reset(nodes.unwrap_or_default()),
+            }
+        }
+    }
+
+    /// Has the main world reset a slot if that sees `id` as a managed resource. Returns whether
+    /// the instance that it had at `version` lives on.
+    pub fn reset_reader(&self, key: SlotKey, version: u64, id: &ServiceId) -> bool {
+        let mut graph = self.lock();
+        let Some(slot) = graph.slots.get(key).filter(|slot| slot.version == version) else {
+            return false;
+        };
+        let (node, provider) = (slot.node, graph.provider(slot.scope, id));
+        let is_managed = provider.is_some_and(|(_, it)| it.recipe.kind == ServiceKind::Managed);
+        if is_managed {
+            graph.request_reset(node);
+        }
+        !is_managed
+    }
+
+    /// Has the main world reset every service that has failed.
+    pub fn reset_failed(&self) {
+        let mut graph = self.lock();
+        let failed = graph.instances.iter().filter(|it| it.1.failure().is_some());
+        let failed: Vec<_> = failed.map(|(key, _)| key).collect();
+        graph.request_reset(failed);
+    }
+
+    /// Has the main world reset a scope and its descendants.
+    pub fn reset_scope(&self, scope: ScopeKey) {
+        let mut graph = self.lock();
+        let teardown = graph.teardown_of(scope, TeardownKind::Reset);
+        graph.request(teardown);
+    }
+
+    /// Opens or closes a named scope. The main world carries out the teardown.
+    pub fn set_open(&self, scope: ScopeKey, open: bool) {
+        let mut graph = self.lock();
+        if let Some(teardown) = graph.set_open(scope, open, TeardownKind::Close) {
+            graph.request(teardown);
+        }
+    }
+
+    /// Closes the root for good. The main world carries out the teardown.
+    pub fn exit(&self) {
+        let mut graph = self.lock();
+        if let Some(teardown) = graph.set_open(self.root(), false, TeardownKind::Exit) {
+            graph.request(teardown);
+        }
+    }
+
+    /// Disposes and forgets a child scope, now unless that takes the main world.
+    pub fn drop_child(&self, scope: ScopeKey) {
+        let mut graph = self.lock();
+        if graph.scopes.get(scope).is_some_and(|it| it.is_enabled)
+            && let Some(teardown) = graph.set_open(scope, false, TeardownKind::Remove)
+        {
+            run(&mut graph, teardown);
+        }
+    }
+
+    /// Disposes everything without the main world, which is gone. Lets go of the recipes too, since
+    /// they may hold the container.
+    pub fn shut_down(&self) -> Vec<Notice> {
+        let mut graph = self.lock();
+        graph.app_dropped();
+        if let Some(teardown) = graph.set_open(self.root(), false, TeardownKind::Exit) {
+            run(&mut graph, teardown);
+        }
+        let slots: Vec<_> = graph.slots.iter().map(|(key, _)| key).collect();
+        let providers = slots.iter().map(|&it| graph.slots.set_provider(it, None));
+        let recipes = (Vec::from_iter(providers), graph.registry.take_all());
+        graph.drop_later(recipes);
+        graph.changes.take_notices()
+    }
+
+    /// Returns the services that a reset of the slot would dispose.
+    pub fn dependents(&self, slot: SlotKey) -> Vec<ServiceId> {
+        let mut graph = self.lock();
+        let slot = graph.slots.get(slot).map(|it| (it.scope, it.id.clone()));
+        let start = slot.map(|(scope, id)| made_from(&mut graph, scope, &id));
+        let nodes = plan::nodes(&mut graph, &Teardown::of(start.unwrap_or_default()));
+        Vec::from_iter(nodes.iter().map(|&key| graph.instances[key].id.clone()))
+    }
+
+    /// Notes that other code has inserted the slot's value. If that overwrote another, the main
+    /// world resets what was built from the slot.
+    pub fn inserted(&self, slot: SlotKey, is_overwrite: bool) {
+        let mut graph = self.lock();
+        if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
+            graph.teardowns.push_inserted(node);
+            if is_overwrite {
+                graph.teardowns.push_replacement(node, node);
+                graph.set_changed();
+            }
+        }
+    }
+
+    /// What is inserted from now on does not belong together with what was inserted before.
+    pub fn forget_insertions(&self) {
+        self.lock().teardowns.clear_inserted();
+    }
+
+    /// Gives a service a new instance, and has the main world dispose the old one and its
+    /// dependents. Returns the slot's new version.
+    pub fn put(&self, view: ViewScope, id: &ServiceId, new: Instance) -> Result<u64, ToorError> {
+        let mut graph = self.lock();
+        let slot = graph.find_for(view, id)?;
+        let recipe = graph.recipe(slot).cloned();
+        let recipe = recipe.ok_or_else(|| graph.not_registered(id))?;
+        let checked = graph.unlocked(|| Cause::catch(|| recipe.check(new))?.map_err(Cause::new));
+        let service = id.clone();
+        let new = checked.map_err(|cause| ToorError::InvalidOptions { service, cause })?;
+
+        let slot = graph.find_for(view, id);
+        let slot = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
+        let old = graph.slots[slot].node.inspect(|&old| graph.detach(old));
+        graph.uncache(id);
+        let node = graph.attach(slot, recipe, Some(new));
+        old.inspect(|&old| graph.teardowns.push_replacement(old, node));
+        graph.queue.wake_all();
+        graph.renew(slot);
+        Ok(graph.slots[slot].version)
+    }
+}
+
+/// Returns the scope whose service `id` the world sees, or if it sees none, all that have one.
+pub(in crate::container) fn scopes_meant_by(
+    graph: &Graph,
+    view: ViewScope,
+    id: &ServiceId,
+) -> Result<Vec<ScopeKey>, ToorError> {
+    let offers: Vec<_> = graph.offering(id).collect();
+    if graph.registry.of(id).is_empty() || graph.registry.is_dormant(id) && offers.is_empty() {
+        return Err(graph.not_registered(id));
+    }
+    let from = graph.lookup_scope(view, id).ok();
+    let provider = from.and_then(|from| graph.provider(from, id));
+    Ok(provider.map_or(offers, |(scope, _)| vec![scope]))
+}
+
+/// Returns the nodes to reset for `id`, and renews its slots that have none.
+fn begin_reset(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
+    for id in graph.aliases(scope, id) {
+        let slot = graph.find(scope, &id);
+        if let Some(unbuilt) = slot.filter(|&slot| graph.slots[slot].node.is_none()) {
+            graph.renew(unbuilt);
+        }
+    }
+    made_from(graph, scope, id)
+}
+
+/// Returns the nodes that were made from `scope`'s recipe for `id`, in whichever scope, and the
+/// failures that may be due to it.
+fn made_from(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
+    let mut nodes = NodeKeys::new();
+    for id in graph.aliases(scope, id) {
+        let own = graph.find(scope, &id);
+        nodes.extend(own.and_then(|slot| graph.slots[slot].node));
+        nodes.extend(graph.instances.watchers(&id).filter(|&key| {
+            let node = &graph.instances[key];
+            let provider = graph.provider(node.scope, &id).map(|(from, _)| from);
+            provider == Some(scope) && (node.id == id || node.failure().is_some())
+        }));
+    }
+    nodes
+}

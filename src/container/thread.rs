@@ -1,0 +1,101 @@
+//! What this thread is doing for a container.
+//!
+//! A constructor can reach the locator through anything that it captured. Knowing the innermost
+//! constructor on the thread is what turns those look-ups into dependencies.
+
+use std::{cell::Cell, ptr, task::Waker};
+
+#[cfg(test)]
+use shuttle::thread_local;
+
+use super::NodeKey;
+
+thread_local! {
+    static CURRENT: Cell<ThreadState> = Cell::default();
+}
+
+/// Tells threads apart without the allocation of a `ThreadId`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Thread(usize);
+
+impl Thread {
+    /// Stands for whichever thread polls a task.
+    pub const POOL: Self = Self(0);
+
+    pub fn current() -> Self {
+        Self(CURRENT.with(|state| ptr::from_ref(state).addr()))
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct ThreadState {
+    /// The innermost constructor, after the address of its container.
+    pub constructor: Option<(usize, NodeKey)>,
+    /// Whether that constructor is a system, and so can reach a world's resources.
+    pub has_world: bool,
+    /// How many constructors are on this thread's stack.
+    pub depth: u32,
+    /// Whether a teardown is on this thread's stack, in which case waiting for one would hang.
+    pub in_teardown: bool,
+    /// Whether a task pool has started unrelated work on top of a constructor or a hook.
+    pub is_interruption: bool,
+    /// Identifies the task that polls the innermost constructor, if that is async.
+    task: usize,
+}
+
+impl ThreadState {
+    #[inline]
+    pub fn current() -> Self {
+        CURRENT.with(Cell::get)
+    }
+
+    /// Whether a constructor or a teardown is on this thread's stack.
+    pub fn is_busy(self) -> bool {
+        self.constructor.is_some() || self.in_teardown || self.is_interruption
+    }
+
+    pub fn is_in_task(self, task: &Waker) -> bool {
+        self.task == task.data().addr()
+    }
+
+    pub fn enter_task(task: &Waker) -> Entered {
+        Self::enter(|state| state.task = task.data().addr())
+    }
+
+    pub fn enter_constructor(container: usize, node: NodeKey, has_world: bool) -> Entered {
+        Self::enter(|state| {
+            state.constructor = Some((container, node));
+            state.has_world = has_world;
+            state.depth += 1;
+        })
+    }
+
+    /// What a factory looks up counts for the constructor that called it.
+    pub fn enter_factory() -> Entered {
+        Self::enter(|state| state.depth += 1)
+    }
+
+    /// For code that only happens to run on a constructor's stack.
+    pub fn enter_interruption() -> Entered {
+        Self::enter(|state| (state.constructor, state.is_interruption) = (None, true))
+    }
+
+    pub fn enter_teardown() -> Entered {
+        Self::enter(|state| (state.constructor, state.in_teardown) = (None, true))
+    }
+
+    fn enter(change: impl FnOnce(&mut Self)) -> Entered {
+        let mut state = Self::current();
+        change(&mut state);
+        Entered(CURRENT.with(|current| current.replace(state)))
+    }
+}
+
+/// Puts the outer state back when dropped.
+pub(crate) struct Entered(ThreadState);
+
+impl Drop for Entered {
+    fn drop(&mut self) {
+        CURRENT.with(|current| current.set(self.0));
+    }
+}

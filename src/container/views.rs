@@ -1,0 +1,181 @@
+//! What each world should show as resources, and telling it when that may have changed.
+
+use std::sync::Arc;
+
+use super::{Instance, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
+use super::{lock::Container, parts::*, resolve::readiness, thread::ThreadState};
+use crate::error::{IdSet, Ids, ServiceId, ToorError};
+
+/// A service that can be read without waiting.
+pub(crate) struct Readable {
+    pub slot: SlotKey,
+    pub scope: ScopeKey,
+    pub version: u64,
+    pub registration: Arc<Registration>,
+    /// Only of a managed resource, whose value moves into the world.
+    pub instance: Option<Instance>,
+}
+
+impl Container {
+    pub fn add_view(&self, view: ViewScope) -> (ViewKey, Arc<ViewFlags>) {
+        let scope = match view {
+            ViewScope::Main => self.root(),
+            ViewScope::Scope(scope) => scope,
+        };
+        let graph = &mut *self.lock();
+        graph.changes.add_view(scope, graph.scopes.is_open(scope))
+    }
+
+    pub fn remove_view(&self, view: ViewKey) {
+        self.end_frame(view);
+        self.lock().changes.remove_view(view);
+    }
+
+    /// Returns the services to look at again, and whether that goes for all others too.
+    pub fn take_changed(&self, view: ViewKey) -> (Ids, bool) {
+        let graph = &mut *self.lock();
+        let types = graph.registry.ids().filter(|id| id.text().is_none());
+        match graph.changes.take(view) {
+            Some(changed) => (changed, false),
+            None => (types.cloned().collect(), true),
+        }
+    }
+
+    /// Has every world look at a service again.
+    pub fn mark_changed(&self, id: &ServiceId) {
+        self.lock().mark_changed(id);
+    }
+
+    /// Has every world look at all services again.
+    pub fn mark_all_changed(&self) {
+        self.lock().changes.mark_all();
+    }
+
+    /// Starts a frame that may run beside the main world's.
+    pub fn begin_frame(&self, view: ViewKey) {
+        self.lock().changes.begin_frame(view);
+    }
+
+    /// Keeps teardowns away from a service until the world's frame ends, if it is in one.
+    pub fn hold(&self, view: ViewKey, id: &ServiceId) {
+        self.lock().changes.hold(view, id);
+    }
+
+    pub fn end_frame(&self, view: ViewKey) {
+        let mut graph = self.lock();
+        if graph.changes.end_frame(view) && (graph.has_sleepers() || !graph.teardowns.is_empty()) {
+            graph.teardowns.frame_ended();
+            graph.set_changed();
+        }
+    }
+
+    /// Returns what a world should show for `id`, and passes that world's demand on. The error is
+    /// `Ambiguous`.
+    pub fn look(
+        &self,
+        view: ViewScope,
+        id: &ServiceId,
+        demand: impl FnOnce(&Registration) -> Demand,
+    ) -> Result<Option<Readable>, ToorError> {
+        let graph = &mut *self.lock();
+        let from = graph.lookup_scope(view, id)?;
+        let look = || {
+            // A dispose system sees what is still alive in a scope that is closing.
+            let scope = graph.scopes.get(from);
+            let is_open = scope.filter(|it| it.is_open || it.teardowns > 0)?.is_open;
+            let slot = graph.find_alive(from, id)?;
+            let node = graph.node_in(slot);
+            if node.is_none() && graph.is_in_teardown(slot) && ThreadState::current().in_teardown {
+                return None;
+            }
+            let outgoing = node.filter(|it| it.is_disposing).map(|it| &it.recipe);
+            let registration = outgoing.or(graph.recipe(slot))?.clone();
+            let (demand, kind) = (demand(&registration), registration.kind);
+            let demand = if is_open { demand } else { Demand::None };
+            // The future of an async factory does its own waiting.
+            let is_readable = readiness::is_readable(graph, slot, demand);
+            let instance = graph.node_in(slot).and_then(Node::instance);
+            (is_readable || kind == ServiceKind::AsyncFactory).then(|| Readable {
+                slot,
+                scope: graph.slots[slot].scope,
+                version: graph.slots[slot].version,
+                instance: instance.filter(|_| kind == ServiceKind::Managed).cloned(),
+                registration,
+            })
+        };
+        Ok(look())
+    }
+
+    /// Returns whether a read would neither wait nor fail for a known reason, and wants the service.
+    pub fn is_ready(&self, view: ViewScope, id: &ServiceId) -> bool {
+        let graph = &mut *self.lock();
+        graph.find_for(view, id).is_ok_and(|slot| {
+            let is_broken = |node: &Node| !node.is_unfinished() && !node.is_ready();
+            let has_failed = graph.node_in(slot).is_some_and(is_broken);
+            readiness::is_readable(graph, slot, Demand::Wanted) && !has_failed
+        })
+    }
+
+    /// Returns the scope from which a world looks `id` up.
+    pub fn lookup_scope(&self, view: ViewScope, id: &ServiceId) -> Result<ScopeKey, ToorError> {
+        self.lock().lookup_scope(view, id)
+    }
+
+    /// Returns whether the scope or an ancestor has a recipe for `id`, even while it is closing.
+    pub fn provides(&self, scope: ScopeKey, id: &ServiceId) -> bool {
+        self.lock().provider(scope, id).is_some()
+    }
+
+    /// Returns the types that `scope` may see otherwise than the main world does.
+    pub fn types_that_differ(&self, scope: ScopeKey) -> IdSet {
+        let (graph, root) = (self.lock(), self.root());
+        let own = graph.scopes.ancestors(scope).filter(|_| scope != root);
+        let scopes = graph.scopes.named()[1..].iter().copied().chain(own);
+        let slots = scopes.flat_map(|scope| graph.slots.in_scope(scope));
+        let ids = slots.map(|slot| &graph.slots[slot].id);
+        ids.filter(|id| id.text().is_none()).cloned().collect()
+    }
+
+    /// Returns the recipes that provide `id` in the root or a named scope, or why there are none.
+    pub fn recipes_for(&self, id: &ServiceId) -> Result<Vec<Arc<Registration>>, ToorError> {
+        let graph = self.lock();
+        let recipe_in = |scope| Some(graph.slots.provider(scope, id)?.recipe.clone());
+        let recipes = Vec::from_iter(graph.offering(id).filter_map(recipe_in));
+        let found = (!recipes.is_empty()).then_some(recipes);
+        found.ok_or_else(|| graph.not_registered(id))
+    }
+
+    pub fn version(&self, slot: SlotKey) -> Option<u64> {
+        Some(self.lock().slots.get(slot)?.version)
+    }
+
+    /// Returns the slot's version and whether it holds an instance or a failure, as long as
+    /// `recipe` provides it.
+    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
+    pub fn tenure(&self, slot: SlotKey, recipe: &Registration) -> Option<(u64, bool)> {
+        let graph = self.lock();
+        let is_filled = graph.node_in(slot).is_some_and(|node| !node.is_disposing);
+        (graph.recipe(slot)?.number == recipe.number)
+            .then(|| (graph.slots[slot].version, is_filled))
+    }
+
+    /// Returns the slot's instance if it is built, and builds nothing.
+    pub fn built(&self, slot: SlotKey) -> Option<Instance> {
+        let graph = self.lock();
+        let node = graph.node_in(slot).filter(|node| node.is_ready());
+        node?.instance().cloned()
+    }
+
+    /// An exposed trait or a value is as built as what it stands for.
+    pub fn is_built(&self, slot: SlotKey) -> bool {
+        let graph = self.lock();
+        let is_ready = |slot| graph.node_in(slot).is_some_and(Node::is_ready);
+        is_ready(slot)
+            || graph.recipe(slot).is_some_and(|recipe| {
+                let (scope, owner) = (graph.slots[slot].scope, &recipe.owner().id);
+                let kind = graph.provider(scope, owner).map(|(_, it)| it.recipe.kind);
+                kind == Some(ServiceKind::Value)
+                    || graph.slots.key(scope, owner).is_some_and(is_ready)
+            })
+    }
+}
