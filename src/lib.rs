@@ -118,7 +118,7 @@
 //! | `must be a singleton`, `must be made fresh` | A [`RequiredLifetime`] refuses the recipe. | Use the other kind of recipe. |
 //! | `cannot be shared as an`, `is registered as` | The service is read in a way that its recipe does not offer. | Read it as the table of recipes shows. |
 //! | `constructors deep` | More than 300 constructors are inside each other. | [`preload`](Recipe::preload) a service in the middle, or end the recursion. |
-//! | `was refused` | New options did not parse or validate, or their file looks half written. | Correct them. The last good value holds meanwhile. |
+//! | `was refused` | New options did not parse or validate, or their file was deleted. | Correct them. The last good value holds meanwhile. |
 //! | `is not a constructor of` (compiler) | An argument cannot be injected. | Take `&T` or `Arc<T>`. For `&dyn Trait`, add `'static` to the trait's bounds. |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]

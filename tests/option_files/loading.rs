@@ -55,7 +55,6 @@ fn bad_start_fails_takers_with_the_reason() {
         ("none.toml", "none.toml: there is no such file"),
         ("type.toml", "type.toml, line 2, key `net.port`: invalid"),
         ("loud.toml", "loud.toml: too loud"),
-        ("empty.toml", "empty.toml: it is empty"),
         ("game.json", "must end in `.toml` or `.ron`"),
         ("../game.toml", "outside its asset source"),
         ("nowhere://game.toml", "nowhere"),
@@ -63,7 +62,6 @@ fn bad_start_fails_takers_with_the_reason() {
         let mut rig = Rig::new(&[
             ("type.toml", "[net]\nport = \"x\""),
             ("loud.toml", "volume = 2"),
-            ("empty.toml", "\n"),
         ]);
         let outcome = rig
             .add_services((game(path), listener()))

@@ -3,8 +3,10 @@
 #[cfg(feature = "file_watcher")]
 mod disk;
 mod edits;
+mod formats;
 mod half_written;
 mod loading;
 mod overlays;
 mod spelling;
 mod support;
+mod watcher;

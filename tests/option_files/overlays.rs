@@ -138,6 +138,12 @@ fn extension_may_differ_in_case() {
 }
 
 #[test]
+fn environment_goes_before_the_last_extension() {
+    let game = load::<Game>(&[("a.b.toml", b""), ("a.b.dev.toml", b"net.port = 1")]);
+    assert_eq!(game.unwrap().net.port, 1);
+}
+
+#[test]
 fn services_are_not_ready_until_a_new_overlay_has_been_read() {
     let mut rig = Rig::playing(&[("game.toml", TOML), ("game.test.toml", "net.port = 1")]);
     let is_loading = |app: &App| app.world().resource::<ServiceProgress>().fraction() < 1.0;

@@ -95,8 +95,17 @@ impl Rig {
         self.dir.insert_asset(Path::new(path), bytes);
     }
 
+    /// Deletes a file without telling the watcher.
+    pub fn remove(&self, path: &str) {
+        self.dir.remove_asset(Path::new(path));
+    }
+
     pub fn send(&self, event: AssetSourceEvent) {
         self.events.get().unwrap().try_send(event).unwrap();
+    }
+
+    pub fn watcher(&self) -> async_channel::Sender<AssetSourceEvent> {
+        self.events.get().unwrap().clone()
     }
 
     /// Changes a file, and returns once the app has dealt with it.
@@ -106,7 +115,7 @@ impl Rig {
     }
 
     pub fn delete(&mut self, path: &str) {
-        self.dir.remove_asset(Path::new(path));
+        self.remove(path);
         self.drain(AssetSourceEvent::RemovedAsset(path.into()));
     }
 
@@ -282,7 +291,12 @@ struct Counting(MemoryAssetReader, Arc<AtomicUsize>);
 impl AssetReader for Counting {
     async fn read<'a>(&'a self, path: &'a Path) -> Result<impl Reader + 'a, AssetReaderError> {
         self.1.fetch_add(1, SeqCst);
-        self.0.read(path).await
+        match self.0.read(path).await {
+            // As some web hosts answer for a file that is absent.
+            Err(_) if path.starts_with("cdn") => Err(AssetReaderError::HttpError(403)),
+            Err(_) if path.starts_with("down") => Err(AssetReaderError::HttpError(500)),
+            outcome => outcome,
+        }
     }
 
     async fn read_meta<'a>(&'a self, path: &'a Path) -> Result<impl Reader + 'a, AssetReaderError> {

@@ -7,122 +7,80 @@ use bevy_platform::collections::HashMap;
 use serde::{Deserializer, de::DeserializeOwned};
 use serde_ignored::Path;
 
-use super::{
-    problem::{Place, Problem},
-    ron,
-    text::Text,
-    toml,
-};
-use crate::{container::Instance, recipe::erase};
+use super::problem::{BACKSLASH_HINT, Problem, has_drive_path};
+use super::text::{Key, Text, join};
+use super::{ron, toml};
+use crate::{container::Instance, error::ServiceId, recipe::erase};
 
-/// How many tables, structs and lists may be inside each other, the whole file counting as one.
-pub(super) const MAX_DEPTH: usize = 32;
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Format {
-    Toml,
-    Ron,
-}
+/// How many keys of one file are logged by name.
+const MAX_WARNINGS: usize = 32;
 
 /// A text that is well-formed and within the limits.
+#[derive(PartialEq)]
 pub(super) struct Document {
-    pub(super) text: Text,
-    /// In the order of the text. Those inside a list or an inline table are left out.
-    pub(super) keys: Vec<Key>,
+    is_ron: bool,
+    text: Text,
+    /// In the order of the text. Those inside a RON list or tuple are left out.
+    keys: Vec<Key>,
 }
 
-pub(super) struct Key {
-    /// Dotted.
-    pub(super) path: String,
-    pub(super) offset: usize,
-    /// As it is written. `None` if it holds other keys.
-    pub(super) value: Option<String>,
-}
+/// The options, and the keys that their type does not have.
+type Parsed = (Instance, Vec<String>);
+pub(super) type Parse = fn(&[Document]) -> Result<Parsed, Problem>;
 
-/// Returns the options, and the keys that their type does not have.
-pub(super) type Parse = fn(Format, &[Document]) -> Result<(Instance, Vec<String>), Problem>;
-
-impl Format {
-    pub(super) fn of(path: &AssetPath) -> Result<Self, Problem> {
-        match path.path().extension() {
-            Some(extension) if extension.eq_ignore_ascii_case("toml") => Ok(Self::Toml),
-            Some(extension) if extension.eq_ignore_ascii_case("ron") => Ok(Self::Ron),
-            _ => Err(Problem::new(path, "its name must end in `.toml` or `.ron`")),
-        }
+/// Checks the file and its overlay. An overlay that holds nothing is left out.
+pub(super) fn documents(path: &AssetPath, texts: Vec<Text>) -> Result<Vec<Document>, Problem> {
+    let extension = path.path().extension().unwrap_or_default();
+    let is_ron = extension.eq_ignore_ascii_case("ron");
+    if !is_ron && !extension.eq_ignore_ascii_case("toml") {
+        return Err(Problem::new(path, "its name must end in `.toml` or `.ron`"));
     }
-
-    /// Returns the file, and its overlay unless that is blank.
-    pub(super) fn documents(self, texts: &[Text]) -> Result<Vec<Document>, Problem> {
-        if let Some(file) = texts.first().filter(|file| file.is_blank()) {
-            let least = match self {
-                Self::Toml => "a comment",
-                Self::Ron => "`()`",
-            };
-            let reason = format!("it is empty: to ask for the defaults, put {least} in it");
-            return Err(Problem::new(&file.name, reason));
-        }
-        let document = |text: &Text| {
-            let keys = match self {
-                Self::Toml => toml::keys(text)?,
-                Self::Ron => ron::keys(text)?,
-            };
-            let text = text.clone();
-            Ok(Document { text, keys })
+    let mut documents = Vec::new();
+    for text in texts {
+        let is_blank = text.body.trim().is_empty() || is_ron && ron::has_no_value(&text);
+        let keys = match is_ron {
+            _ if is_blank && !documents.is_empty() => continue,
+            true if is_blank => return Err(Problem::new(path, ron::NO_VALUE)),
+            true => ron::keys(&text)?,
+            false => toml::keys(&text)?,
         };
-        let filled = texts.iter().filter(|text| !text.is_blank());
-        filled.map(document).collect()
+        documents.push(Document { is_ron, text, keys });
     }
+    Ok(documents)
 }
 
-impl Document {
-    pub(super) fn place<'a>(&'a self, key: &'a Key) -> Place<'a> {
-        Place {
-            text: &self.text,
-            offset: Some(key.offset),
-            key: &key.path,
-        }
-    }
-}
-
-pub(super) fn parse<T: DeserializeOwned + Send + Sync + 'static>(
-    format: Format,
-    documents: &[Document],
-) -> Result<(Instance, Vec<String>), Problem> {
+pub(super) fn parse<T>(documents: &[Document]) -> Result<Parsed, Problem>
+where
+    T: DeserializeOwned + Send + Sync + 'static,
+{
     let (file, overlay) = (&documents[0].text, documents.get(1).map(|it| &it.text));
-    let tracked = match format {
-        Format::Toml => toml::parse(file, overlay, |input| track_unknown::<T, _>(input)),
-        Format::Ron => ron::parse(file, overlay, |input| track_unknown::<T, _>(input)),
-    };
-    // `serde_ignored` fails on a map key that it cannot name, such as a `char` or a tuple.
-    tracked.or_else(|_| match format {
-        Format::Toml => toml::parse(file, overlay, |input| deserialize::<T, _>(input)),
-        Format::Ron => ron::parse(file, overlay, |input| deserialize::<T, _>(input)),
-    })
+    if documents[0].is_ron {
+        ron::parse(file, overlay, |input| track_unknown::<T, _>(input))
+            .or_else(|_| ron::parse(file, overlay, |input| deserialize::<T, _>(input)))
+    } else {
+        toml::parse(file, overlay, |input| track_unknown::<T, _>(input))
+            .or_else(|_| toml::parse(file, overlay, |input| deserialize::<T, _>(input)))
+    }
 }
 
-/// The options and their unknown keys, or an error and its key.
-pub(super) type Deserialized<E> = Result<(Instance, Vec<String>), (E, String)>;
-
+/// Also fails on a map key that `serde_ignored` cannot name, such as a `char` or a tuple.
 fn track_unknown<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
     input: D,
-) -> Deserialized<D::Error> {
+) -> Result<Parsed, (D::Error, String)> {
     let mut unknown = Vec::new();
     let mut note = |path: Path| unknown.push(dotted(&path));
-    let input = serde_ignored::Deserializer::new(input, &mut note);
-    let (instance, _) = deserialize::<T, _>(input)?;
+    let (instance, _) = deserialize::<T, _>(serde_ignored::Deserializer::new(input, &mut note))?;
     Ok((instance, unknown))
 }
 
 fn deserialize<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
     input: D,
-) -> Deserialized<D::Error> {
-    match serde_path_to_error::deserialize::<_, T>(input) {
-        Ok(value) => Ok((erase(Arc::new(value)), Vec::new())),
-        Err(error) => {
-            let key = error.path().to_string();
-            Err((error.into_inner(), key.trim_end_matches(['.', '?']).into()))
-        }
-    }
+) -> Result<Parsed, (D::Error, String)> {
+    let value: T = serde_path_to_error::deserialize(input).map_err(|error| {
+        let key = error.path().to_string();
+        (error.into_inner(), key.trim_end_matches(['.', '?']).into())
+    })?;
+    Ok((erase(Arc::new(value)), Vec::new()))
 }
 
 fn dotted(path: &Path) -> String {
@@ -130,16 +88,8 @@ fn dotted(path: &Path) -> String {
         Path::Root => String::new(),
         Path::Seq { parent, index } => format!("{}[{index}]", dotted(parent)),
         Path::Map { parent, key } => join(&dotted(parent), key),
-        Path::Some { parent }
-        | Path::NewtypeStruct { parent }
-        | Path::NewtypeVariant { parent } => dotted(parent),
-    }
-}
-
-pub(super) fn join(parent: &str, key: &str) -> String {
-    match parent {
-        "" => key.into(),
-        _ => format!("{parent}.{key}"),
+        Path::Some { parent } => dotted(parent),
+        Path::NewtypeStruct { parent } | Path::NewtypeVariant { parent } => dotted(parent),
     }
 }
 
@@ -149,42 +99,41 @@ pub(super) fn is_within(path: &str, outer: &str) -> bool {
     rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
 }
 
-pub(super) fn too_deep(text: &Text, offset: usize) -> Problem {
-    let reason = format!("it is nested deeper than the limit of {MAX_DEPTH} levels");
-    Problem::in_syntax(text, offset, reason)
-}
-
-/// Returns where `path` is written, or else the nearest key around it. The overlay comes first.
-pub(super) fn locate<'a>(documents: &'a [Document], path: &'a str) -> Place<'a> {
-    let around = documents.iter().flat_map(|document| {
-        let keys = document.keys.iter();
-        keys.filter(|key| is_within(path, &key.path))
-            .map(|key| document.place(key))
-    });
-    let nearest = around.max_by_key(|place| place.key.len());
-    Place {
-        text: nearest.as_ref().map_or(&documents[0].text, |it| it.text),
-        offset: nearest.and_then(|place| place.offset),
-        key: path,
+/// Logs what parses but is probably not meant.
+pub(super) fn warn(options: &ServiceId, documents: &[Document], typos: &[String]) {
+    let keys = (documents.iter()).flat_map(|it| it.keys.iter().map(|key| (&it.text, key)));
+    for typo in typos.iter().take(MAX_WARNINGS) {
+        // This finds the key, or else the nearest one around it. The overlay comes first.
+        let around = keys.clone().filter(|(_, key)| is_within(typo, &key.path));
+        let place = match around.max_by_key(|(_, key)| key.path.len()) {
+            Some((text, key)) => text.place(Some(key.offset), typo),
+            None => documents[0].text.place(None, typo),
+        };
+        log::warn!("{place}: `{options}` has no such key, so it is ignored: check its spelling");
+    }
+    if let (more @ 1.., [file, ..]) = (typos.len().saturating_sub(MAX_WARNINGS), documents) {
+        log::warn!("{}: `{options}` ignores {more} more keys", file.text.name);
+    }
+    let paths = keys.filter(|(_, key)| key.code.as_deref().is_some_and(has_drive_path));
+    for (text, key) in paths.take(MAX_WARNINGS) {
+        let place = text.place(Some(key.offset), &key.path);
+        log::warn!("{place}: {BACKSLASH_HINT}");
     }
 }
 
 /// Names what a validator's refusal is about: the first few edited keys, or failing that the files.
-pub(super) fn suspects(old: &[Document], new: &[Document]) -> String {
+pub(super) fn suspects(path: &AssetPath, old: &[Document], new: &[Document]) -> String {
     let mut places = Vec::new();
-    for document in new {
-        let Some(old) = old.iter().find(|old| old.text.name == document.text.name) else {
-            places.push(document.text.name.clone());
+    for Document { text, keys, .. } in new {
+        let Some(old) = old.iter().find(|old| old.text.name == text.name) else {
+            places.push(text.name.clone());
             continue;
         };
-        let values: HashMap<_, _> = old.keys.iter().map(|key| (&key.path, &key.value)).collect();
-        let is_edited =
-            |key: &&Key| key.value.is_some() && values.get(&key.path) != Some(&&key.value);
-        let edited = document.keys.iter().filter(is_edited).take(3);
-        places.extend(edited.map(|key| document.place(key).to_string()));
+        let values: HashMap<_, _> = old.keys.iter().map(|key| (&key.path, &key.code)).collect();
+        let is_edited = |it: &&Key| it.code.is_some() && values.get(&it.path) != Some(&&it.code);
+        let edited = keys.iter().filter(is_edited).take(3);
+        places.extend(edited.map(|key| text.place(Some(key.offset), &key.path)));
     }
-    if places.is_empty() {
-        places.extend(new.iter().map(|document| document.text.name.clone()));
-    }
+    places.extend(places.is_empty().then(|| path.to_string()));
     places.join(" and ")
 }

@@ -1,74 +1,21 @@
-//! Saying what is wrong with a file, and where.
+//! Saying what is wrong with a file, and guessing the cause from the line.
 
-use std::fmt;
+use std::fmt::Display;
 
-use thiserror::Error;
-
-use super::text::Text;
-
-#[derive(Error, Clone, Debug, PartialEq)]
-#[error("{place}: {reason}")]
-pub(super) struct Problem {
-    place: String,
-    reason: String,
-}
-
-/// A file, and as much as is known of the spot in it.
-pub(super) struct Place<'a> {
-    pub(super) text: &'a Text,
-    pub(super) offset: Option<usize>,
-    /// Empty if there is none.
-    pub(super) key: &'a str,
-}
-
-impl fmt::Display for Place<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text.name)?;
-        if let Some(offset) = self.offset {
-            write!(f, ", line {}", self.text.line_number(offset))?;
-        }
-        if !self.key.is_empty() {
-            write!(f, ", key `{}`", shorten(self.key))?;
-        }
-        Ok(())
-    }
-}
+#[derive(thiserror::Error, Clone, Debug, PartialEq)]
+#[error("{0}")]
+pub(super) struct Problem(String);
 
 impl Problem {
-    pub(super) fn new(place: impl fmt::Display, reason: impl fmt::Display) -> Self {
-        Self {
-            place: place.to_string(),
-            reason: reason.to_string(),
-        }
-    }
-
-    /// For a parser's complaint. Adds the likely cause, if the line shows one.
-    pub(super) fn at(place: Place, reason: impl fmt::Display) -> Self {
-        let reason = shorten(&reason.to_string());
-        let cause = place.offset.and_then(|offset| {
-            let (line, column) = place.text.line(offset);
-            likely_cause(line, column)
-        });
-        match cause {
-            Some(cause) => Self::new(place, format!("{cause} ({reason})")),
-            None => Self::new(place, reason),
-        }
-    }
-
-    /// For text that did not parse, so that only its line can tell the key.
-    pub(super) fn in_syntax(text: &Text, offset: usize, reason: impl fmt::Display) -> Self {
-        let (line, column) = text.line(offset);
-        let place = Place {
-            text,
-            offset: Some(offset),
-            key: key_near(line, column).unwrap_or_default(),
-        };
-        Self::at(place, reason)
+    pub(super) fn new(place: impl Display, reason: impl Display) -> Self {
+        Self(format!("{place}: {reason}"))
     }
 }
 
+pub(super) const BACKSLASH_HINT: &str = r#"a backslash between double quotes starts an escape: in a path, double each one, or use a literal string ('C:\Games' in TOML, r"C:\Games" in RON)"#;
+
 /// Parsers quote the offending value, however long it is.
-fn shorten(text: &str) -> String {
+pub(super) fn shorten(text: &str) -> String {
     match text.char_indices().nth(400) {
         Some((end, _)) => format!("{}...", &text[..end]),
         None => text.into(),
@@ -90,9 +37,8 @@ fn unquoted(line: &str) -> Vec<(usize, char)> {
     found
 }
 
-fn key_near(line: &str, column: usize) -> Option<&str> {
-    let chars = unquoted(line).into_iter();
-    let mut signs = chars.filter(|(_, char)| matches!(char, '=' | ':'));
+pub(super) fn key_near(line: &str, column: usize) -> Option<&str> {
+    let mut signs = (unquoted(line).into_iter()).filter(|(_, char)| matches!(char, '=' | ':'));
     let (first, sign) = signs.next()?;
     let before_column = signs.rfind(|&(at, char)| char == sign && at < column);
     let before = line[..before_column.map_or(first, |(at, _)| at)].trim_end();
@@ -100,37 +46,51 @@ fn key_near(line: &str, column: usize) -> Option<&str> {
     before.rsplit(|char| !is_in_key(char)).next()
 }
 
-fn likely_cause(line: &str, column: usize) -> Option<String> {
-    let odd = unquoted(line).into_iter().find_map(|(_, char)| {
-        Some(match char {
-            '“' | '”' | '„' | '‘' | '’' | '‚' | '«' | '»' => {
-                format!("{char} is a curly quote: use straight quotes (\")")
-            }
-            '−' | '–' | '—' => format!("{char} is a typographic dash: use a plain minus (-)"),
-            '\u{A0}' | '\u{202F}' | '\u{2009}' | '\u{200B}' | '\u{3000}' | '\u{FEFF}' => format!(
-                "U+{:04X} is a no-break or invisible space: use a plain space, or none",
-                u32::from(char)
-            ),
-            '`' if line.starts_with("```") => "``` is a Markdown fence: delete the line".into(),
-            '\u{FF01}'..='\u{FF5E}' => format!("{char} is a full-width character: use ASCII"),
-            _ => return None,
-        })
-    });
-    odd.or_else(|| {
-        let number = number_with_comma(line, column)?;
-        Some(format!(
-            "`{}` has a decimal comma or a thousands separator: write numbers as 1234.5",
-            shorten(number)
-        ))
+/// Whether a string in double quotes starts like `C:\Games`, with a single backslash.
+pub(super) fn has_drive_path(code: &str) -> bool {
+    let is_drive = |before: &str| match before.as_bytes() {
+        // A raw or literal string has no escapes.
+        [.., b'r' | b'#' | b'\'', b'"', _] => false,
+        bytes => matches!(bytes, [.., b'"', b'A'..=b'Z' | b'a'..=b'z']),
+    };
+    let parts = code.split_once(":\\");
+    parts.is_some_and(|(before, after)| is_drive(before) && !after.starts_with('\\'))
+}
+
+/// Returns what the writer of `line` probably did, given the parser's `reason` at `column`.
+pub(super) fn likely_cause(line: &str, column: usize, reason: &str) -> Option<String> {
+    let is_escape = ["escape", "unicode", "hex"].map(|word| reason.contains(word));
+    if has_drive_path(line) || line.contains('\\') && is_escape.contains(&true) {
+        return Some(BACKSLASH_HINT.into());
+    }
+    let odd = (unquoted(line).iter()).find_map(|&(_, char)| odd_character(line, char));
+    odd.or_else(|| number_with_comma(line, column))
+}
+
+fn odd_character(line: &str, char: char) -> Option<String> {
+    Some(match char {
+        '“' | '”' | '„' | '‘' | '’' | '‚' | '«' | '»' => {
+            format!("{char} is a curly quote: use straight quotes (\")")
+        }
+        '−' | '–' | '—' => format!("{char} is a typographic dash: use a plain minus (-)"),
+        '\u{A0}' | '\u{202F}' | '\u{2009}' | '\u{200B}' | '\u{3000}' | '\u{FEFF}' => {
+            let code = u32::from(char);
+            format!("U+{code:04X} is a no-break or invisible space: use a plain space, or none")
+        }
+        '`' if line.starts_with("```") => "``` is a Markdown fence: delete the line".into(),
+        '\u{FF01}'..='\u{FF5E}' => format!("{char} is a full-width character: use ASCII"),
+        _ => return None,
     })
 }
 
-/// Returns the number at `column` if it has a comma, and is a key's whole value and not a list.
-fn number_with_comma(line: &str, column: usize) -> Option<&str> {
+/// Names the number at `column` if it has a comma, and is a key's whole value and not a list.
+fn number_with_comma(line: &str, column: usize) -> Option<String> {
     let is_in_number = |char: char| char.is_ascii_digit() || ",.+-\"".contains(char);
     let before = line[..column].trim_end_matches(is_in_number);
     let rest = &line[before.len()..];
     let number = rest.split(|char| !is_in_number(char)).next()?;
-    let number = number.trim_matches([',', '"']);
-    (before.trim_end().ends_with(['=', ':']) && number.contains(',')).then_some(number)
+    let number = shorten(number.trim_matches([',', '"']));
+    let hint = "has a decimal comma or a thousands separator: write numbers as 1234.5";
+    let is_whole_value = before.trim_end().ends_with(['=', ':']);
+    (is_whole_value && number.contains(',')).then(|| format!("`{number}` {hint}"))
 }

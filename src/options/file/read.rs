@@ -1,95 +1,102 @@
 //! Fetching a file and its overlay from their asset source.
+//!
+//! `AssetServer::load` cannot do this: it logs an error for each absent file, obeys a `.meta` file
+//! that is meant for another loader, and lets a slow reload of a truncated file overtake a later one.
 
-use bevy_asset::{AssetPath, AssetServer, AssetServerMode, AsyncReadExt, io::AssetReaderError};
+use bevy_asset::io::AssetReaderError::{HttpError, NotFound};
+use bevy_asset::{AssetPath, AssetServer, AssetServerMode, AsyncReadExt};
+use bevy_ecs::error::BevyError;
 use bevy_tasks::{IoTaskPool, Task, TaskPool, futures::check_ready};
 
 use super::{problem::Problem, text::Text};
+use crate::error::Cause;
 
-const MAX_BYTES: u64 = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 
-/// The file, and then its overlay if it has one.
-pub(super) type Contents = Result<Vec<Text>, Problem>;
+/// The file, and then its overlay if it has one. Empty if there is no file.
+type Contents = Result<Vec<Text>, Problem>;
 
-/// A read that is under way. Dropping it cancels it.
-pub(super) struct Read(Task<Contents>);
+/// The reads of one file, which run one after the other. Dropping this cancels them.
+#[derive(Default)]
+pub(super) struct Reads {
+    task: Option<Task<Contents>>,
+    /// Clear this to ask for another read. One that is under way is left to finish first, so that
+    /// a stream of events cannot starve it.
+    pub(super) is_up_to_date: bool,
+    /// What was last read, good or bad, so that nothing is applied or reported twice.
+    pub(super) last: Option<Contents>,
+}
 
-impl Read {
-    pub(super) fn start(
-        server: &AssetServer,
-        path: &AssetPath<'static>,
-        environment: Option<&str>,
-    ) -> Self {
-        let overlays = environment.map(|environment| overlays_of(path, environment));
-        let (server, path) = (server.clone(), path.clone());
-        Self(pool().spawn(async move {
-            let missing = || Problem::new(&path, "there is no such file in the assets");
-            let mut texts = vec![fetch(&server, &path).await?.ok_or_else(missing)?];
-            for overlay in overlays.iter().flatten() {
-                if let Some(text) = fetch(&server, overlay).await? {
-                    texts.push(text);
-                    break;
-                }
-            }
-            Ok(texts)
-        }))
+impl Reads {
+    pub(super) fn is_done(&self) -> bool {
+        self.is_up_to_date && self.task.is_none()
     }
 
-    pub(super) fn poll(&mut self) -> Option<Contents> {
+    /// Starts a read if one is due. Returns whether one has finished that differs from the last.
+    pub(super) fn poll(&mut self, server: &AssetServer, paths: Vec<AssetPath<'static>>) -> bool {
+        let pool = IoTaskPool::get_or_init(TaskPool::default);
+        if self.task.is_none() && !std::mem::replace(&mut self.is_up_to_date, true) {
+            self.task = Some(pool.spawn(read(server.clone(), paths)));
+            return false;
+        }
         // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
-        pool().with_local_executor(|executor| executor.try_tick());
-        check_ready(&mut self.0)
+        pool.with_local_executor(|executor| executor.try_tick());
+        let Some(contents) = self.task.as_mut().and_then(check_ready) else {
+            return false;
+        };
+        self.task = None;
+        self.last.replace(contents) != self.last
     }
 }
 
-fn pool() -> &'static IoTaskPool {
-    IoTaskPool::get_or_init(TaskPool::default)
+/// Returns `path`, and then the names that its overlay may have: with the file's own spelling of
+/// the extension, in lower case and in upper case.
+pub(super) fn paths(path: &AssetPath, environment: Option<String>) -> Vec<AssetPath<'static>> {
+    let mut paths = vec![path.without_label().clone_owned()];
+    let (file, own) = (path.path(), path.get_extension().unwrap_or_default());
+    let stem = file.file_stem().unwrap_or_default().display();
+    for extension in [own, &own.to_lowercase(), &own.to_uppercase()] {
+        let Some(name) = &environment else { break };
+        let overlay = file.with_file_name(format!("{stem}.{name}.{extension}"));
+        let overlay = AssetPath::from(overlay).with_source(path.source().clone_owned());
+        paths.extend((!paths.contains(&overlay)).then_some(overlay));
+    }
+    paths
 }
 
-/// The file's own spelling of the extension comes first, then lower and upper case.
-fn overlays_of(path: &AssetPath<'static>, environment: &str) -> Vec<AssetPath<'static>> {
-    let file = path.path();
-    let own = file.extension().unwrap_or_default();
-    let others = [own.to_ascii_lowercase(), own.to_ascii_uppercase()];
-    let others = others.into_iter().filter(|other| other != own);
-    let overlay = |extension| {
-        let mut name = file.file_stem().unwrap_or_default().to_owned();
-        name.push(format!(".{environment}."));
-        name.push(extension);
-        AssetPath::from(file.with_file_name(name)).with_source(path.source().clone_owned())
-    };
-    [own.to_owned()]
-        .into_iter()
-        .chain(others)
-        .map(overlay)
-        .collect()
+/// Reads the first of [`paths`], and then the first of the others that exists.
+async fn read(server: AssetServer, paths: Vec<AssetPath<'static>>) -> Contents {
+    let mut texts = Vec::new();
+    for path in &paths {
+        let bytes = fetch(&server, path).await;
+        if let Some(bytes) = bytes.map_err(|error| Problem::new(path, Cause::new(error)))? {
+            texts.push(Text::decode(path.to_string(), &bytes)?);
+        }
+        if texts.len() != 1 {
+            break;
+        }
+    }
+    Ok(texts)
 }
 
 /// Returns `None` if there is no such file.
-async fn fetch(server: &AssetServer, path: &AssetPath<'static>) -> Result<Option<Text>, Problem> {
+async fn fetch(server: &AssetServer, path: &AssetPath<'_>) -> Result<Option<Vec<u8>>, BevyError> {
     if path.is_unapproved() {
-        let reason = "it is outside its asset source: register a source for its folder";
-        return Err(Problem::new(path, reason));
+        return Err("it is outside its asset source: register a source for its folder".into());
     }
-    let source = server
-        .get_source(path.source())
-        .map_err(|error| Problem::new(path, error))?;
+    let source = server.get_source(path.source())?;
     let reader = match server.mode() {
         AssetServerMode::Unprocessed => source.reader(),
-        AssetServerMode::Processed => source
-            .processed_reader()
-            .map_err(|error| Problem::new(path, error))?,
+        AssetServerMode::Processed => source.processed_reader()?,
     };
-    let file = match reader.read(path.path()).await {
-        Ok(file) => file,
-        Err(AssetReaderError::NotFound(_) | AssetReaderError::HttpError(404)) => return Ok(None),
-        Err(error) => return Err(Problem::new(path, error)),
+    let mut file = match reader.read(path.path()).await {
+        // Some web hosts answer 403 for a file that is absent.
+        Err(NotFound(_) | HttpError(403 | 404)) => return Ok(None),
+        outcome => outcome?.take(MAX_BYTES as u64 + 1),
     };
     let mut bytes = Vec::new();
-    let size = file.take(MAX_BYTES + 1).read_to_end(&mut bytes).await;
-    let size = size.map_err(|error| Problem::new(path, format!("it cannot be read: {error}")))?;
-    if size as u64 > MAX_BYTES {
-        let reason = format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20);
-        return Err(Problem::new(path, reason));
+    if file.read_to_end(&mut bytes).await? > MAX_BYTES {
+        return Err(format!("it is larger than the limit of {} MiB", MAX_BYTES >> 20).into());
     }
-    Text::decode(path.to_string(), &bytes).map(Some)
+    Ok(Some(bytes))
 }

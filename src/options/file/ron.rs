@@ -1,136 +1,114 @@
 //! Reading RON, and laying one file over another.
 //!
-//! `ron::Value` forgets the names of enum variants, so the files are merged as text: `ron` says
-//! where each value is, and those of the overlay are spliced into the file.
+//! `ron::Value` forgets the names of enum variants, so the files are merged as text: the values of
+//! the overlay are spliced into the file.
 
-mod depth;
 mod tree;
 
-use std::ops::Range;
-
-use bevy_platform::collections::HashMap;
+use bevy_platform::collections::{HashMap, HashSet};
 use ron::{Deserializer, Error, Options};
 
-use self::tree::{Node, Shape, Tree};
-use super::{
-    format::{Deserialized, Key, MAX_DEPTH, join},
-    problem::{Place, Problem},
-    text::Text,
-};
-use crate::container::Instance;
+use self::tree::Node;
+use super::problem::Problem;
+use super::text::{Key, MAX_DEPTH, Text, join};
+
+pub(super) const NO_VALUE: &str = "it holds no RON value: to ask for the defaults, put `()` in it";
+
+pub(super) fn has_no_value(text: &Text) -> bool {
+    tree::skip_comments(&text.body).is_empty()
+}
 
 pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
-    let mut keys = Vec::new();
-    list(&text.body, &Tree::parse(text)?.root, "", &mut keys);
+    list(text, &tree::parse(text)?.0, "")
+}
+
+fn list(text: &Text, node: &Node, parent: &str) -> Result<Vec<Key>, Problem> {
+    if let Some(inner) = node.inner() {
+        return list(text, inner, parent);
+    }
+    let (mut keys, mut spellings) = (Vec::new(), HashSet::new());
+    for [key, value] in &node.fields {
+        let (name, offset) = (key.code.trim_start_matches("r#"), text.offset(key.code));
+        if !spellings.insert(name) {
+            return Err(text.syntax_problem(text.offset(value.code), "duplicate key"));
+        }
+        let path = join(parent, name.trim_matches('"'));
+        let inner = list(text, value, &path)?;
+        let code = inner.is_empty().then(|| value.code.trim_end().into());
+        keys.push(Key { path, offset, code });
+        keys.extend(inner);
+    }
     Ok(keys)
 }
 
-fn list(body: &str, node: &Node, parent: &str, keys: &mut Vec<Key>) {
-    match &node.shape {
-        Shape::Plain => {}
-        Shape::Wrapper(inner) => list(body, inner, parent, keys),
-        Shape::Fields(fields) => {
-            for field in fields {
-                let (path, index) = (join(parent, field.key.trim_matches('"')), keys.len());
-                list(body, &field.value, &path, keys);
-                let is_leaf = keys.len() == index;
-                let key = Key {
-                    path,
-                    offset: field.start,
-                    value: is_leaf.then(|| body[field.value.span.clone()].trim_end().into()),
-                };
-                keys.insert(index, key);
-            }
-        }
-    }
-}
-
-pub(super) fn parse(
+/// `deserialize` fails with an error and its key.
+pub(super) fn parse<R>(
     file: &Text,
     overlay: Option<&Text>,
-    deserialize: fn(&mut Deserializer) -> Deserialized<Error>,
-) -> Result<(Instance, Vec<String>), Problem> {
-    let (mut merged, mut options) = (Splice::default(), Options::default());
-    match overlay {
-        None => merged.copy(file, 0..file.body.len()),
-        Some(overlay) => {
-            let (under, over) = (Tree::parse(file)?, Tree::parse(overlay)?);
-            options = options.with_default_extension(under.extensions | over.extensions);
-            merged.merge((file, &under.root), (overlay, &over.root));
-        }
-    }
+    deserialize: fn(&mut Deserializer) -> Result<R, (Error, String)>,
+) -> Result<R, Problem> {
     // The depth has been checked, and `ron` counts some levels several times.
-    let options = options.with_recursion_limit(8 * MAX_DEPTH);
-    let mut input = Deserializer::from_str_with_options(&merged.body, &options)
-        .map_err(|error| Problem::new(&file.name, error.code))?;
+    let mut options = Options::default().with_recursion_limit(8 * MAX_DEPTH);
+    let mut pieces = vec![file.body.as_str()];
+    if let Some(overlay) = overlay {
+        let (under, over) = (tree::parse(file)?, tree::parse(overlay)?);
+        options = options.with_default_extension(under.1 | over.1);
+        pieces = merge(&under.0, &over.0);
+    }
+    // A line break ends a comment, and keeps an error at the end of a piece out of the next.
+    let merged = pieces.join("\n");
+    let input = Deserializer::from_str_with_options(&merged, &options);
+    let mut input = input.map_err(|error| Problem::new(&file.name, error.code))?;
     deserialize(&mut input).map_err(|(error, key)| {
-        let origin = merged.origin(merged.body.len() - input.remainder().len());
-        let place = Place {
-            text: origin.map_or(file, |(text, _)| text),
-            offset: origin.map(|(_, offset)| offset),
-            key: &key,
-        };
-        Problem::at(place, error)
+        let spot = origin(&pieces, merged.len() - input.remainder().len());
+        let is_in = |text: &&Text| text.offset(spot) <= text.body.len();
+        let text = overlay.filter(is_in).unwrap_or(file);
+        text.problem(Some(text.offset(spot)), &key, error)
     })
 }
 
-/// A text made from pieces of others.
-#[derive(Default)]
-struct Splice<'a> {
-    body: String,
-    /// Where each piece starts here, and where it is from.
-    pieces: Vec<(usize, &'a Text, Range<usize>)>,
+/// Returns the text at `offset` in the joined pieces, or the end of the last slice before it.
+fn origin<'a>(pieces: &[&'a str], offset: usize) -> &'a str {
+    let (mut start, mut spot) = (0, pieces[0]);
+    for piece in pieces {
+        if start <= offset && !matches!(*piece, ":" | ",") {
+            spot = &piece[piece.floor_char_boundary(offset - start)..];
+        }
+        start += piece.len() + 1;
+    }
+    spot
 }
 
-impl<'a> Splice<'a> {
-    fn copy(&mut self, text: &'a Text, range: Range<usize>) {
-        self.pieces.push((self.body.len(), text, range.clone()));
-        self.body.push_str(&text.body[range]);
-        // This ends a line comment, and keeps an error at the end of a piece out of the next.
-        self.body.push('\n');
-    }
+/// Returns slices of the two texts, and the punctuation between them.
+fn merge<'a>(under: &Node<'a>, over: &Node<'a>) -> Vec<&'a str> {
+    let has_fields = !under.fields.is_empty() && over.is_table();
+    let (outer, inside) = match (under.inner(), over.inner()) {
+        _ if has_fields && under.is_like(over) => (under, merge_fields(under, over)),
+        (Some(old), Some(new)) if under.is_like(over) => (over, merge(old, new)),
+        // With `implicit_some`, either file may leave the `Some` out.
+        (Some(old), _) if under.name == "Some" && over.is_table() => return merge(old, over),
+        (_, Some(new)) if over.name == "Some" && under.is_table() => return merge(under, new),
+        _ => return vec![over.code],
+    };
+    let closing = &outer.code[outer.code.len() - 1..];
+    [&[outer.opening][..], &inside, &[closing]].concat()
+}
 
-    fn origin(&self, offset: usize) -> Option<(&'a Text, usize)> {
-        let (start, text, range) = self.pieces.iter().rfind(|(start, ..)| *start <= offset)?;
-        Some((text, range.end.min(range.start + offset - start)))
+/// New keys go last, so that the overlay wins where only the type knows that two keys are equal.
+fn merge_fields<'a>(under: &Node<'a>, over: &Node<'a>) -> Vec<&'a str> {
+    let mut by_value = HashMap::<_, Vec<_>>::new();
+    for field in &over.fields {
+        by_value.entry(field[0].value()).or_default().push(field);
     }
-
-    fn merge(&mut self, (file, under): (&'a Text, &Node), (overlay, over): (&'a Text, &Node)) {
-        // A struct's name is optional. Two different names are two variants of an enum.
-        let is_alike = under.name == over.name || under.name.is_empty() || over.name.is_empty();
-        match (&under.shape, &over.shape) {
-            (Shape::Fields(old), Shape::Fields(new)) if is_alike && !old.is_empty() => {
-                let mut unused: HashMap<_, _> = new.iter().map(|it| (it.key, it)).collect();
-                let pairs: Vec<_> = old.iter().map(|it| (it, unused.remove(it.key))).collect();
-                // New keys go first, where no comma can be missing before them.
-                let mut done = old[0].start;
-                self.copy(file, under.span.start..done);
-                for field in new.iter().filter(|field| unused.contains_key(field.key)) {
-                    self.copy(overlay, field.start..field.value.span.end);
-                    self.body.push(',');
-                }
-                for (old, new) in pairs {
-                    if let Some(new) = new {
-                        self.copy(file, done..old.value.span.start);
-                        self.merge((file, &old.value), (overlay, &new.value));
-                        done = old.value.span.end;
-                    }
-                }
-                self.copy(file, done..under.span.end);
-            }
-            (Shape::Wrapper(old), Shape::Wrapper(new)) if is_alike => {
-                self.copy(overlay, over.span.start..new.span.start);
-                self.merge((file, old), (overlay, new));
-                self.copy(overlay, new.span.end..over.span.end);
-            }
-            // With `implicit_some`, either file may leave the `Some` out.
-            (Shape::Wrapper(old), Shape::Fields(_)) if under.name == "Some" => {
-                self.merge((file, old), (overlay, over));
-            }
-            (Shape::Fields(_), Shape::Wrapper(new)) if over.name == "Some" => {
-                self.merge((file, under), (overlay, new));
-            }
-            _ => self.copy(overlay, over.span.clone()),
-        }
+    let (mut pieces, mut used) = (Vec::new(), HashSet::new());
+    for [key, old] in &under.fields {
+        let equal = by_value.get(&key.value()).into_iter().flatten();
+        let mut equal = equal.filter(|[other, _]| key.is_like(other));
+        used.extend(equal.clone().map(|[other, _]| other.code));
+        let value = (equal.next_back()).map_or(vec![old.code], |[_, new]| merge(old, new));
+        pieces.extend([&[key.code, ":"][..], &value, &[","]].concat());
     }
+    let added = over.fields.iter().filter(|it| !used.contains(it[0].code));
+    pieces.extend(added.flat_map(|[key, value]| [key.code, ":", value.code, ","]));
+    pieces
 }

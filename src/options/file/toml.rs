@@ -1,29 +1,22 @@
 //! Reading TOML, and laying one file over another.
 
-use std::{mem, ops::Range};
-
-use toml::{
-    Spanned,
-    de::{DeTable, DeValue, Deserializer, Error},
-};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer, Error};
 use toml_parser::{Source, lexer::TokenKind};
 
-use super::{
-    format::{Deserialized, Key, MAX_DEPTH, join, too_deep},
-    problem::{Place, Problem},
-    text::Text,
-};
-use crate::container::Instance;
+use super::problem::Problem;
+use super::text::{Key, MAX_DEPTH, Text, join};
 
 pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
     check_brackets(text)?;
-    let root = DeTable::parse(&text.body).map_err(|error| syntax_problem(text, &error))?;
-    let too_deep_at = root.get_ref().values().find_map(|it| past_limit(it, 2));
-    if let Some(offset) = too_deep_at {
-        return Err(too_deep(text, offset));
-    }
-    let mut keys = Vec::new();
-    list(&text.body, root.get_ref(), "", &mut keys);
+    let root = DeTable::parse(&text.body).map_err(|error| match error.span() {
+        // The parser has a higher limit of its own.
+        span if error.message().contains("recurs") => text.too_deep(span.unwrap_or(0..0).start),
+        Some(span) => text.syntax_problem(span.start, error.message()),
+        None => Problem::new(&text.name, error.message()),
+    })?;
+    let root = Spanned::new(root.span(), DeValue::Table(root.into_inner()));
+    let mut keys = list(text, &root, "", 1).map_err(|offset| text.too_deep(offset))?;
     keys.sort_by_key(|key| key.offset);
     Ok(keys)
 }
@@ -36,9 +29,9 @@ fn check_brackets(text: &Text) -> Result<(), Problem> {
             TokenKind::Dot => dots += 1,
             TokenKind::Comma | TokenKind::Newline => dots = 0,
             TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket => {
-                let depth = depths.last().unwrap_or(&0) + mem::take(&mut dots) + 1;
+                let depth = depths.last().unwrap_or(&0) + std::mem::take(&mut dots) + 1;
                 if depth > MAX_DEPTH {
-                    return Err(too_deep(text, token.span().start()));
+                    return Err(text.too_deep(token.span().start()));
                 }
                 depths.push(depth);
             }
@@ -49,94 +42,90 @@ fn check_brackets(text: &Text) -> Result<(), Problem> {
     Ok(())
 }
 
-fn syntax_problem(text: &Text, error: &Error) -> Problem {
-    let offset = error.span().map(|span| span.start);
-    match offset {
-        // The parser has a higher limit of its own.
-        _ if error.message().contains("recurs") => too_deep(text, offset.unwrap_or_default()),
-        Some(offset) => Problem::in_syntax(text, offset, error.message()),
-        None => Problem::new(&text.name, error.message()),
-    }
-}
-
-fn past_limit(value: &Spanned<DeValue>, depth: usize) -> Option<usize> {
-    let inner = |value| past_limit(value, depth + 1);
+/// Returns the keys inside `value`, or the offset at which it is nested too deep.
+fn list(text: &Text, value: &Spanned<DeValue>, at: &str, depth: usize) -> Result<Vec<Key>, usize> {
+    let (mut keys, start) = (Vec::new(), value.span().start);
     match value.get_ref() {
-        DeValue::Table(_) | DeValue::Array(_) if depth > MAX_DEPTH => Some(value.span().start),
-        DeValue::Table(table) => table.values().find_map(inner),
-        DeValue::Array(array) => array.iter().find_map(inner),
-        _ => None,
-    }
-}
-
-fn list(body: &str, table: &DeTable, parent: &str, keys: &mut Vec<Key>) {
-    let written = |value: &Spanned<DeValue>| body.get(value.span()).unwrap_or_default();
-    let is_section =
-        |value: &Spanned<DeValue>| value.get_ref().is_table() && !written(value).starts_with('{');
-    for (key, value) in table {
-        let (path, listed) = (join(parent, key.get_ref()), keys.len());
-        match value.get_ref() {
-            DeValue::Table(table) if is_section(value) => list(body, table, &path, keys),
-            DeValue::Array(array) if array.iter().any(is_section) => {
-                let tables = array.iter().filter_map(|item| item.get_ref().as_table());
-                for (index, table) in tables.enumerate() {
-                    list(body, table, &format!("{path}[{index}]"), keys);
-                }
+        DeValue::Table(_) | DeValue::Array(_) if depth > MAX_DEPTH => return Err(start),
+        DeValue::Table(table) => {
+            for (key, value) in table {
+                let (path, offset) = (join(at, key.get_ref()), key.span().start);
+                let inner = list(text, value, &path, depth + 1)?;
+                let code = text.body.get(value.span()).filter(|_| inner.is_empty());
+                let code = code.map(Into::into);
+                keys.push(Key { path, offset, code });
+                keys.extend(inner);
             }
-            _ => {}
         }
-        let holds_keys = keys.len() > listed || is_section(value);
-        keys.push(Key {
-            path,
-            offset: key.span().start,
-            value: (!holds_keys).then(|| written(value).into()),
-        });
+        DeValue::Array(array) => {
+            for (index, item) in array.iter().enumerate() {
+                keys.extend(list(text, item, &format!("{at}[{index}]"), depth + 1)?);
+            }
+        }
+        _ => {}
     }
+    Ok(keys)
 }
 
-pub(super) fn parse(
+/// `deserialize` fails with an error and its key.
+pub(super) fn parse<R>(
     file: &Text,
     overlay: Option<&Text>,
-    deserialize: fn(Deserializer) -> Deserialized<Error>,
-) -> Result<(Instance, Vec<String>), Problem> {
+    deserialize: fn(Deserializer) -> Result<R, (Error, String)>,
+) -> Result<R, Problem> {
     // Padding puts the overlay's spans after the file's, so that a span also tells which it is in.
     let shift = file.body.len() + 1;
-    let padded = overlay.map(|overlay| " ".repeat(shift) + &overlay.body);
+    let padded = overlay.map_or(String::new(), |it| " ".repeat(shift) + &it.body);
     let problem = |error: Error, key: &str| {
-        let offset = error.span().filter(|span| !span.is_empty());
-        let (text, offset) = match (overlay, offset.map(|span| span.start)) {
-            (Some(overlay), Some(offset)) if offset >= shift => (overlay, Some(offset - shift)),
-            (_, offset) => (file, offset),
-        };
-        Problem::at(Place { text, offset, key }, error.message())
+        let offset = error.span().filter(|it| !it.is_empty()).map(|it| it.start);
+        match overlay.zip(offset.and_then(|offset| offset.checked_sub(shift))) {
+            Some((overlay, offset)) => overlay.problem(Some(offset), key, error.message()),
+            None => file.problem(offset, key, error.message()),
+        }
     };
     let table = |body| DeTable::parse(body).map_err(|error| problem(error, ""));
-    let (under, over) = (table(&file.body)?, table(padded.as_deref().unwrap_or(""))?);
-
-    // An enum is a table of one key, and only the type can tell that it is not to be merged.
-    let mut enums = Vec::new();
-    loop {
+    let (under, over) = (table(&file.body)?, table(&padded)?);
+    let read = |is_enum: &mut dyn FnMut() -> bool| {
         let mut merged = under.clone();
-        merge(merged.get_mut(), over.get_ref(), &enums);
-        let (error, key) = match deserialize(merged.into()) {
-            Ok(made) => return Ok(made),
-            Err(failure) => failure,
+        merge(merged.get_mut(), over.get_ref(), is_enum);
+        deserialize(merged.into())
+    };
+
+    // An enum is a table of one key, and only the type can tell that it is not to be merged. If the
+    // type finds two variants, each table that may be an enum is merged in turn, to see if it is.
+    let mut are_enums = Vec::new();
+    let mut outcome = read(&mut || {
+        are_enums.push(true);
+        false
+    });
+    if has_two_variants(&outcome) {
+        let read = |are_enums: &[bool]| {
+            let mut answers = are_enums.iter();
+            read(&mut || answers.next() == Some(&true))
         };
-        let has_two_variants = overlay.is_some() && error.message().contains("more than 1 element");
-        match error.span() {
-            Some(span) if has_two_variants && !enums.contains(&span) => enums.push(span),
-            _ => return Err(problem(error, &key)),
+        for index in 0..are_enums.len() {
+            are_enums[index] = false;
+            are_enums[index] = has_two_variants(&read(&are_enums));
         }
+        outcome = read(&are_enums);
     }
+    outcome.map_err(|(error, key)| problem(error, &key))
 }
 
-fn merge<'a>(under: &mut DeTable<'a>, over: &DeTable<'a>, enums: &[Range<usize>]) {
+/// The first wording is `toml`'s, and the second is serde's inside a flattened struct.
+fn has_two_variants<R>(outcome: &Result<R, (Error, String)>) -> bool {
+    let says = |words| matches!(outcome, Err((error, _)) if error.message().contains(words));
+    says("more than 1 element") || says("map with a single key")
+}
+
+/// Asks `is_enum` about each table in which the files have one key each, and not the same one.
+fn merge<'a>(under: &mut DeTable<'a>, over: &DeTable<'a>, is_enum: &mut dyn FnMut() -> bool) {
+    if under.len() == 1 && over.len() == 1 && under.keys().ne(over.keys()) && is_enum() {
+        under.clear();
+    }
     for (key, value) in over {
-        let old = under
-            .get_mut(key)
-            .filter(|old| !enums.contains(&old.span()));
-        match (old.map(Spanned::get_mut), value.get_ref()) {
-            (Some(DeValue::Table(under)), DeValue::Table(over)) => merge(under, over, enums),
+        match (under.get_mut(key).map(Spanned::get_mut), value.get_ref()) {
+            (Some(DeValue::Table(under)), DeValue::Table(over)) => merge(under, over, is_enum),
             _ => drop(under.insert(key.clone(), value.clone())),
         }
     }

@@ -1,166 +1,121 @@
-//! Where the values of a RON text are, as `ron`'s own parser finds them.
+//! Where the values of a RON text are. `ron` checks the syntax, and skips comments and literals.
 
-use std::{fmt, ops::Range};
+use ron::{Deserializer, Error, Options, Value, extensions::Extensions};
+use serde::{Deserialize, de::IgnoredAny};
 
-use bevy_platform::collections::HashSet;
-use ron::{Deserializer, Error, extensions::Extensions, value::RawValue};
-use serde::de::{
-    self, Deserialize, DeserializeSeed, Deserializer as _, MapAccess, SeqAccess, Visitor,
-};
+use crate::options::file::problem::Problem;
+use crate::options::file::text::{MAX_DEPTH, Text};
 
-use super::depth::{Room, TOO_DEEP};
-use crate::options::file::{
-    format::{MAX_DEPTH, too_deep},
-    problem::Problem,
-    text::Text,
-};
-
-pub(super) struct Tree<'a> {
-    pub(super) root: Node<'a>,
-    pub(super) extensions: Extensions,
-}
-
+/// A value or a key. The strings are slices of the text.
+#[derive(Default)]
 pub(super) struct Node<'a> {
-    /// May take in a comment after the value.
-    pub(super) span: Range<usize>,
+    pub(super) code: &'a str,
+    /// The code up to and with the opening bracket. Empty if there is none.
+    pub(super) opening: &'a str,
     /// That of the struct or variant, if it is written.
     pub(super) name: &'a str,
-    pub(super) shape: Shape<'a>,
+    /// The keys and values of a struct or a map.
+    pub(super) fields: Vec<[Self; 2]>,
+    /// The values of a list, a tuple, a newtype or `Some(..)`.
+    items: Vec<Self>,
 }
 
-pub(super) enum Shape<'a> {
-    /// A struct or a map.
-    Fields(Vec<Field<'a>>),
-    /// `Some(..)`, or a newtype.
-    Wrapper(Box<Node<'a>>),
-    /// Anything that an overlay replaces whole.
-    Plain,
-}
-
-pub(super) struct Field<'a> {
-    pub(super) key: &'a str,
-    pub(super) start: usize,
-    pub(super) value: Node<'a>,
-}
-
-impl<'a> Tree<'a> {
-    pub(super) fn parse(text: &'a Text) -> Result<Self, Problem> {
-        let mut input = Deserializer::from_str(&text.body).map_err(|error| {
-            let lines = text.body.split_inclusive('\n');
-            let offset = lines.take(error.span.end.line - 1).map(str::len).sum();
-            Problem::in_syntax(text, offset, error.code)
-        })?;
-        let (value, extensions) = (input.remainder(), input.extensions());
-        let checked = Room(MAX_DEPTH)
-            .deserialize(&mut input)
-            .and_then(|()| input.end());
-        checked.map_err(|error| problem(text, input.remainder(), error))?;
-        let root = node(text, value)?;
-        Ok(Self { root, extensions })
+impl Node<'_> {
+    /// Whether it is a struct or a map.
+    pub(super) fn is_table(&self) -> bool {
+        self.opening.ends_with(['(', '{']) && self.items.is_empty()
     }
-}
 
-/// `part` is a slice of the text.
-fn offset(text: &Text, part: &str) -> usize {
-    part.as_ptr().addr() - text.body.as_ptr().addr()
-}
-
-fn problem(text: &Text, rest: &str, error: Error) -> Problem {
-    let offset = offset(text, rest).min(text.body.trim_end().len());
-    match error {
-        Error::ExceededRecursionLimit => too_deep(text, offset),
-        Error::Message(message) if message == TOO_DEEP => too_deep(text, offset),
-        error => Problem::in_syntax(text, offset, error),
+    /// Returns what a newtype or `Some(..)` holds.
+    pub(super) fn inner(&self) -> Option<&Self> {
+        let is_wrapper = self.opening.ends_with('(') && self.items.len() == 1;
+        self.items.first().filter(|_| is_wrapper)
     }
-}
 
-fn skip_comments(part: &str) -> &str {
-    Deserializer::from_str(part).map_or(part, |input| input.remainder())
-}
+    /// A struct's name is optional. Two different names are two variants of an enum.
+    pub(super) fn is_like(&self, other: &Node) -> bool {
+        self.name == other.name || self.name.is_empty() || other.name.is_empty()
+    }
 
-fn node<'a>(text: &'a Text, part: &'a str) -> Result<Node<'a>, Problem> {
-    let part = skip_comments(part);
-    let start = offset(text, part);
-    let unnamed = part.strip_prefix("r#").unwrap_or(part);
-    let unnamed =
-        unnamed.trim_start_matches(|it: char| it.is_alphanumeric() || "_.+-".contains(it));
-    let shape = match skip_comments(unnamed).chars().next() {
-        Some(bracket @ ('(' | '{')) => shape(text, part, bracket)?,
-        _ => Shape::Plain,
-    };
-    Ok(Node {
-        span: start..start + part.len(),
-        name: &part[..part.len() - unnamed.len()],
-        shape,
-    })
-}
-
-fn shape<'a>(text: &'a Text, part: &'a str, bracket: char) -> Result<Shape<'a>, Problem> {
-    let mut input = Deserializer::from_str(part).map_err(|it| problem(text, part, it.code))?;
-    let children = input.deserialize_any(Children {
-        is_map: bracket == '{',
-    });
-    let children = children.map_err(|error| problem(text, input.remainder(), error))?;
-
-    let (mut fields, mut items, mut keys) = (Vec::new(), Vec::new(), HashSet::new());
-    for (key, value) in children {
-        let value = node(text, value)?;
-        let Some(key) = key else {
-            items.push(value);
-            continue;
-        };
-        let before = &text.body[..offset(text, key)];
-        let start = before.strip_suffix("r#").unwrap_or(before).len();
-        if !keys.insert(key) {
-            return Err(Problem::in_syntax(text, value.span.start, "duplicate key"));
+    /// One spelling for all the ways to write this value, without its own name.
+    pub(super) fn value(&self) -> String {
+        if self.opening.is_empty() {
+            return match ron::from_str(self.code) {
+                Ok(Value::Unit) | Err(_) => self.code.trim_start_matches("r#").into(),
+                Ok(value) => ron::to_string(&value).unwrap_or_default(),
+            };
         }
-        fields.push(Field { key, start, value });
+        let named = |node: &Self| format!("{}{}", node.name, node.value());
+        let field = |[key, value]: &[Self; 2]| format!("{}:{}", named(key), named(value));
+        let mut parts: Vec<_> = self.fields.iter().map(field).collect();
+        parts.sort();
+        parts.extend(self.items.iter().map(named));
+        format!("({})", parts.join(","))
     }
-    Ok(match items.pop() {
-        _ if !items.is_empty() => Shape::Plain,
-        Some(only) => Shape::Wrapper(Box::new(only)),
-        None => Shape::Fields(fields),
-    })
 }
 
-/// Collects the text of each value inside a pair of brackets, with its key if it has one.
-struct Children {
-    is_map: bool,
+/// Returns the root, and the extensions that the text enables.
+pub(super) fn parse(text: &Text) -> Result<(Node<'_>, Extensions), Problem> {
+    let header = Deserializer::from_str(&text.body).map_err(|error| {
+        let lines = text.body.split_inclusive('\n');
+        let offset = lines.take(error.span.end.line - 1).map(str::len).sum();
+        text.syntax_problem(offset, error.code)
+    })?;
+    let rest = skip_comments(skip_value(text, header.remainder(), Extensions::empty())?);
+    if !rest.is_empty() {
+        return Err(text.syntax_problem(text.offset(rest), Error::TrailingCharacters));
+    }
+    Ok((node(text, header.remainder(), 1)?.0, header.extensions()))
 }
 
-impl<'de> Visitor<'de> for Children {
-    type Value = Vec<(Option<&'de str>, &'de str)>;
+pub(super) fn skip_comments(code: &str) -> &str {
+    Deserializer::from_str(code).map_or(code, |input| input.remainder())
+}
 
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a value in brackets")
+fn skip_value<'a>(text: &Text, code: &'a str, syntax: Extensions) -> Result<&'a str, Problem> {
+    let options = Options::default().with_default_extension(syntax);
+    let input = Deserializer::from_str_with_options(code, &options);
+    let mut input = input.map_err(|error| text.syntax_problem(text.offset(code), error.code))?;
+    let outcome = IgnoredAny::deserialize(&mut input);
+    let offset = || (text.offset(input.remainder())).min(text.body.trim_end().len());
+    match outcome {
+        Ok(_) => Ok(input.remainder()),
+        Err(Error::ExceededRecursionLimit) => Err(text.too_deep(offset())),
+        // The other file may enable this extension. It is slow on deep values, so it comes second.
+        Err(_) if syntax.is_empty() => skip_value(text, code, Extensions::UNWRAP_VARIANT_NEWTYPES),
+        Err(error) => Err(text.syntax_problem(offset(), error)),
     }
+}
 
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(Vec::new())
-    }
-
-    fn visit_some<D: de::Deserializer<'de>>(self, inner: D) -> Result<Self::Value, D::Error> {
-        Ok(vec![(None, <&RawValue>::deserialize(inner)?.get_ron())])
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        let mut children = Vec::new();
-        while let Some(item) = items.next_element::<&RawValue>()? {
-            children.push((None, item.get_ron()));
+/// Returns the node that the well-formed `code` starts with, and what follows its comments.
+fn node<'a>(text: &Text, code: &'a str, depth: usize) -> Result<(Node<'a>, &'a str), Problem> {
+    let before = |rest: &str| &code[..code.len() - rest.len()];
+    let is_in_word = |char: char| char.is_alphanumeric() || "_.+-#".contains(char);
+    let mut rest = code.trim_start_matches(is_in_word);
+    let mut node = Node::default();
+    if let Some(inside) = skip_comments(rest).strip_prefix(['(', '[', '{']) {
+        // `ron`'s own limit counts calls, not levels.
+        if depth > MAX_DEPTH {
+            return Err(text.too_deep(text.offset(code)));
         }
-        Ok(children)
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Self::Value, A::Error> {
-        let mut children = Vec::new();
-        while let Some(key) = match self.is_map {
-            true => entries
-                .next_key::<&RawValue>()?
-                .map(|key| key.trim().get_ron()),
-            false => entries.next_key()?,
-        } {
-            children.push((Some(key), entries.next_value::<&RawValue>()?.get_ron()));
+        (node.name, node.opening) = (before(rest).trim_start_matches("r#"), before(inside));
+        rest = skip_comments(inside);
+        while !rest.starts_with([')', ']', '}']) {
+            let (first, second);
+            (first, rest) = self::node(text, rest, depth + 1)?;
+            if let Some(value) = rest.strip_prefix(':') {
+                (second, rest) = self::node(text, skip_comments(value), depth + 1)?;
+                node.fields.push([first, second]);
+            } else {
+                node.items.push(first);
+            }
+            rest = skip_comments(rest.trim_start_matches(','));
         }
-        Ok(children)
+        rest = &rest[1..];
+    } else if rest == code || !skip_comments(rest).starts_with([':', ',', ')', ']', '}']) {
+        // It is more than a word or a number, so only `ron` knows where it ends.
+        rest = skip_value(text, code, Extensions::empty())?;
     }
+    node.code = before(rest);
+    Ok((node, skip_comments(rest)))
 }
