@@ -21,7 +21,7 @@ use crate::container::{Attempt, Container, Instance, QueuedBuild, Registration};
 use crate::container::{ScopeKey, ServiceKind, SlotKey, ViewScope};
 use crate::ecs::{Host, Hosted, HostedConstructor, Leased, report};
 use crate::error::{CallSite, Cause, ServiceId, ToorError};
-use crate::recipe::{Recipe, kind};
+use crate::recipe::{Recipe, erase, kind};
 
 const NO_SERVER: &str = "there is no `AssetServer` to read it: add Bevy's `AssetPlugin`, \
                          which is among the `DefaultPlugins`";
@@ -61,6 +61,21 @@ impl<T: DeserializeOwned + Send + Sync + 'static> Options<T> {
         let mut registration = Registration::new(Self::id(), ServiceKind::Asset, make, site);
         registration.checks.push(Arc::new(require_file));
         Self::recipe(registration)
+    }
+}
+
+impl<T: Default + Send + Sync + 'static> Recipe<kind::Config<T>> {
+    /// Gives options [from a file](Options::from_asset) `T::default()` while there is no file.
+    ///
+    /// A file that appears later applies, and a bad one is still an error. Options that are not
+    /// from a file always have a value, so on those this does nothing.
+    pub fn or_default(mut self) -> Self {
+        let fill = |instance: &Instance| match instance.is::<NoFile>() {
+            true => Ok(erase(Arc::new(T::default()))),
+            false => Ok(instance.clone()),
+        };
+        self.registration.checks.insert(0, Arc::new(fill));
+        self
     }
 }
 

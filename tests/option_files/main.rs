@@ -6,6 +6,7 @@ mod edits;
 mod formats;
 mod half_written;
 mod loading;
+mod or_default;
 mod overlays;
 mod spelling;
 mod support;

@@ -1,7 +1,7 @@
 //! Sharing a watcher with Bevy.
 
 use bevy_asset::{
-    AssetLoader, LoadContext, LoadedFolder,
+    AssetLoader, LoadContext, LoadedFolder, UntypedAssetLoadFailedEvent,
     handle_internal_asset_events, io::Reader,
 };
 use bevy_reflect::TypePath;
@@ -51,6 +51,22 @@ fn deletion_that_only_bevy_saw_is_made_up_for() {
     rig.send(AssetSourceEvent::RemovedAsset("game.dev.toml".into()));
     handle_internal_asset_events(rig.world_mut());
     update_until(&mut rig, |app| port(app) == Some(7000));
+}
+
+#[test]
+fn absent_files_are_no_failed_loads() {
+    let mut rig = Rig::new(&[("game.toml", TOML)]);
+    let fail = |mut failures: MessageReader<UntypedAssetLoadFailedEvent>| {
+        assert_eq!(failures.read().next().map(|it| it.path.to_string()), None);
+    };
+    rig.set_environment("dev")
+        .add_systems(Update, fail)
+        .add_services(game("game.toml").or_default())
+        .update_until_ready()
+        .unwrap();
+    rig.delete("game.toml");
+    rig.save("game.toml", TOML);
+    assert_quiet();
 }
 
 #[test]
