@@ -1,46 +1,42 @@
-//! The container's face in Bevy: resources, system params, observers, sub-apps and verbs.
+//! Connects the container to Bevy. Each module imports only from those below it in this table.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`verbs`] | the extension traits, and setting up the main world on first use |
+//! | [`scope`] | named scopes, their sub-apps, and states |
+//! | [`frame`] | the lazy-init system, frame hooks, validation and exit |
+//! | [`param`] | what systems read |
+//! | [`constructor`] | systems as constructors and dispose hooks |
+//! | [`resource`] | instances as resources, and removal observers |
+//! | [`demand`] | which services a world wants |
+//! | [`view`] | what ties a world and its resources to the container |
+//! | [`errors`], [`liveness`] | reporting errors; noticing that Bevy has dropped something |
 
+mod constructor;
 mod demand;
-mod dispatch;
-mod factory;
+mod errors;
 mod frame;
-mod host;
-mod hosted;
-mod inputs;
-mod lease;
-mod managed;
-mod mirror;
-mod projection;
-mod readiness;
-mod removal;
+mod liveness;
+mod param;
+mod resource;
 mod scope;
-mod settle;
-mod singleton;
-#[cfg(feature = "state")]
-mod state;
-mod sub_app;
-mod tagged;
 mod verbs;
-mod viewpoint;
+mod view;
 
-pub(crate) use dispatch::{Immediate, Target, Verb};
-pub use factory::{AsyncFactory, Factory};
-pub(crate) use host::{Host, install};
-pub use host::{ToorSettings, ToorSystems};
-pub use hosted::{DisposeSystem, SystemConstructor};
-#[cfg(feature = "asset")]
-pub(crate) use hosted::{Hosted, HostedConstructor};
-pub(crate) use lease::{Cell, Lease};
-pub use managed::ManagedResource;
-pub(crate) use mirror::WorldView;
-pub(crate) use projection::{Leased, Projection, impl_leased_resource};
-pub use readiness::{
-    ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, scope_is_open, service_ready,
-    services_ready,
-};
+pub use constructor::{DisposeSystem, SystemConstructor};
+pub use frame::{ToorSettings, ToorSystems};
+pub use param::*;
 pub use scope::Scope;
-pub(crate) use settle::report;
-pub use singleton::Singleton;
-pub(crate) use sub_app::catch_up_all;
-pub use tagged::Tagged;
 pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};
+
+pub(crate) use frame::note_plugin;
+pub(crate) use resource::{on_insert, on_remove};
+pub(crate) use scope::attach_sub_apps;
+pub(crate) use verbs::{Immediate, Target, Verb, install};
+pub(crate) use view::{LinkGuard, ServiceResource};
+#[cfg(feature = "asset")]
+pub(crate) use {
+    constructor::{ErasedConstructor, WorldConstructor},
+    errors::report,
+    frame::{Phase, add_frame_hook},
+};

@@ -12,11 +12,11 @@ use bevy_ecs::error::BevyError;
 pub use live::LiveOptions;
 pub use verbs::OptionsExt;
 
-use crate::{
-    container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind},
-    ecs::{Cell, Lease, Leased, impl_leased_resource},
-    error::{ServiceId, ToorError},
-    recipe::{Argument, Constructor, Recipe, Source, impl_service_argument, kind, shared, unerase},
+use crate::container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind};
+use crate::ecs::{ServiceCell, ServiceResource, impl_service_resource};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::{
+    Argument, Constructor, Recipe, Source, impl_service_argument, kind, shared, unerase,
 };
 
 /// Settings of type `T`: the start of their recipe, a constructor argument, and a resource.
@@ -50,7 +50,7 @@ use crate::{
 /// # Panics
 ///
 /// Dereferencing the resource panics if the options cannot be built or are not valid.
-pub struct Options<T>(Cell<T>);
+pub struct Options<T>(ServiceCell<T>);
 
 impl<T: Send + Sync + 'static> Options<T> {
     /// Starts from `value`, to which a reset also returns.
@@ -76,7 +76,7 @@ impl<T: Send + Sync + 'static> Options<T> {
     }
 
     fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
-        Recipe::new(registration.resource_type(Self::PROJECTION))
+        Recipe::new(registration.resource_type(Self::TYPE))
     }
 
     /// Returns the value, which is made now if this is its first read.
@@ -119,7 +119,7 @@ impl<T: Send + Sync + 'static> Deref for Options<T> {
 /// The clone keeps the current value.
 impl<T: Send + Sync + 'static> Clone for Options<T> {
     fn clone(&self) -> Self {
-        Self(Cell::filled(self.0.get(shared).clone()))
+        Self(ServiceCell::filled(self.0.get(shared).clone()))
     }
 }
 
@@ -133,23 +133,7 @@ impl<T: fmt::Debug> fmt::Debug for Options<T> {
 impl_service_argument!(
     [T: Send + Sync + 'static] Options<T>,
     Self::id(),
-    |value| Self(Cell::filled(value))
+    |value| Self(ServiceCell::filled(value))
 );
 
-impl<T: Send + Sync + 'static> Leased for Options<T> {
-    type Face = Self;
-
-    fn id() -> ServiceId {
-        ServiceId::of::<Self>()
-    }
-
-    fn new(lease: Lease) -> Self {
-        Self(Cell::leased(lease))
-    }
-
-    fn unpin(&mut self) {
-        self.0.value.take();
-    }
-}
-
-impl_leased_resource!([T: Send + Sync + 'static] Options<T>);
+impl_service_resource!([T: Send + Sync + 'static] Options<T>, Self, ServiceId::of::<Self>());

@@ -1,9 +1,7 @@
 use bevy_app::prelude::*;
 
-use crate::{
-    ecs::{self, Host, Singleton, ToorExt},
-    platform::Platform,
-};
+use crate::ecs::{self, Singleton, ToorExt};
+use crate::platform::Platform;
 
 /// Adds the locator to an app, before or after the plugins that add services.
 ///
@@ -16,8 +14,7 @@ impl Plugin for ToorPlugin {
     fn build(&self, app: &mut App) {
         ecs::install(app.world_mut());
         // A scope's sub-app has the locator already.
-        if let Some(mut host) = app.world_mut().get_resource_mut::<Host>() {
-            host.has_plugin = true;
+        if ecs::note_plugin(app.world_mut()) {
             let mut platform = Singleton::<Platform>::lazy(Platform::current).if_missing();
             platform.registration.is_built_in = true;
             app.add_services(platform);
@@ -26,6 +23,6 @@ impl Plugin for ToorPlugin {
 
     fn finish(&self, app: &mut App) {
         // Picks up the sub-apps and extract functions that were set after the last verb.
-        ecs::catch_up_all(app);
+        ecs::attach_sub_apps(app);
     }
 }

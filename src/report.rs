@@ -6,11 +6,9 @@ mod table;
 use bevy_platform::collections::{HashMap, HashSet};
 use derive_more::{Deref, IntoIterator};
 
-use crate::{
-    container::ServiceInfo,
-    error::{ScopeName, ServiceId},
-    recipe::Services,
-};
+use crate::container::ServiceInfo;
+use crate::error::{ScopeName, ServiceId};
+use crate::recipe::Services;
 
 /// A snapshot of the services, sorted by scope and then by name.
 ///

@@ -6,12 +6,10 @@ use bevy_app::App;
 use bevy_platform::time::Instant;
 use thiserror::Error;
 
-use crate::{
-    container::Layer,
-    ecs::{Immediate, Target, ToorWorldExt, Verb},
-    error::{ServiceId, ToorError},
-    recipe::{Recipes, batch},
-};
+use crate::container::Layer;
+use crate::ecs::{Immediate, Target, ToorWorldExt, Verb};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::{Recipes, batch};
 
 /// Puts fakes over services, on `App`, `World` and `Commands`.
 ///

@@ -31,6 +31,7 @@ pub(crate) struct Container {
     has_changed: AtomicBool,
     /// Counts the changes to the graph.
     version: AtomicUsize,
+    pub(super) environment_changes: AtomicUsize,
 }
 
 #[derive(Default)]
@@ -52,6 +53,7 @@ impl Container {
             condvar: Condvar::new(),
             is_building: AtomicBool::new(false),
             has_changed: AtomicBool::new(false),
+            environment_changes: AtomicUsize::new(0),
             version: AtomicUsize::new(0),
         }
     }

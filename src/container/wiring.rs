@@ -3,7 +3,7 @@
 
 mod providers;
 
-use std::{cmp::Reverse, mem, sync::Arc};
+use std::{cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
 
 use bevy_app::InternedAppLabel;
 use smallvec::{SmallVec, smallvec};
@@ -84,6 +84,7 @@ impl Container {
     pub fn set_environment(&self, environment: String) {
         let mut graph = self.lock();
         graph.registry.set_environment(environment);
+        self.environment_changes.fetch_add(1, Ordering::Release);
         let all = graph.registry.all().map(|candidate| &candidate.recipe);
         let specific = all.filter(|recipe| !recipe.environments.is_empty());
         let changed = specific.map(|recipe| recipe.id.clone()).collect();
@@ -92,6 +93,11 @@ impl Container {
 
     pub fn environment(&self) -> Option<String> {
         self.lock().registry.environment().map(String::from)
+    }
+
+    /// Returns how often the environment has been set, and takes no lock.
+    pub fn environment_changes(&self) -> usize {
+        self.environment_changes.load(Ordering::Acquire)
     }
 
     /// Unregisters the service that a world means by `id`.

@@ -7,11 +7,11 @@
 
 use std::{marker::PhantomData, sync::Arc};
 
+use crate::container::{Dependency, Resolver};
+use crate::recipe::{Argument, Item};
 use crate::{
     AsyncFactoryLocator, FactoryLocator, Inject, LiveOptions, Locator, Named, Options, Tag, Tagged,
     ToorError,
-    container::{Dependency, Resolver},
-    recipe::{Argument, Item},
 };
 
 /// Declares the dependencies of one field or several, and makes the fields' values from them.

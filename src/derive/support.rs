@@ -7,10 +7,8 @@ pub use {
     inventory,
 };
 
-use crate::{
-    Constructor, Factory, Recipe, Singleton, kind,
-    recipe::{Item, Plain, Seal},
-};
+use crate::recipe::{Item, Plain, Seal};
+use crate::{Constructor, Factory, Recipe, Singleton, kind};
 
 /// Without the `discover` feature, a derived service is not added to any list.
 #[cfg(not(feature = "discover"))]

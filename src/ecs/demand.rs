@@ -5,207 +5,216 @@
 //! registered. Where that sign cannot be read, the service is *guessed*, which builds it too:
 //!
 //! - The locator has registered the type itself, so a later reader leaves no trace.
-//! - The app has readers that Bevy initializes in the instant in which it runs them, which is too
-//!   late to build anything: one-shot systems, and the extract functions of other sub-apps. This
-//!   guesses only what a system builds, since a task would not be in time for them anyway.
+//! - The app has *unannounced readers*, which Bevy initializes only as it runs them, too late to
+//!   build anything: one-shot systems, and the extract functions of other sub-apps. This guesses
+//!   only what a system builds, since a task would not be in time for them anyway.
 //!
 //! [`schedules`] makes sure that the registrations are looked at before a schedule runs.
 
 pub(super) mod schedules;
 
-use std::{any::TypeId, mem, sync::Weak};
+use std::{any::TypeId, mem};
 
-use bevy_ecs::{component::ComponentId, prelude::*, schedule::InternedScheduleLabel};
+use bevy_ecs::{component::ComponentId, prelude::*, resource::IS_RESOURCE, system::SystemAccess};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
 
-use super::{Projection, WorldView};
-use crate::{
-    container::{Demand, Registration, ServiceKind},
-    error::{IdMap, IdSet, ServiceId, short_name},
-};
+use crate::container::{Container, Demand, Readable, Registration, ServiceKind, ViewScope};
+use crate::ecs::view::{ResourceType, container};
+use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 
-/// Why a world knows a type.
+/// Why a world knows a type, from the weakest reason to the strongest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub(super) enum Source {
+pub(crate) enum Source {
     /// The locator inserted it, or initialized a constructor or dispose system that names it.
     Locator,
-    /// A schedule names it that has yet to run.
+    /// A schedule that has yet to run names it.
     Upcoming,
     Reader,
 }
 
-/// What one world is known to read.
-#[derive(Default)]
-pub(super) struct Readers {
-    types: HashMap<TypeId, Source, NoOpHash>,
-    /// How many of the world's components are in `types`.
-    components_seen: usize,
+/// A class of services to build even if nothing is known to read them.
+#[derive(Clone, Copy)]
+pub(crate) enum Guess {
+    /// Those that a system builds.
+    Systems,
+    /// All others that wait, which take longer than a moment to build.
+    Tasks,
+}
+
+impl Guess {
+    fn of(kind: ServiceKind) -> Self {
+        match kind {
+            ServiceKind::System | ServiceKind::Managed => Self::Systems,
+            _ => Self::Tasks,
+        }
+    }
+}
+
+/// What one world is known to read. That only grows: the [`Source`] of a type never gets weaker,
+/// and a guess is never taken back.
+#[derive(Resource, Default)]
+pub(crate) struct Readers {
+    sources: HashMap<TypeId, Source, NoOpHash>,
+    /// How many of the world's components are in `sources`.
+    scanned: usize,
     /// The services among those types, other than the ones that the locator inserted first.
-    projections: IdMap<&'static Projection>,
+    services: IdMap<&'static ResourceType>,
     managed: HashMap<TypeId, ServiceId, NoOpHash>,
-    /// The services that a reader names for certain, in the order in which that became known.
     named: Vec<ServiceId>,
     /// Named types that have yet to be checked for a recipe.
-    unchecked: Vec<&'static Projection>,
-    /// Services that have no resource because nothing asks for them.
-    unwanted: IdSet,
-    /// Those of them that would take longer than a moment to build.
-    unwanted_tasks: IdSet,
-    /// The schedules that were given a build pass. Each is alive while its schedule has the pass.
-    watched: HashMap<InternedScheduleLabel, Weak<()>>,
-    guesses_systems: bool,
-    guesses_tasks: bool,
+    unchecked: Vec<&'static ResourceType>,
+    /// Services that have no resource because nothing asks for them, for each [`Guess`].
+    unwanted: [IdSet; 2],
+    is_guessed: [bool; 2],
+    /// The services whose ambiguity has been reported.
+    ambiguous: IdSet,
 }
 
 impl Readers {
-    /// The services that have a type of resource here, whether or not a recipe says so.
-    pub(super) fn services(&self) -> impl Iterator<Item = &ServiceId> {
-        self.projections.keys()
+    /// The services that have a type of resource in this world, whether or not a recipe says so.
+    pub(crate) fn services(&self) -> &IdMap<&'static ResourceType> {
+        &self.services
     }
 
-    pub(super) fn projection(&self, id: &ServiceId) -> Option<&'static Projection> {
-        self.projections.get(id).copied()
-    }
-
-    pub(super) fn named(&self) -> &[ServiceId] {
+    /// The services that a reader names for certain, in the order in which that became known.
+    pub(crate) fn named(&self) -> &[ServiceId] {
         &self.named
     }
 
-    /// Whether a system could fail for want of a service.
-    pub(super) fn may_miss_any(&self) -> bool {
-        !self.named.is_empty() || !self.unwanted.is_empty()
+    /// Whether a system could fail because a service is missing.
+    pub(crate) fn may_miss_any(&self) -> bool {
+        !self.named.is_empty() || self.unwanted.iter().any(|ids| !ids.is_empty())
     }
 
-    pub(super) fn service_of(&self, resource: TypeId) -> Option<ServiceId> {
-        match Projection::of_resource(resource) {
-            Some(projection) => Some((projection.id)()),
-            None => self.managed.get(&resource).cloned(),
+    pub(crate) fn service_of(&self, resource: TypeId) -> Option<ServiceId> {
+        let linked = ResourceType::from_catalog(resource).map(|it| (it.service)());
+        linked.or_else(|| self.managed.get(&resource).cloned())
+    }
+
+    /// Tells the container how much this world wants `id`, and returns what the world can read.
+    /// An ambiguity is an error only once, and only if a reader names the service.
+    pub(crate) fn look_up(
+        &mut self,
+        container: &Container,
+        scope: ViewScope,
+        id: &ServiceId,
+    ) -> Result<Option<Readable>, ToorError> {
+        let mut unwanted = None;
+        let found = container.look(scope, id, |recipe| {
+            let demand = self.demand(id, recipe);
+            unwanted = (demand == Demand::None).then(|| Guess::of(recipe.kind));
+            demand
+        });
+        if let (Ok(None), Some(class)) = (&found, unwanted) {
+            self.unwanted[class as usize].insert(id.clone());
+        } else {
+            self.unwanted.iter_mut().for_each(|ids| _ = ids.remove(id));
         }
+        if found.is_ok() {
+            self.ambiguous.remove(id);
+            return found;
+        }
+        // Only its recipe tells that a plain type is a managed resource.
+        for recipe in container.recipes_for(id).into_iter().flatten() {
+            self.demand(id, &recipe);
+        }
+        let is_new = self.named.contains(id) && self.ambiguous.insert(id.clone());
+        if is_new { found } else { Ok(None) }
     }
 
-    /// Returns how much this world asks for the service that `registration` provides.
-    pub(super) fn demand(&mut self, id: &ServiceId, registration: &Registration) -> Demand {
-        let Some(projection) = Projection::of(registration).or(self.projection(id)) else {
+    fn demand(&mut self, id: &ServiceId, recipe: &Registration) -> Demand {
+        let known = || self.services.get(id).copied();
+        let Some(resource) = ResourceType::of(recipe).or_else(known) else {
             return Demand::None;
         };
-        let source = self.types.get(&projection.resource).copied();
-        if projection.is_managed()
-            && self
-                .managed
-                .insert(projection.resource, id.clone())
-                .is_none()
-            && source == Some(Source::Reader)
+        if resource.is_managed()
+            && self.managed.insert(resource.type_id, id.clone()).is_none()
+            && self.sources.get(&resource.type_id) == Some(&Source::Reader)
         {
             self.named.push(id.clone());
         }
-        // An upcoming schedule gives notice again, in time for a system to build the service.
-        match (source, is_built_by_system(registration.kind)) {
-            (Some(Source::Reader), _) | (Some(Source::Upcoming), false) => Demand::Wanted,
-            (Some(_), _) => Demand::Guessed,
-            (None, true) if self.guesses_systems => Demand::Guessed,
-            (None, false) if self.guesses_tasks => Demand::Guessed,
-            (None, _) => Demand::None,
-        }
+        self.demand_for(resource.type_id, Guess::of(recipe.kind))
     }
 
-    /// Notes the kind of a service that is absent for lack of demand, or that it no longer is.
-    pub(super) fn set_unwanted(&mut self, id: &ServiceId, kind: Option<ServiceKind>) {
-        if let Some(kind) = kind {
-            self.unwanted.insert(id.clone());
-            self.unwanted_tasks
-                .extend((!is_built_by_system(kind)).then(|| id.clone()));
-        } else if !self.unwanted.is_empty() && self.unwanted.remove(id) {
-            self.unwanted_tasks.remove(id);
+    fn demand_for(&self, resource: TypeId, class: Guess) -> Demand {
+        // An upcoming schedule gives notice again, in time for a system to build the service.
+        match (self.sources.get(&resource), class) {
+            (Some(Source::Reader), _) | (Some(Source::Upcoming), Guess::Tasks) => Demand::Wanted,
+            (None, _) if !self.is_guessed[class as usize] => Demand::None,
+            _ => Demand::Guessed,
         }
     }
 
     /// Notes a type that the locator is about to register by inserting it.
-    pub(super) fn will_insert(&mut self, resource: TypeId) {
-        self.types.insert(resource, Source::Locator);
+    pub(crate) fn will_insert(&mut self, resource: TypeId) {
+        self.sources.insert(resource, Source::Locator);
     }
 
-    /// Saves [`scan`] a look at a component that the locator has just registered.
-    pub(super) fn skip(&mut self, component: ComponentId) {
-        self.components_seen += usize::from(component.index() == self.components_seen);
+    /// Saves the next scan a look at a component that the locator has just registered.
+    pub(crate) fn skip(&mut self, component: ComponentId) {
+        self.scanned += usize::from(component.index() == self.scanned);
     }
 
-    pub(super) fn is_behind(&self, world: &World) -> bool {
-        self.components_seen != world.components().num_registered()
-    }
-
-    /// Returns the service whose demand this changes.
+    /// Notes who names a type. Returns the service whose demand this changes.
     fn note(&mut self, resource: TypeId, source: Source) -> Option<ServiceId> {
-        if self
-            .types
-            .get(&resource)
-            .is_some_and(|known| *known >= source)
-        {
+        if self.sources.get(&resource) >= Some(&source) {
             return None;
         }
-        self.types.insert(resource, source);
+        self.sources.insert(resource, source);
         let id = self.service_of(resource)?;
-        let projection = Projection::of_resource(resource);
-        self.projections
-            .extend(projection.map(|projection| (id.clone(), projection)));
+        let linked = ResourceType::from_catalog(resource);
+        self.services.extend(linked.map(|it| (id.clone(), it)));
         if source == Source::Reader {
             self.named.push(id.clone());
-            self.unchecked
-                .extend(projection.filter(|_| !id.key().is_tag));
+            self.unchecked.extend(linked.filter(|_| !id.key().is_tag));
         }
         Some(id)
     }
 }
 
-fn is_built_by_system(kind: ServiceKind) -> bool {
-    matches!(kind, ServiceKind::System | ServiceKind::Managed)
+pub(crate) fn type_of(world: &World, component: ComponentId) -> Option<TypeId> {
+    world.components().get_info(component)?.type_id()
+}
+
+/// Returns the resources that a system names, in the order of its parameters.
+pub(crate) fn resources_in(access: &SystemAccess) -> impl Iterator<Item = ComponentId> {
+    let params = match access {
+        SystemAccess::Shared(set) => set.filtered_accesses().iter(),
+        _ => [].iter(),
+    };
+    let resources = params.filter(|param| param.with_filters().any(|with| with == IS_RESOURCE));
+    let reads = resources.filter_map(|param| param.access().reads().as_finite_set());
+    reads.flatten()
 }
 
 /// Notes who names these components, and returns the services that were unwanted until now.
-fn note_all(
-    world: &mut World,
-    components: impl IntoIterator<Item = ComponentId>,
-    source: Source,
-) -> Vec<ServiceId> {
-    let types: Vec<_> = components
-        .into_iter()
-        .filter_map(|id| world.components().get_info(id)?.type_id())
-        .collect();
-    let mirror = &mut *world.resource_mut::<WorldView>();
-    let mut ids: Vec<_> = types
-        .into_iter()
-        .filter_map(|resource| mirror.readers.note(resource, source))
-        .collect();
-    for id in &ids {
-        mirror.container.mark_changed(id);
-    }
-    ids.retain(|id| mirror.readers.unwanted.contains(id));
-    ids
+fn note(world: &mut World, ids: Vec<ComponentId>, source: Source) -> Vec<ServiceId> {
+    let types: Vec<_> = ids.iter().filter_map(|&id| type_of(world, id)).collect();
+    let mut readers = world.resource_mut::<Readers>();
+    let changed = types.into_iter().filter_map(|it| readers.note(it, source));
+    let mut changed: Vec<_> = changed.collect();
+    let (unwanted, container) = (&world.resource::<Readers>().unwanted, container(world));
+    changed.iter().for_each(|id| container.mark_changed(id));
+    changed.retain(|id| unwanted.iter().any(|ids| ids.contains(id)));
+    changed
 }
 
-/// Puts the components that were registered since the last call down to `source`.
-pub(super) fn scan(world: &mut World, source: Source) -> Vec<ServiceId> {
+pub(crate) fn needs_scan(world: &World) -> bool {
+    world.resource::<Readers>().scanned != world.components().num_registered()
+}
+
+/// Credits `source` with the components that were registered since the last scan.
+pub(crate) fn scan(world: &mut World, source: Source) -> Vec<ServiceId> {
     let now = world.components().num_registered();
-    let before = mem::replace(
-        &mut world.resource_mut::<WorldView>().readers.components_seen,
-        now,
-    );
-    if before == now {
-        return Vec::new();
-    }
-    let known = &world.resource::<WorldView>().readers.types;
-    let is_new = |id: &ComponentId| {
-        let resource = world
-            .components()
-            .get_info(*id)
-            .and_then(|info| info.type_id());
-        resource.is_some_and(|resource| !known.contains_key(&resource))
-    };
-    let new: Vec<_> = (before..now).map(ComponentId::new).filter(is_new).collect();
-    note_all(world, new, source)
+    let before = mem::replace(&mut world.resource_mut::<Readers>().scanned, now);
+    let known = &world.resource::<Readers>().sources;
+    let is_new = |id: &ComponentId| type_of(world, *id).is_some_and(|it| !known.contains_key(&it));
+    let new = (before..now).map(ComponentId::new).filter(is_new).collect();
+    note(world, new, source)
 }
 
 /// Like [`scan`], at a point where whatever has registered a type has run already.
-pub(super) fn scan_late(world: &mut World) {
+pub(crate) fn scan_late(world: &mut World) {
     for id in scan(world, Source::Reader) {
         let inserted = world.components().get_id(id.key().id);
         if !inserted.is_some_and(|component| world.contains_resource_by_id(component)) {
@@ -217,58 +226,54 @@ pub(super) fn scan_late(world: &mut World) {
     }
 }
 
-/// Runs `initialize`, which prepares systems that are no readers of this world yet.
-pub(super) fn initialize_as<R>(
-    world: &mut World,
-    source: Source,
-    initialize: impl FnOnce(&mut World) -> R,
-) -> R {
+/// Runs `init`, which initializes systems that are no readers yet, and credits `by` with their types.
+pub(crate) fn scan_as<R>(world: &mut World, by: Source, init: impl FnOnce(&mut World) -> R) -> R {
     scan(world, Source::Reader);
-    let output = initialize(world);
-    scan(world, source);
+    let output = init(world);
+    scan(world, by);
     output
 }
 
-/// Notes that the world has readers which give no notice. Returns whether that is news.
-pub(super) fn guess_systems(world: &mut World) -> bool {
-    guess(world, |readers| &mut readers.guesses_systems)
-}
-
-fn guess(world: &mut World, flag: fn(&mut Readers) -> &mut bool) -> bool {
-    let mirror = &mut *world.resource_mut::<WorldView>();
-    let is_news = !mem::replace(flag(&mut mirror.readers), true);
-    if is_news {
-        mirror
-            .readers
-            .unwanted
-            .iter()
-            .for_each(|id| mirror.container.mark_changed(id));
+/// Has a class of services built although nothing is known to read them. Returns whether that is new.
+pub(crate) fn guess(world: &mut World, class: Guess) -> bool {
+    let mut readers = world.resource_mut::<Readers>();
+    let is_new = !mem::replace(&mut readers.is_guessed[class as usize], true);
+    if is_new {
+        let unwanted = world.resource::<Readers>().unwanted.iter().flatten();
+        unwanted.for_each(|id| container(world).mark_changed(id));
     }
-    is_news
+    is_new
 }
 
-/// Logs a hint for each named type that no recipe provides.
-pub(super) fn hint_at_unregistered(world: &mut World) {
-    let mirror = &mut *world.resource_mut::<WorldView>();
-    for projection in mem::take(&mut mirror.readers.unchecked) {
-        let face = |projection: &Projection| short_name((projection.face)()).replace("'_, ", "");
-        let provides = |recipe: &Registration| {
-            Projection::of(recipe).is_some_and(|ours| ours.resource == projection.resource)
-        };
-        match mirror.container.recipes_for(&(projection.id)()) {
-            Err(error) => log::warn!(
-                "a system takes `{}`, but {error} (fine if it takes it as an `Option`)",
-                face(projection)
-            ),
-            Ok(recipes) if !recipes.iter().any(|recipe| provides(recipe)) => {
+/// Logs a hint for each newly named type that no recipe provides.
+pub(crate) fn warn_unregistered(world: &mut World) {
+    for resource in mem::take(&mut world.resource_mut::<Readers>().unchecked) {
+        let problem = match container(world).recipes_for(&(resource.service)()) {
+            Err(error) => format!("{error} (fine if it takes it as an `Option`)"),
+            Ok(recipes) if recipes.iter().any(|it| resource.reads(it)) => continue,
+            Ok(recipes) => {
                 let Registration { id, kind, site, .. } = &*recipes[0];
-                log::warn!(
-                    "a system takes `{}`, but the {kind} recipe for `{id}` at {site} is read through `{}`",
-                    face(projection),
-                    Projection::of(&recipes[0]).map_or("Services".into(), face),
-                );
+                let right = ResourceType::of(&recipes[0]);
+                let right = right.map_or("Services".into(), ResourceType::param_name);
+                format!("the {kind} recipe for `{id}` at {site} is read through `{right}`")
             }
-            Ok(_) => {}
-        }
+        };
+        log::warn!("a system takes `{}`, but {problem}", resource.param_name());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn demand_only_grows() {
+        let (mut readers, resource) = (Readers::default(), TypeId::of::<u8>());
+        readers.is_guessed[Guess::Systems as usize] = true;
+        assert!(readers.demand_for(resource, Guess::Systems) == Demand::Guessed);
+        assert!(readers.demand_for(resource, Guess::Tasks) == Demand::None);
+        readers.note(resource, Source::Reader);
+        readers.note(resource, Source::Locator);
+        assert!(readers.demand_for(resource, Guess::Tasks) == Demand::Wanted);
     }
 }

@@ -1,5 +1,231 @@
-//! What the locator does at the edges of an update.
+//! What the locator does in each frame of the main world. An idle frame only reads flags.
 
-pub(super) mod last_sub_app;
+pub(super) mod exit;
+mod hooks;
+pub(super) mod lazy_init;
 pub(super) mod missing;
-pub(super) mod other_sub_apps;
+mod settings;
+mod validation;
+
+use std::{mem, sync::Arc};
+
+use bevy_app::prelude::*;
+use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
+use bevy_ecs::{error::ErrorHandler, prelude::*};
+
+pub use settings::ToorSettings;
+pub(crate) use {hooks::*, validation::*};
+
+use crate::container::{Container, Notice, ScopeKey};
+use crate::ecs::demand::{self, Source, schedules};
+use crate::ecs::resource::{self, Callbacks, ResourceTable};
+use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::container};
+
+/// How far the app has come. It only moves forward.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Stage {
+    /// Nothing is built before the first frame, because overrides may still be to come.
+    Setup,
+    Startup,
+    /// The start-up schedules have run, and `Update` has named what it reads.
+    Running,
+}
+
+/// Marks the main world, and owns the container: dropping it disposes whatever is left.
+///
+/// The parts are one resource so that an idle frame looks up little. Each has private fields.
+#[derive(Resource)]
+pub(super) struct Runtime {
+    container: Arc<Container>,
+    /// The app's error handler, for when there is no world left to ask.
+    handler: ErrorHandler,
+    stage: Stage,
+    is_in_frame: bool,
+    status: lazy_init::Status,
+    wiring: validation::WiringCheck,
+    last_sub_app: exit::LastSubApp,
+    hooks: hooks::FrameHooks,
+}
+
+impl Runtime {
+    pub(super) fn has_started(&self) -> bool {
+        self.stage > Stage::Setup
+    }
+
+    fn remember_handler(&mut self, handler: ErrorHandler) {
+        // During a frame, the world's handler may be the one from `missing`.
+        if !self.is_in_frame {
+            self.handler = handler;
+        }
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        for notice in self.container.shut_down() {
+            if let Notice::Error(error) = notice {
+                // A panic of the handler must not leave a destructor. The panic hook has shown it.
+                _ = errors::catch(|| (self.handler)(BevyError::error(*error), errors::context()));
+            }
+        }
+    }
+}
+
+/// Makes a world the main one, with a new container.
+pub(super) fn install(world: &mut World) {
+    let container = Arc::new(Container::new());
+    world.insert_resource(Runtime {
+        container: container.clone(),
+        handler: world.fallback_error_handler(),
+        stage: Stage::Setup,
+        is_in_frame: false,
+        status: Default::default(),
+        wiring: Default::default(),
+        last_sub_app: Default::default(),
+        hooks: Default::default(),
+    });
+    world.insert_resource(Callbacks {
+        on_change: lazy_init::run,
+        on_input: lazy_init::retry_if_waiting,
+    });
+    world.init_resource::<ServiceProgress>();
+    connect(world, &container, None);
+    let init = lazy_init.in_set(ToorSystems::Init).before(Main::run_main);
+    let exit = end_frame.in_set(ToorSystems::Exit).after(Main::run_main);
+    let schedules = world.get_resource_mut::<Schedules>();
+    match schedules.and_then(|schedules| schedules.into_inner().get_mut(Main)) {
+        Some(main) => _ = main.add_systems((init, exit)),
+        None => log::warn!(
+            "services are used in a world without `ToorPlugin`, so nothing will be preloaded, \
+             loaded or disposed on exit: call `app.add_plugins(ToorPlugin)`"
+        ),
+    }
+}
+
+/// Gives a world all that it needs to read the services of `scope`, or with `None`, the main world's.
+pub(super) fn connect(world: &mut World, container: &Arc<Container>, scope: Option<ScopeKey>) {
+    resource::install(world, container, scope);
+    world.init_resource::<missing::Interceptor>();
+    lazy_init::spawn_observers(world);
+}
+
+/// The locator's systems, to order others around.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ToorSystems {
+    /// The lazy-init system. It puts back removed resources, applies pending resets, collects
+    /// finished tasks and builds wanted services.
+    ///
+    /// Runs in [`Main`], before all of the frame's schedules, those of start-up too.
+    Init,
+    /// Opens, closes and resets the scopes that follow a state.
+    ///
+    /// Runs in `StateTransition`, after `OnExit` and `OnTransition` and before `OnEnter`.
+    Transition,
+    /// Applies what the frame has left pending.
+    ///
+    /// Runs in [`Main`], after all of the frame's schedules. If [`AppExit`] was sent, everything is
+    /// disposed after that, once the sub-apps have had the frame too.
+    Exit,
+}
+
+/// The system of [`ToorSystems::Init`].
+fn lazy_init(world: &mut World) {
+    let handler = world.fallback_error_handler();
+    if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
+        runtime.remember_handler(handler);
+        runtime.is_in_frame = true;
+        runtime.last_sub_app.count_frame();
+        missing::intercept_errors(world);
+        begin_frame(world);
+    }
+}
+
+fn begin_frame(world: &mut World) {
+    let runtime = world.resource::<Runtime>();
+    let (status, must_validate) = (runtime.status, runtime.wiring.is_due());
+    let hooks = runtime.hooks.of(Phase::Start);
+    hooks.into_iter().for_each(|hook| hook(world));
+    schedules::watch(world, before_schedule);
+    if must_validate {
+        let stage = &mut world.resource_mut::<Runtime>().stage;
+        *stage = Stage::Startup.max(*stage);
+        validation::check_wiring(world);
+        run_hooks(world, Phase::Validate);
+    }
+    resource::restore_observers(world);
+    status.drive_tasks(world);
+    let container = container(world);
+    let has_removals = world.resource::<ResourceTable>().has_removals();
+    let has_work = status.polls() || must_validate || has_removals;
+    if has_work || container.has_changed() || demand::needs_scan(world) {
+        container.allow_new_preloads();
+        resource::complete_removals(world, |_| true);
+        lazy_init::retry(world);
+    }
+    resource::forget_insertions(world);
+}
+
+/// Prepares for schedules that are about to run, though the frame's own systems may not have seen
+/// them. If that is before the first frame, it starts the app as a frame would.
+#[cfg_attr(not(feature = "state"), expect(dead_code))]
+pub(super) fn expect_schedules(world: &mut World) {
+    match world.get_resource::<Runtime>().map(|runtime| runtime.stage) {
+        Some(Stage::Setup) => begin_frame(world),
+        Some(_) => schedules::watch(world, before_schedule),
+        None => {}
+    }
+}
+
+/// Builds what a schedule of the main world names.
+fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut ScheduleGraph) {
+    // An exclusive system does not say what its `SystemState` names. `First` always has one.
+    let mut systems = graph.systems.iter().map(|(key, ..)| &graph.systems[key]);
+    if label != First.intern() && systems.any(|system| system.access().is_exclusive()) {
+        demand::scan(world, Source::Reader);
+    }
+    schedules::watch(world, before_schedule);
+    let mut runtime = world.resource_mut::<Runtime>();
+    if label == Update.intern() && runtime.is_in_frame {
+        runtime.stage = Stage::Running;
+    }
+    runtime.container.allow_new_guesses();
+    report_panic(world, lazy_init::retry);
+    log_missing_inputs(world, false);
+}
+
+fn end_frame(world: &mut World) {
+    let Some(mut runtime) = world.get_resource_mut::<Runtime>() else {
+        return;
+    };
+    let is_first = mem::replace(&mut runtime.stage, Stage::Running) != Stage::Running;
+    let has_work = is_first || runtime.status.polls();
+    let ends_update = !runtime.last_sub_app.will_run();
+    let hooks = runtime.hooks.of(Phase::End);
+    runtime.is_in_frame = false;
+    missing::stop_intercepting(world);
+    hooks.into_iter().for_each(|hook| hook(world));
+    let container = container(world);
+    if exit::is_exiting(world) {
+        // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
+        container.mark_all_changed();
+    } else if has_work || container.has_changed() || demand::needs_scan(world) {
+        container.allow_new_preloads();
+        report_panic(world, lazy_init::retry);
+        log_missing_inputs(world, true);
+    }
+    resource::forget_insertions(world);
+    if ends_update {
+        exit::exit_if_asked(world);
+    }
+}
+
+/// A service that is only preloaded has until the end of the frame to get its inputs.
+fn log_missing_inputs(world: &World, is_frame_over: bool) {
+    for (service, input) in container(world).take_missing_inputs(is_frame_over) {
+        log::warn!(
+            "`{service}` is wanted, but its constructor waits for {input}: provide that, \
+             and until then read the service as `If<Res<..>>` or `Option<Res<..>>`"
+        );
+    }
+}

@@ -1,10 +1,20 @@
-use bevy_app::{AppLabel, prelude::*};
+//! Named scopes, and the sub-apps that they are.
 
-use super::{Host, install, settle, sub_app};
-use crate::{
-    container::Declaration,
-    error::{CallSite, ScopeName, ToorError},
-};
+mod commands;
+mod driver;
+mod own_schedule;
+#[cfg(feature = "state")]
+pub(super) mod state;
+mod sub_apps;
+
+use bevy_app::{AppLabel, prelude::*};
+use bevy_ecs::prelude::*;
+
+pub(crate) use {commands::HeldCommands, sub_apps::*};
+
+use crate::container::{Declaration, ScopeKey};
+use crate::ecs::{frame, frame::Runtime, frame::lazy_init, view::container};
+use crate::error::{CallSite, ToorError};
 
 /// A named scope, for [`add_scope`](crate::ToorAppExt::add_scope): a group of services that are
 /// reset, closed and opened together, and a Bevy `SubApp` under the same label.
@@ -29,12 +39,13 @@ use crate::{
 /// assert!(app.services().scope(Session).is_err());
 /// # Ok::<(), ToorError>(())
 /// ```
-#[derive(Debug)]
+#[derive(derive_more::Debug)]
 #[must_use = "a scope does nothing until it is given to `add_scope`"]
 pub struct Scope {
-    pub(super) declaration: Declaration,
-    #[cfg(feature = "state")]
-    pub(super) triggers: Vec<super::state::Trigger>,
+    declaration: Declaration,
+    /// What modifiers do in the main world once the scope is declared, before anything is built.
+    #[debug(skip)]
+    on_declared: Vec<Box<dyn FnOnce(&mut World, ScopeKey) + Send + Sync>>,
 }
 
 impl Scope {
@@ -52,8 +63,7 @@ impl Scope {
                 open: true,
                 site: CallSite::here(),
             },
-            #[cfg(feature = "state")]
-            triggers: Vec::new(),
+            on_declared: Vec::new(),
         }
     }
 
@@ -76,39 +86,35 @@ impl Scope {
         self
     }
 
+    /// Declares the scope. `install` sets up the main world, unless that has been done.
     #[track_caller]
-    pub(super) fn add_to(mut self, app: &mut App) -> Result<(), ToorError> {
-        let label = self.declaration.label;
-        self.declaration.site = self
-            .declaration
-            .site
-            .added_at(std::panic::Location::caller());
-        if app
-            .get_sub_app(label)
-            .is_some_and(|sub_app| sub_app.world().contains_resource::<Host>())
-        {
-            return Err(ToorError::InvalidScope {
-                scope: ScopeName::Named(label),
-                problem: "has a sub-app with a locator of its own: add its recipes to the main app, with `.in_scope`".into(),
-            });
+    pub(super) fn add_to(self, app: &mut App, install: fn(&mut World)) -> Result<(), ToorError> {
+        let (label, mut declaration) = (self.declaration.label, self.declaration);
+        declaration.site = declaration.site.added_at(std::panic::Location::caller());
+        let sub_app = app.get_sub_app(label);
+        if sub_app.is_some_and(|sub_app| sub_app.world().contains_resource::<Runtime>()) {
+            let problem = "has a sub-app with a locator of its own: add its recipes to the main \
+                           app, with `.in_scope`";
+            return Err(invalid_scope(label, problem));
         }
-        install(app.world_mut());
-        let Some(mut host) = app.world_mut().get_resource_mut::<Host>() else {
-            return Err(ToorError::InvalidScope {
-                scope: ScopeName::Named(label),
-                problem: "is declared inside another scope's sub-app: declare it on the main app, with `.child_of`".into(),
-            });
-        };
-        let key = host.container.declare(self.declaration)?;
-        host.rewired = true;
-        host.scopes.push(sub_app::Attachment::new(label, key));
-        #[cfg(feature = "state")]
-        super::state::follow(app.world_mut(), key, self.triggers);
+        let world = app.world_mut();
+        install(world);
+        if !world.contains_resource::<Runtime>() {
+            let problem = "is declared inside another scope's sub-app: declare it on the main \
+                           app, with `.child_of`";
+            return Err(invalid_scope(label, problem));
+        }
+        let key = container(world).declare(declaration)?;
+        frame::note_new_wiring(world);
+        sub_apps::add_scope(world, label, key);
+        for set_up in self.on_declared {
+            set_up(world, key);
+        }
         if app.get_sub_app(label).is_none() {
             app.insert_sub_app(label, SubApp::new());
         }
-        settle::settle(app.world_mut());
-        sub_app::catch_up_all(app);
+        lazy_init::run(app.world_mut());
+        attach_sub_apps(app);
         Ok(())
     }
 }

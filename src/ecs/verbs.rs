@@ -1,16 +1,18 @@
-//! The verbs, as extension traits.
+//! The verbs, as extension traits, and how one gets from its caller to the container.
 
-use bevy_app::{AppLabel, prelude::*};
+use std::{panic::Location, sync::Arc};
 
-use super::{Immediate, Scope, Target, Verb};
-use crate::{
-    container::Layer,
-    error::{ServiceId, ToorError},
-    recipe::{Handle, Recipe, Recipes, Services, batch, kind::Kind},
-};
+use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
+use bevy_ecs::prelude::*;
 
-/// Changes to the services of an [`App`] or a [`World`](bevy_ecs::world::World), at once, or through
-/// [`Commands`](bevy_ecs::system::Commands).
+use crate::container::{Batch, Container, Layer, ViewScope};
+use crate::ecs::scope::{self, HeldCommands, Scope};
+use crate::ecs::{errors::report, frame, frame::lazy_init, view::WorldView};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::{Handle, Recipe, Recipes, Services, batch, kind::Kind};
+
+/// Changes to the services of an [`App`] or a [`World`], at once, or through
+/// [`Commands`].
 ///
 /// In a scope's world, what they dispose is disposed when the main world next catches up. Where a
 /// verb takes a service's type, it means the one that the world's systems see, and
@@ -55,19 +57,13 @@ pub trait ToorExt: Target {
     /// Resets every service in every scope.
     #[track_caller]
     fn reset_all_services(&mut self) -> &mut Self {
-        self.submit(Verb::lenient(|container, _| {
-            container.reset_scope(container.root());
-            Ok(())
-        }))
+        self.submit(Verb::infallible(|it| it.reset_scope(it.root())))
     }
 
     /// Resets every service that has failed, in any scope, so that it is tried again.
     #[track_caller]
     fn reset_failed_services(&mut self) -> &mut Self {
-        self.submit(Verb::lenient(|container, _| {
-            container.reset_failed();
-            Ok(())
-        }))
+        self.submit(Verb::infallible(|container| container.reset_failed()))
     }
 
     /// Resets the service `T` and unregisters its recipes, with the traits that they expose.
@@ -90,10 +86,7 @@ pub trait ToorExt: Target {
     /// its service does.
     #[track_caller]
     fn clear_services(&mut self) -> &mut Self {
-        self.submit(Verb::lenient(|container, _| {
-            container.clear();
-            Ok(())
-        }))
+        self.submit(Verb::infallible(|container| container.clear()))
     }
 
     /// Opens a scope, or lets it open with its parent. Does nothing if it is open.
@@ -120,16 +113,13 @@ pub trait ToorExt: Target {
     #[track_caller]
     fn set_environment(&mut self, name: impl Into<String>) -> &mut Self {
         let name = name.into();
-        self.submit(Verb::lenient(|container, _| {
-            container.set_environment(name);
-            Ok(())
-        }))
+        self.submit(Verb::infallible(|it| it.set_environment(name)))
     }
 }
 
 impl<T: Target> ToorExt for T {}
 
-/// The verbs that return something, on [`App`] and [`World`](bevy_ecs::world::World).
+/// The verbs that return something, on [`App`] and [`World`].
 ///
 /// This trait is sealed.
 pub trait ToorWorldExt: Immediate {
@@ -140,10 +130,8 @@ pub trait ToorWorldExt: Immediate {
     /// If neither [`ToorPlugin`](crate::ToorPlugin) nor a service has been added yet.
     #[track_caller]
     fn services(&self) -> Services {
-        let services = self.home().get_resource::<Services>();
-        services
-            .expect("there are no services yet: call `app.add_plugins(ToorPlugin)` first")
-            .clone()
+        let services = self.home().get_resource::<Services>().cloned();
+        services.expect("there are no services yet: call `app.add_plugins(ToorPlugin)` first")
     }
 
     /// Registers one recipe, and returns its handle: a [`Locator`](crate::Locator) for a singleton
@@ -159,10 +147,8 @@ pub trait ToorWorldExt: Immediate {
         let (id, label) = (recipe.registration.id.clone(), recipe.registration.scope);
         let container = self.add_services(recipe).services().container;
         let scope = container.mention(label);
-        K::handle(Handle {
-            services: Services::new(container, scope),
-            id,
-        })
+        let services = Services::new(container, scope);
+        K::handle(Handle { services, id })
     }
 
     /// Registers recipes, all or none.
@@ -227,7 +213,7 @@ pub trait ToorAppExt: Immediate {
 impl ToorAppExt for App {
     #[track_caller]
     fn add_scope(&mut self, scope: Scope) -> &mut Self {
-        if let Err(error) = scope.add_to(self) {
+        if let Err(error) = scope.add_to(self, install) {
             panic!("{error}");
         }
         self
@@ -235,6 +221,168 @@ impl ToorAppExt for App {
 
     #[track_caller]
     fn try_add_scope(&mut self, scope: Scope) -> Result<(), ToorError> {
-        scope.add_to(self)
+        scope.add_to(self, install)
+    }
+}
+
+/// Sets a world up as the main one, unless it is set up. The first verb does this too, so that the
+/// plugin can come later.
+pub(crate) fn install(world: &mut World) {
+    if !world.contains_resource::<WorldView>() {
+        frame::install(world);
+        #[cfg(feature = "state")]
+        scope::state::install(world);
+    }
+}
+
+type Action = dyn FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send;
+
+/// A change to the container, and what to make of its error where no caller takes one.
+#[derive(derive_more::Debug)]
+pub struct Verb {
+    #[debug(skip)]
+    action: Box<Action>,
+    /// Whether an error is a mistake in the program, and not only worth a warning.
+    is_strict: bool,
+    caller: &'static Location<'static>,
+}
+
+impl Verb {
+    #[track_caller]
+    pub(crate) fn lenient(
+        action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
+    ) -> Self {
+        Self {
+            action: Box::new(action),
+            is_strict: false,
+            caller: Location::caller(),
+        }
+    }
+
+    #[track_caller]
+    pub(crate) fn register(batch: Batch, layer: Layer) -> Self {
+        Self {
+            is_strict: true,
+            ..Self::lenient(move |container, _| container.register(batch, layer))
+        }
+    }
+
+    #[track_caller]
+    fn infallible(action: impl FnOnce(&Arc<Container>) + Send + 'static) -> Self {
+        Self::lenient(|container, _| {
+            action(container);
+            Ok(())
+        })
+    }
+
+    #[track_caller]
+    fn reset(id: ServiceId) -> Self {
+        Self::lenient(move |container, scope| container.reset(scope, &id))
+    }
+
+    #[track_caller]
+    fn remove(id: ServiceId) -> Self {
+        Self::lenient(move |container, scope| container.remove(scope, &id))
+    }
+
+    #[track_caller]
+    fn reset_scope(label: InternedAppLabel) -> Self {
+        Self::lenient(move |it, _| it.labelled(label).map(|scope| it.reset_scope(scope)))
+    }
+
+    #[track_caller]
+    fn set_open(label: InternedAppLabel, open: bool) -> Self {
+        Self::lenient(move |it, _| it.labelled(label).map(|scope| it.set_open(scope, open)))
+    }
+
+    /// Applies the verb, and returns an error only if it is strict.
+    fn apply_or_log(self, target: &mut impl Immediate) -> Result<(), ToorError> {
+        let (is_strict, caller) = (self.is_strict, self.caller);
+        match target.apply(self) {
+            Err(error @ ToorError::InvalidOptions { .. }) => {
+                report(target.home(), BevyError::error(error))
+            }
+            Err(error) if !is_strict => log::warn!("ignoring the call at {caller}: {error}"),
+            result => return result,
+        }
+        Ok(())
+    }
+}
+
+/// Takes verbs, now or later.
+pub trait Target: Sized {
+    #[doc(hidden)]
+    fn submit(&mut self, verb: Verb) -> &mut Self;
+}
+
+/// Applies verbs at once.
+pub trait Immediate: Target {
+    #[doc(hidden)]
+    fn home(&self) -> &World;
+
+    #[doc(hidden)]
+    fn apply(&mut self, verb: Verb) -> Result<(), ToorError>;
+}
+
+impl Immediate for World {
+    fn home(&self) -> &World {
+        self
+    }
+
+    fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
+        install(self);
+        let view = self.resource::<WorldView>();
+        (verb.action)(&view.container, view.scope)?;
+        if verb.is_strict {
+            frame::note_new_wiring(self);
+        }
+        lazy_init::run(self);
+        Ok(())
+    }
+}
+
+impl Immediate for App {
+    fn home(&self) -> &World {
+        self.world()
+    }
+
+    fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
+        scope::release_sub_apps(self);
+        Immediate::apply(self.world_mut(), verb)?;
+        scope::attach_sub_apps(self);
+        Ok(())
+    }
+}
+
+macro_rules! impl_target {
+    ($($immediate:ty),*) => {$(
+        impl Target for $immediate {
+            #[track_caller]
+            fn submit(&mut self, verb: Verb) -> &mut Self {
+                if let Err(error) = verb.apply_or_log(self) {
+                    panic!("{error}");
+                }
+                self
+            }
+        }
+    )*};
+}
+
+impl_target!(App, World);
+
+impl Target for Commands<'_, '_> {
+    fn submit(&mut self, verb: Verb) -> &mut Self {
+        self.queue(|world: &mut World| {
+            let Some(held) = HeldCommands::of(world) else {
+                return verb.apply_or_log(world);
+            };
+            held.push(|world| {
+                if let Err(error) = verb.apply_or_log(world) {
+                    report(world, error.into());
+                }
+            });
+            Ok(())
+        });
+        self
     }
 }

@@ -1,10 +1,8 @@
-use std::{
-    any::Any,
-    error::Error,
-    fmt,
-    panic::{self, AssertUnwindSafe},
-    sync::Arc,
-};
+use std::any::Any;
+use std::error::Error;
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 
 use bevy_ecs::error::{BevyError, ContextExt};
 

@@ -1,9 +1,7 @@
-use std::{
-    any::{TypeId, type_name},
-    fmt,
-    hash::{BuildHasher, Hash, Hasher},
-    sync::Arc,
-};
+use std::any::{TypeId, type_name};
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::Arc;
 
 use bevy_app::InternedAppLabel;
 use bevy_platform::{

@@ -8,6 +8,7 @@ mod text;
 mod toml;
 mod watch;
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use bevy_asset::{AssetPath, AssetServer};
@@ -19,7 +20,9 @@ use self::{format::Document, problem::Problem, read::Reads};
 use super::Options;
 use crate::container::{Attempt, Container, Instance, QueuedBuild, Registration};
 use crate::container::{ScopeKey, ServiceKind, SlotKey, ViewScope};
-use crate::ecs::{Host, Hosted, HostedConstructor, Leased, report};
+use crate::ecs::{
+    ErasedConstructor, Phase, ServiceResource, WorldConstructor, add_frame_hook, report,
+};
 use crate::error::{CallSite, Cause, ServiceId, ToorError};
 use crate::recipe::{Recipe, erase, kind};
 
@@ -57,7 +60,8 @@ impl<T: DeserializeOwned + Send + Sync + 'static> Options<T> {
     #[track_caller]
     pub fn from_asset<'a>(path: impl Into<AssetPath<'a>>) -> Recipe<kind::Config<T>> {
         let (path, parse) = (path.into().into_owned(), format::parse::<T>);
-        let (make, site) = (Hosted::make(OptionsFile { path, parse }), CallSite::here());
+        let make = ErasedConstructor::make(OptionsFile { path, parse });
+        let site = CallSite::here();
         let mut registration = Registration::new(Self::id(), ServiceKind::Asset, make, site);
         registration.checks.push(Arc::new(require_file));
         Self::recipe(registration)
@@ -102,6 +106,8 @@ struct OpenFiles {
     by_slot: HashMap<SlotKey, OpenFile>,
     /// [`Container::environment_changes`], when the files were last read for it.
     environment_changes: usize,
+    /// The same, once those reads have ended. Until then the overlays count as loading.
+    caught_up: Arc<AtomicUsize>,
     is_reading: bool,
 }
 
@@ -116,20 +122,23 @@ struct OpenFile {
     good: Option<Vec<Document>>,
 }
 
-impl HostedConstructor for OptionsFile {
+impl WorldConstructor for OptionsFile {
     fn attempt(&mut self, world: &mut World, container: &Arc<Container>, at: &QueuedBuild) -> bool {
         let Some(server) = world.get_resource::<AssetServer>().cloned() else {
             let problem = Problem::new(&self.path, NO_SERVER);
             return container.attempt(at, &[], || Attempt::Made(Err(problem.into())));
         };
         if !world.contains_resource::<OpenFiles>() {
-            world.resource_mut::<Host>().follow_files = Some(follow);
-            container.files_have_caught_up(container.environment_changes());
+            add_frame_hook(world, Phase::Start, follow);
+            let caught_up = Arc::new(AtomicUsize::new(container.environment_changes()));
+            let loaded = caught_up.clone();
+            container.count_as_loading(Box::new(move |now| loaded.load(Ordering::Acquire) != now));
             world.insert_resource(OpenFiles {
                 container: container.clone(),
                 server,
                 by_slot: HashMap::new(),
                 environment_changes: container.environment_changes(),
+                caught_up,
                 is_reading: false,
             });
         }
@@ -244,8 +253,8 @@ impl OpenFiles {
                 self.by_slot.insert(slot, open);
             }
         }
-        if !self.is_reading {
-            self.container.files_have_caught_up(changes);
+        if !self.is_reading && self.caught_up.swap(changes, Ordering::AcqRel) != changes {
+            self.container.wake();
         }
         errors
     }

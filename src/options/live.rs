@@ -1,15 +1,11 @@
-use std::{
-    fmt, mem,
-    sync::{Arc, Mutex},
-};
+use std::sync::{Arc, Mutex};
+use std::{fmt, mem};
 
 use super::Options;
-use crate::{
-    container::{Dependency, Instance, Resolver, Subscriber},
-    error::{Cause, ServiceId, ToorError},
-    recipe::{Argument, Services, shared},
-    sync::MutexExt,
-};
+use crate::container::{Dependency, Instance, Resolver, Subscriber};
+use crate::error::{Cause, ServiceId, ToorError};
+use crate::recipe::{Argument, Services, shared};
+use crate::sync::MutexExt;
 
 /// [`Options<T>`] for a service that must keep running: it is told of a change, and not rebuilt.
 ///

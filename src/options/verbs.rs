@@ -1,12 +1,10 @@
 use std::sync::Arc;
 
 use super::Options;
-use crate::{
-    container::{Container, ViewScope},
-    ecs::{Immediate, Target, Verb},
-    error::{ServiceId, ToorError},
-    recipe::{Services, erase},
-};
+use crate::container::{Container, ViewScope};
+use crate::ecs::{Immediate, Target, Verb};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::{Services, erase};
 
 /// Changes [`Options`], on `App`, `World` and `Commands`.
 ///

@@ -2,22 +2,17 @@
 //!
 //! Users compile whatever is generic here once per service, so it stays thin.
 
-use std::{
-    any::{TypeId, type_name},
-    sync::{Arc, Mutex, MutexGuard},
-};
+use std::any::{TypeId, type_name};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use bevy_ecs::error::BevyError;
 
 use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
-use crate::{
-    container::{
-        BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind,
-        catch_async,
-    },
-    error::{CallSite, Cause, ServiceId, ToorError},
-    sync::MutexExt,
+use crate::container::{
+    BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind, catch_async,
 };
+use crate::error::{CallSite, Cause, ServiceId, ToorError};
+use crate::sync::MutexExt;
 
 /// A factory's constructor with its dependencies resolved, so that a call takes only `Args`.
 pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;

@@ -5,10 +5,8 @@ use std::{convert::identity, sync::Arc};
 use variadics_please::all_tuples;
 
 use super::{Services, shared};
-use crate::{
-    container::{BoundFactory, Dependency, DependencyKind, Instance, Resolver},
-    error::{ServiceId, ToorError},
-};
+use crate::container::{BoundFactory, Dependency, DependencyKind, Instance, Resolver};
+use crate::error::{ServiceId, ToorError};
 
 /// A type that a constructor can take by value, and that [`Services::inject`] can give.
 ///

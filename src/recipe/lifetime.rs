@@ -1,10 +1,8 @@
 use std::{fmt, marker::PhantomData};
 
 use super::Recipes;
-use crate::{
-    container::{Batch, Lifetime},
-    error::{CallSite, ServiceId},
-};
+use crate::container::{Batch, Lifetime};
+use crate::error::{CallSite, ServiceId};
 
 /// Declares that `T` must be a singleton, or must be made fresh, under any name and in any scope.
 ///

@@ -3,10 +3,8 @@
 use std::{fmt, marker::PhantomData, sync::Arc};
 
 use super::{Argument, AsyncMaker, Services, id_of, maker_of};
-use crate::{
-    container::{Dependency, DependencyKind, Resolver},
-    error::{ServiceId, ToorError},
-};
+use crate::container::{Dependency, DependencyKind, Resolver};
+use crate::error::{ServiceId, ToorError};
 
 /// A service and the scope to ask for it.
 #[derive(Clone, Debug)]

@@ -1,10 +1,8 @@
 use std::{any::TypeId, fmt, marker::PhantomData, sync::Arc};
 
 use super::{Argument, Source, impl_service_argument};
-use crate::{
-    container::{Dependency, DependencyKind, Resolver},
-    error::{ServiceId, ToorError, TypeKey},
-};
+use crate::container::{Dependency, DependencyKind, Resolver};
+use crate::error::{ServiceId, ToorError, TypeKey};
 
 /// The [`Singleton<T, N>`](crate::Singleton) as a constructor argument. It dereferences to `T`.
 ///

@@ -4,12 +4,10 @@ use bevy_app::AppLabel;
 use bevy_ecs::resource::Resource;
 
 use super::{Inject, Maker, Tag, create_async, maker_of, members, shared, tag_id};
-use crate::{
-    container::{
-        BoundFactory, Container, Instance, NodeKey, Resolver, ScopeKey, Waiter, run_factory,
-    },
-    error::{ServiceId, ToorError, WiringErrors},
+use crate::container::{
+    BoundFactory, Container, Instance, NodeKey, Resolver, ScopeKey, Waiter, run_factory,
 };
+use crate::error::{ServiceId, ToorError, WiringErrors};
 
 /// The locator, as one scope sees it.
 ///

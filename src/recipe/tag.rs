@@ -1,10 +1,8 @@
 use std::{marker::PhantomData, sync::Arc};
 
 use super::shared;
-use crate::{
-    container::{Instance, TagMembers},
-    error::{ServiceId, ToorError, TypeKey},
-};
+use crate::container::{Instance, TagMembers};
+use crate::error::{ServiceId, ToorError, TypeKey};
 
 /// A group that services join with [`tagged`](super::Recipe::tagged), and that is read as
 /// [`Tagged`](crate::Tagged).

@@ -1,10 +1,8 @@
 use std::fmt;
 
 use super::{ServiceReport, one_line, scope_title};
-use crate::{
-    container::{ServiceInfo, ServiceKind},
-    error::{Joined, ServiceId, short_name},
-};
+use crate::container::{ServiceInfo, ServiceKind};
+use crate::error::{Joined, ServiceId, short_name};
 
 const HEADINGS: [&str; 8] = [
     "SCOPE",

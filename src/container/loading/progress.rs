@@ -21,7 +21,7 @@ pub(crate) struct Progress {
 impl Container {
     pub fn progress(&self) -> Progress {
         let graph = self.lock();
-        let [pending, ready, failed] = graph.queue.counts(graph.registry.environment());
+        let [pending, ready, failed] = graph.queue.counts(self.environment_changes());
         Progress {
             pending,
             ready,
@@ -107,17 +107,5 @@ impl Container {
             }
         }
         graph.changes.take_notices()
-    }
-}
-
-impl Container {
-    //SHIM
-    pub fn environment_changes(&self) -> usize {
-        use std::hash::BuildHasher;
-        bevy_platform::hash::FixedHasher.hash_one(self.environment()) as usize
-    }
-    pub fn files_have_caught_up(&self, _: usize) {
-        self.count_as_loading(Box::new(|_| false));
-        self.wake()
     }
 }

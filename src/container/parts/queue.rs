@@ -29,8 +29,9 @@ pub(crate) struct BuildQueue {
     other_work: Vec<IsPending>,
 }
 
-/// Says whether some work is pending, given the name of the environment. Runs under the lock.
-pub(crate) type IsPending = Box<dyn Fn(Option<&str>) -> bool + Send>;
+/// Says whether some work is pending, given how often the environment has been set. Runs under the
+/// lock.
+pub(crate) type IsPending = Box<dyn Fn(usize) -> bool + Send>;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct QueueEntry {
@@ -92,9 +93,9 @@ impl BuildQueue {
     }
 
     /// Returns how many slots are pending, ready and failed.
-    pub fn counts(&self, environment: Option<&str>) -> [usize; 3] {
+    pub fn counts(&self, environment_changes: usize) -> [usize; 3] {
         let [pending, ready, failed] = self.counts;
-        let other = self.other_work.iter().filter(|it| it(environment));
+        let other = self.other_work.iter().filter(|it| it(environment_changes));
         [pending + other.count(), ready, failed]
     }
 
@@ -223,7 +224,7 @@ fn slot_is_queued_once_and_counted_once() {
 
     queue.set_load_state(slot, Some(LoadState::Pending));
     queue.set_load_state(slot, Some(LoadState::Failed));
-    assert_eq!(queue.counts(None), [0, 0, 1]);
+    assert_eq!(queue.counts(0), [0, 0, 1]);
     queue.remove(slot);
-    assert_eq!(queue.counts(None), [0; 3]);
+    assert_eq!(queue.counts(0), [0; 3]);
 }

@@ -2,25 +2,19 @@
 //!
 //! Only Bevy's error handler learns of that, and its error has no type name in a default build. So
 //! while the locator's worlds run, a handler of ours stands in front of the app's. It logs which
-//! services are absent and why. After the exit, when all are, it skips the system instead.
+//! services are absent and why. After the exit, when all are gone, it skips the system instead.
 
-use std::{
-    any::Any,
-    ptr,
-    sync::{Arc, Mutex, MutexGuard},
-};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::{any::Any, ptr};
 
-use bevy_ecs::{
-    error::{ErrorContext, ErrorHandler, FallbackErrorHandler},
-    prelude::*,
-};
+use bevy_ecs::error::{ErrorContext, ErrorHandler, FallbackErrorHandler};
+use bevy_ecs::prelude::*;
 use bevy_platform::collections::HashSet;
 
-use crate::{
-    container::{Container, ViewScope},
-    error::{Joined, ServiceId, panic_message},
-    sync::MutexExt,
-};
+use crate::container::{Container, ViewScope};
+use crate::ecs::{demand::Readers, view::WorldView};
+use crate::error::{Joined, ServiceId, panic_message};
+use crate::sync::MutexExt;
 
 /// How many services one warning lists.
 const MAX_LISTED: usize = 12;
@@ -37,103 +31,147 @@ macro_rules! handlers {
     ($($n:literal)*) => { handlers!([$($n)*] [$($n)*]) };
     ([$($row:literal)*] $columns:tt) => { [$(handlers!($row $columns)),*] };
     ($row:literal [$($column:literal)*]) => {
-        [$(|error, context| handle($row * 16 + $column, error, context)),*]
+        [$(|error, context| Handler($row * 16 + $column).handle(error, context)),*]
     };
 }
 
-/// An error handler is a bare function, with no way to reach its world. So each world takes one of
-/// these, and the seat of the same index, for itself alone. A world that finds none free goes without.
+/// An error handler is a bare function, with no way to reach its world. So each world claims one of
+/// these, and the state of the same index, for itself alone. A world that finds none free goes without.
 static HANDLERS: [[ErrorHandler; 16]; 16] = handlers!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
-static SEATS: [Mutex<Option<Seat>>; 256] = [const { Mutex::new(None) }; 256];
+static STATES: [Mutex<Option<HandlerState>>; 256] = [const { Mutex::new(None) }; 256];
 
-struct Seat {
+struct HandlerState {
     container: Arc<Container>,
-    sight: ViewScope,
+    scope: ViewScope,
+    /// A copy of [`Readers::named`].
     named: Vec<ServiceId>,
     /// The app's own handler, if it has set one.
     next: Option<FallbackErrorHandler>,
-    said: HashSet<String>,
+    logged: HashSet<String>,
 }
 
-fn seat(index: usize) -> MutexGuard<'static, Option<Seat>> {
-    SEATS[index].locked()
+/// Has the failures of this world's systems explained, if a missing service could cause one.
+pub(crate) fn intercept_errors(world: &mut World) {
+    let is_closed = || !world.resource::<WorldView>().flags.is_open();
+    if (world.resource::<Readers>().may_miss_any() || is_closed())
+        && let Some(handler) = world.resource::<Interceptor>().prepare(world)
+    {
+        handler.install(world);
+    }
 }
 
-/// One world's place in front of the error handler.
-#[derive(Default)]
-pub(in crate::ecs) struct Interceptor(Option<usize>);
+pub(crate) fn stop_intercepting(world: &mut World) {
+    if let Some(&handler) = world.resource::<Interceptor>().0.get() {
+        handler.uninstall(world);
+    }
+}
+
+/// Claims one of the [`HANDLERS`] on first use, and frees it when dropped.
+#[derive(Resource, Default)]
+pub(crate) struct Interceptor(OnceLock<Handler>);
 
 impl Interceptor {
-    /// Returns the handler to [`install`], which will speak of the services that `sight` sees.
-    pub(in crate::ecs) fn prepare(
-        &mut self,
-        container: &Arc<Container>,
-        sight: ViewScope,
-        named: &[ServiceId],
-    ) -> Option<Handler> {
-        let take = |&index: &usize| {
-            let mut seat = seat(index);
-            let is_free = seat.is_none();
-            seat.get_or_insert_with(|| Seat {
-                container: container.clone(),
-                sight,
-                named: Vec::new(),
-                next: None,
-                said: HashSet::new(),
-            });
-            is_free
-        };
-        self.0 = self.0.or_else(|| (0..SEATS.len()).find(take));
-        let mut seat = seat(self.0?);
-        let known = &mut seat.as_mut()?.named;
-        known.extend_from_slice(&named[known.len()..]);
-        self.handler()
-    }
-
-    pub(in crate::ecs) fn handler(&self) -> Option<Handler> {
-        self.0.map(Handler)
+    /// Returns the handler to install, which will speak of the services that `world` sees.
+    pub(crate) fn prepare(&self, world: &World) -> Option<Handler> {
+        let claim = || (0..STATES.len()).map(Handler).find(|it| it.claim(world));
+        let handler = self.0.get().copied().or_else(claim)?;
+        let named = world.resource::<Readers>().named();
+        handler.with(|state| state.named.extend_from_slice(&named[state.named.len()..]));
+        Some(*self.0.get_or_init(|| handler))
     }
 }
 
 impl Drop for Interceptor {
     fn drop(&mut self) {
-        let _seat = self.0.and_then(|index| seat(index).take());
+        let _dropped_after_unlock = self.0.get().and_then(|it| STATES[it.0].locked().take());
     }
 }
 
+/// An index into [`HANDLERS`] and [`STATES`].
 #[derive(Clone, Copy)]
-pub(in crate::ecs) struct Handler(usize);
+pub(crate) struct Handler(usize);
 
 impl Handler {
+    fn with<R>(self, use_state: impl FnOnce(&mut HandlerState) -> R) -> Option<R> {
+        STATES[self.0].locked().as_mut().map(use_state)
+    }
+
+    /// Returns whether it was free.
+    fn claim(self, world: &World) -> bool {
+        let (view, mut state) = (world.resource::<WorldView>(), STATES[self.0].locked());
+        let is_free = state.is_none();
+        state.get_or_insert_with(|| HandlerState {
+            container: view.container.clone(),
+            scope: view.scope,
+            named: Vec::new(),
+            next: None,
+            logged: HashSet::new(),
+        });
+        is_free
+    }
+
     fn function(self) -> ErrorHandler {
         HANDLERS.as_flattened()[self.0]
     }
 
-    fn is_in(self, world: &World) -> bool {
-        ptr::fn_addr_eq(world.fallback_error_handler(), self.function())
-    }
-
     /// Covers the schedules that start from now on.
-    pub(in crate::ecs) fn install(self, world: &mut World) {
-        if !self.is_in(world) {
-            if let Some(seat) = &mut *seat(self.0) {
-                seat.next = world.get_resource().copied();
-            }
+    pub(crate) fn install(self, world: &mut World) {
+        if !ptr::fn_addr_eq(world.fallback_error_handler(), self.function()) {
+            self.with(|state| state.next = world.get_resource().copied());
             set_handler(world, Some(FallbackErrorHandler(self.function())));
         }
     }
 
     /// `App::set_error_handler` does nothing to a world that has a handler, so ours must not stay.
-    pub(in crate::ecs) fn uninstall(self, world: &mut World) {
-        if self.is_in(world) {
-            let next = seat(self.0).as_ref().and_then(|seat| seat.next);
-            set_handler(world, next);
+    pub(crate) fn uninstall(self, world: &mut World) {
+        if ptr::fn_addr_eq(world.fallback_error_handler(), self.function()) {
+            set_handler(world, self.with(|state| state.next).flatten());
         }
     }
 
-    /// Returns whether a panic is only that of a reader after the exit.
-    pub(in crate::ecs) fn excuses(self, panic: &(dyn Any + Send)) -> bool {
-        excuses(self.0, panic_message(panic))
+    fn handle(self, mut error: BevyError, context: ErrorContext) {
+        let panic = error.take_payload();
+        let is_excused = match &panic {
+            Some(panic) => self.excuses_panic(&**panic),
+            None => self.excuses(&error.to_string()),
+        };
+        if !is_excused {
+            let error = panic.into_iter().fold(error, BevyError::with_payload);
+            let next = self.with(|state| state.next).flatten();
+            next.unwrap_or_default().0(error, context);
+        }
+    }
+
+    /// Like [`excuses`](Self::excuses), for a panic.
+    pub(crate) fn excuses_panic(self, panic: &(dyn Any + Send)) -> bool {
+        self.excuses(panic_message(panic))
+    }
+
+    /// Explains an error that a missing service may have caused. Returns whether the error is only
+    /// that of a reader after the exit, and so should be dropped.
+    fn excuses(self, error: &str) -> bool {
+        if !SYMPTOMS.iter().any(|symptom| error.contains(symptom)) {
+            return false;
+        }
+        let has_exited =
+            |it: &mut HandlerState| it.container.check_open(it.container.root()).is_err();
+        if self.with(has_exited) == Some(true) {
+            return true;
+        }
+        let absences = self.with(|state| {
+            let mut absences = state.container.absences(state.scope, &state.named);
+            absences.retain(|absence| !state.logged.contains(absence));
+            absences.truncate(MAX_LISTED);
+            state.logged.extend(absences.iter().cloned());
+            absences
+        });
+        if let Some(absences) = absences.filter(|absences| !absences.is_empty()) {
+            let list = Joined(&absences, "\n- ");
+            log::warn!(
+                "a system has failed for want of a resource, which may be a service:\n- {list}"
+            );
+        }
+        false
     }
 }
 
@@ -143,45 +181,4 @@ fn set_handler(world: &mut World, handler: Option<FallbackErrorHandler>) {
         (Some(handler), None) => world.insert_resource(handler),
         (None, _) => _ = world.remove_resource::<FallbackErrorHandler>(),
     }
-}
-
-fn handle(index: usize, mut error: BevyError, context: ErrorContext) {
-    let text = match error.take_payload() {
-        Some(panic) => {
-            let text = panic_message(&*panic).to_owned();
-            error = error.with_payload(panic);
-            text
-        }
-        None => error.to_string(),
-    };
-    if !excuses(index, &text) {
-        let next = seat(index).as_ref().and_then(|seat| seat.next);
-        next.unwrap_or_default().0(error, context);
-    }
-}
-
-/// Explains an error that a missing service may have caused, and returns whether to drop it.
-fn excuses(index: usize, error: &str) -> bool {
-    if !SYMPTOMS.iter().any(|symptom| error.contains(symptom)) {
-        return false;
-    }
-    let mut guard = seat(index);
-    let Some(seat) = &mut *guard else {
-        return false;
-    };
-    if seat.container.check_open(seat.container.root()).is_err() {
-        return true;
-    }
-    let mut absences = seat.container.absences(seat.sight, &seat.named);
-    absences.retain(|absence| !seat.said.contains(absence));
-    absences.truncate(MAX_LISTED);
-    seat.said.extend(absences.iter().cloned());
-    drop(guard);
-    if !absences.is_empty() {
-        log::warn!(
-            "a system has failed for want of a resource, which may be a service:\n- {}",
-            Joined(&absences, "\n- ")
-        );
-    }
-    false
 }

@@ -1,13 +1,10 @@
-use std::{fmt, marker::PhantomData};
+use std::marker::PhantomData;
 
 use bevy_ecs::prelude::*;
 
-use super::{Projection, SystemConstructor, hosted};
-use crate::{
-    container::ServiceKind,
-    error::ServiceId,
-    recipe::{Outcome, Recipe, Stash, kind},
-};
+use crate::ecs::constructor::{SystemConstructor, system_registration};
+use crate::recipe::{Outcome, Recipe, Stash, kind};
+use crate::{container::ServiceKind, ecs::view::ResourceType, error::ServiceId};
 
 /// The start of a recipe for an ordinary [`Resource`], which systems read as `Res<R>` and `ResMut<R>`.
 ///
@@ -46,13 +43,9 @@ use crate::{
 /// Its hooks need the value, which only the world has. They cannot run if the app is dropped
 /// without `AppExit`, or if other code removes or overwrites the resource. A removal still counts
 /// as a reset, an overwrite resets its dependents, and a hook that is skipped is logged.
+#[derive(derive_more::Debug)]
+#[debug("ManagedResource")]
 pub struct ManagedResource<R>(PhantomData<R>);
-
-impl<R> fmt::Debug for ManagedResource<R> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("ManagedResource")
-    }
-}
 
 impl<R: Resource> ManagedResource<R> {
     /// Builds the resource by running `system` in the main world, once it is
@@ -61,7 +54,7 @@ impl<R: Resource> ManagedResource<R> {
     pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
         let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
         let erase = |output: S::Output| output.into_owned().map(Stash::instance);
-        let registration = hosted::registration(id, kind, system, erase);
-        Recipe::new(registration.resource_type(const { &Projection::managed::<R>() }))
+        let registration = system_registration(id, kind, system, erase);
+        Recipe::new(registration.resource_type(const { &ResourceType::managed::<R>() }))
     }
 }

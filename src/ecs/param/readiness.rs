@@ -3,12 +3,8 @@
 use bevy_app::AppLabel;
 use bevy_ecs::{prelude::*, system::SystemParam};
 
-use super::WorldView;
-use crate::{
-    container::Progress,
-    error::{ScopeName, ServiceId, ToorError},
-    recipe::Services,
-};
+use crate::error::{ScopeName, ServiceId, ToorError};
+use crate::{container::Progress, ecs::view::WorldView, recipe::Services};
 
 /// How far loading has come, in the main world.
 ///
@@ -35,18 +31,11 @@ impl ServiceProgress {
         }
     }
 
-    pub(super) fn of(
-        Progress {
-            pending,
-            ready,
-            failed,
-            ..
-        }: Progress,
-    ) -> Self {
+    pub(crate) fn of(progress: Progress) -> Self {
         Self {
-            ready,
-            failed,
-            total: pending + ready + failed,
+            ready: progress.ready,
+            failed: progress.failed,
+            total: progress.pending + progress.ready + progress.failed,
         }
     }
 }
@@ -65,19 +54,15 @@ impl ServiceProgress {
 /// app.add_systems(Update, save.run_if(service_ready::<Db>));
 /// ```
 pub fn service_ready<T: ?Sized + 'static>(view: ConditionInput) -> bool {
-    view.0.is_some_and(|mirror| {
-        mirror
-            .container
-            .is_ready(mirror.sight, &ServiceId::of::<T>())
-    })
+    let is_ready =
+        |view: Res<WorldView>| view.container.is_ready(view.scope, &ServiceId::of::<T>());
+    view.0.is_some_and(is_ready)
 }
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
 pub fn services_ready(view: ConditionInput) -> bool {
-    view.0.is_none_or(|mirror| {
-        let progress = mirror.container.progress();
-        progress.pending + progress.failed == 0
-    })
+    let progress = view.0.map(|view| view.container.progress());
+    progress.is_none_or(|progress| progress.pending + progress.failed == 0)
 }
 
 /// Returns a run condition: the scope with this label is declared and open.
@@ -87,14 +72,9 @@ pub fn scope_is_open(label: impl AppLabel) -> impl FnMut(Option<Res<Services>>) 
 }
 
 /// What the run conditions read.
-#[derive(SystemParam)]
+#[derive(SystemParam, derive_more::Debug)]
+#[debug("ConditionInput")]
 pub struct ConditionInput<'w>(Option<Res<'w, WorldView>>);
-
-impl std::fmt::Debug for ConditionInput<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("ConditionInput")
-    }
-}
 
 /// Triggered in the main world when a singleton, a managed resource or options have been built.
 ///

@@ -1,11 +1,9 @@
-use std::{fmt, ops::Deref, slice, sync::Arc};
+use std::{ops::Deref, slice, sync::Arc};
 
-use super::{Cell, Lease, Leased, impl_leased_resource};
-use crate::{
-    container::{Dependency, DependencyKind, Instance, Resolver},
-    error::{ServiceId, ToorError},
-    recipe::{Argument, Tag, members, tag_id},
-};
+use super::{ServiceCell, impl_service_resource};
+use crate::container::{Dependency, DependencyKind, Instance, Resolver};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::{Argument, Tag, members, tag_id};
 
 /// Every service with the tag `G`, as a constructor argument or as `Res<Tagged<G>>`.
 ///
@@ -51,7 +49,8 @@ use crate::{
 /// # Panics
 ///
 /// Dereferencing the resource panics if a member cannot be built.
-pub struct Tagged<G: Tag>(Cell<[Arc<G::Item>]>);
+#[derive(derive_more::Debug)]
+pub struct Tagged<G: Tag>(#[debug("{:?}", tag_id::<G>())] ServiceCell<[Arc<G::Item>]>);
 
 impl<G: Tag> Tagged<G> {
     /// Returns the members, which are built now if this is their first read.
@@ -60,15 +59,10 @@ impl<G: Tag> Tagged<G> {
     ///
     /// Whatever went wrong in building one.
     pub fn try_get(this: &Self) -> Result<&[Arc<G::Item>], ToorError> {
-        this.0.try_get(Self::extract).map(|list| &**list)
+        this.0.try_get(Self::downcast).map(|list| &**list)
     }
 
-    #[track_caller]
-    fn list(&self) -> &Arc<[Arc<G::Item>]> {
-        self.0.get(Self::extract)
-    }
-
-    fn extract(group: &Instance, _: &ServiceId) -> Result<Arc<[Arc<G::Item>]>, ToorError> {
+    fn downcast(group: &Instance, _: &ServiceId) -> Result<Arc<[Arc<G::Item>]>, ToorError> {
         members::<G>(group).map(Arc::from)
     }
 }
@@ -78,7 +72,7 @@ impl<G: Tag> Deref for Tagged<G> {
 
     #[track_caller]
     fn deref(&self) -> &Self::Target {
-        self.list()
+        self.0.get(Self::downcast)
     }
 }
 
@@ -93,13 +87,7 @@ impl<'a, G: Tag> IntoIterator for &'a Tagged<G> {
 
 impl<G: Tag> Clone for Tagged<G> {
     fn clone(&self) -> Self {
-        Self(Cell::filled(self.list().clone()))
-    }
-}
-
-impl<G: Tag> fmt::Debug for Tagged<G> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Tagged").field(&tag_id::<G>()).finish()
+        Self(ServiceCell::filled(self.0.get(Self::downcast).clone()))
     }
 }
 
@@ -117,24 +105,8 @@ impl<G: Tag> Argument for Tagged<G> {
     }
 
     fn lend(group: &Instance, _: &mut ()) -> Result<Self, Box<ToorError>> {
-        Ok(Self(Cell::filled(members::<G>(group)?.into())))
+        Ok(Self(ServiceCell::filled(members::<G>(group)?.into())))
     }
 }
 
-impl<G: Tag> Leased for Tagged<G> {
-    type Face = Self;
-
-    fn id() -> ServiceId {
-        tag_id::<G>()
-    }
-
-    fn new(lease: Lease) -> Self {
-        Self(Cell::leased(lease))
-    }
-
-    fn unpin(&mut self) {
-        self.0.value.take();
-    }
-}
-
-impl_leased_resource!([G: Tag] Tagged<G>);
+impl_service_resource!([G: Tag] Tagged<G>, Self, tag_id::<G>());

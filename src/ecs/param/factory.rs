@@ -1,15 +1,11 @@
-use std::{fmt, marker::PhantomData};
+#![expect(clippy::new_ret_no_self, reason = "`new` starts a recipe")]
 
 use bevy_ecs::{prelude::*, system::SystemParam};
 
-use super::{Cell, Lease, Leased, impl_leased_resource, lease::unreadable};
-use crate::{
-    container::Registration,
-    error::{ServiceId, ToorError},
-    recipe::{
-        AsyncConstructor, Constructor, Maker, Recipe, Services, create_async, id_of, kind, maker_of,
-    },
-};
+use super::{ServiceCell, impl_service_resource, unreadable};
+use crate::recipe::{AsyncConstructor, Constructor, Maker, Recipe, Services};
+use crate::recipe::{create_async, id_of, kind, maker_of};
+use crate::{container::Registration, ecs::view::ServiceResource, error::ToorError};
 
 /// A service that is made afresh at each call: the start of its recipe, and the system parameter
 /// that calls it.
@@ -44,21 +40,17 @@ use crate::{
 ///     .add_systems(Startup, spawn_boss)
 ///     .update();
 /// ```
-#[derive(SystemParam)]
-pub struct Factory<'w, T: 'static, Args: 'static = (), N: 'static = ()> {
-    bound: Res<'w, FactoryResource<T, Args, N>>,
-}
+#[derive(SystemParam, derive_more::Debug)]
+pub struct Factory<'w, T: 'static, Args: 'static = (), N: 'static = ()>(
+    #[debug("{:?}", id_of::<T, N>())] Res<'w, FactoryResource<T, Args, N>>,
+);
 
 impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N> {
     /// Runs `constructor` at each call. Its dependencies are built at the first.
     #[track_caller]
-    #[expect(
-        clippy::new_ret_no_self,
-        reason = "every recipe starts at the type that reads it"
-    )]
     pub fn new<M>(constructor: impl Constructor<T, Args, M>) -> Recipe<kind::Fresh<T, Args, N>> {
         let registration = Registration::factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.resource_type(FactoryResource::<T, Args, N>::PROJECTION))
+        Recipe::new(registration.resource_type(FactoryResource::<T, Args, N>::TYPE))
     }
 
     /// Makes a product from `args`.
@@ -69,7 +61,7 @@ impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N
     #[inline]
     #[track_caller]
     pub fn create_with(&self, args: Args) -> T {
-        match self.bound.0.get(maker_of)(args) {
+        match self.0.0.get(maker_of)(args) {
             Ok(product) => product,
             Err(error) => unreadable(&error),
         }
@@ -83,7 +75,7 @@ impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N
     /// remembered, so the next call runs it again.
     #[inline]
     pub fn try_create_with(&self, args: Args) -> Result<T, ToorError> {
-        self.bound.0.try_get(maker_of)?(args).map_err(|error| *error)
+        self.0.0.try_get(maker_of)?(args).map_err(|error| *error)
     }
 }
 
@@ -110,31 +102,13 @@ impl<T: Send + Sync + 'static, N: 'static> Factory<'_, T, (), N> {
     }
 }
 
-impl<T, Args, N> fmt::Debug for Factory<'_, T, Args, N> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Factory").field(&id_of::<T, N>()).finish()
-    }
-}
+struct FactoryResource<T, Args, N>(ServiceCell<Maker<T, Args>, N>);
 
-struct FactoryResource<T, Args, N>(Cell<Maker<T, Args>>, PhantomData<fn() -> N>);
-
-impl<T: 'static, Args: 'static, N: 'static> Leased for FactoryResource<T, Args, N> {
-    type Face = Factory<'static, T, Args, N>;
-
-    fn id() -> ServiceId {
-        id_of::<T, N>()
-    }
-
-    fn new(lease: Lease) -> Self {
-        Self(Cell::leased(lease), PhantomData)
-    }
-
-    fn unpin(&mut self) {
-        self.0.value.take();
-    }
-}
-
-impl_leased_resource!([T: 'static, Args: 'static, N: 'static] FactoryResource<T, Args, N>);
+impl_service_resource!(
+    [T: 'static, Args: 'static, N: 'static] FactoryResource<T, Args, N>,
+    Factory<'static, T, Args, N>,
+    id_of::<T, N>()
+);
 
 /// A [`Factory`] whose constructor is async.
 ///
@@ -164,24 +138,20 @@ impl_leased_resource!([T: 'static, Args: 'static, N: 'static] FactoryResource<T,
 ///     .add_systems(Startup, load_origin)
 ///     .update();
 /// ```
-#[derive(SystemParam)]
-pub struct AsyncFactory<'w, T: 'static, Args: 'static = (), N: 'static = ()> {
-    lease: Res<'w, AsyncFactoryLease<T, Args, N>>,
-}
+#[derive(SystemParam, derive_more::Debug)]
+pub struct AsyncFactory<'w, T: 'static, Args: 'static = (), N: 'static = ()>(
+    #[debug("{:?}", id_of::<T, N>())] Res<'w, AsyncFactoryResource<T, Args, N>>,
+);
 
 impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_, T, Args, N> {
     /// Runs `constructor` in the future of each call.
     #[track_caller]
-    #[expect(
-        clippy::new_ret_no_self,
-        reason = "every recipe starts at the type that reads it"
-    )]
     pub fn new<M>(
         constructor: impl AsyncConstructor<T, Args, M>,
     ) -> Recipe<kind::AsyncFresh<T, Args, N>> {
         let registration =
             Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.resource_type(AsyncFactoryLease::<T, Args, N>::PROJECTION))
+        Recipe::new(registration.resource_type(AsyncFactoryResource::<T, Args, N>::TYPE))
     }
 
     /// Returns the future of a product made from `args`.
@@ -193,8 +163,8 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
         &self,
         args: Args,
     ) -> impl Future<Output = Result<T, ToorError>> + Send + 'static + use<T, Args, N> {
-        let terms = &self.lease.0.0;
-        create_async(Services::of(terms.resolver()), terms.id.clone(), args)
+        let link = self.0.0.link();
+        create_async(Services::of(link.resolver()), link.id.clone(), args)
     }
 }
 
@@ -211,28 +181,11 @@ impl<T: Send + Sync + 'static, N: 'static> AsyncFactory<'_, T, (), N> {
     }
 }
 
-impl<T, Args, N> fmt::Debug for AsyncFactory<'_, T, Args, N> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("AsyncFactory")
-            .field(&id_of::<T, N>())
-            .finish()
-    }
-}
+/// Caches nothing, because each future looks the factory up by itself.
+struct AsyncFactoryResource<T, Args, N>(ServiceCell<(), fn(T, Args, N)>);
 
-struct AsyncFactoryLease<T, Args, N>(Lease, PhantomData<fn(T, Args, N)>);
-
-impl<T: 'static, Args: 'static, N: 'static> Leased for AsyncFactoryLease<T, Args, N> {
-    type Face = AsyncFactory<'static, T, Args, N>;
-
-    fn id() -> ServiceId {
-        id_of::<T, N>()
-    }
-
-    fn new(lease: Lease) -> Self {
-        Self(lease, PhantomData)
-    }
-
-    fn unpin(&mut self) {}
-}
-
-impl_leased_resource!([T: 'static, Args: 'static, N: 'static] AsyncFactoryLease<T, Args, N>);
+impl_service_resource!(
+    [T: 'static, Args: 'static, N: 'static] AsyncFactoryResource<T, Args, N>,
+    AsyncFactory<'static, T, Args, N>,
+    id_of::<T, N>()
+);

@@ -1,15 +1,12 @@
-use std::{fmt, marker::PhantomData, ops::Deref, sync::Arc};
+use std::{fmt, ops::Deref, sync::Arc};
 
-use super::{Cell, Lease, Leased, SystemConstructor, hosted, impl_leased_resource};
-use crate::{
-    container::{Alias, Make, Registration, ServiceKind},
-    error::{CallSite, ServiceId, ToorError},
-    recipe::{
-        self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of,
-        kind::{self, CanShare},
-        shared,
-    },
-};
+use super::{ServiceCell, impl_service_resource};
+use crate::container::{Alias, Make, Registration, ServiceKind};
+use crate::ecs::constructor::{SystemConstructor, system_registration};
+use crate::ecs::view::ServiceResource;
+use crate::error::{CallSite, ToorError};
+use crate::recipe::kind::{self, CanShare};
+use crate::recipe::{self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of, shared};
 
 /// A service with one shared instance: the start of its recipe, and the resource that reads it.
 ///
@@ -43,10 +40,7 @@ use crate::{
 /// # Panics
 ///
 /// Dereferencing panics if the service cannot be built. [`try_get`](Self::try_get) does not.
-pub struct Singleton<T: ?Sized, N = ()> {
-    cell: Cell<T>,
-    name: PhantomData<fn() -> N>,
-}
+pub struct Singleton<T: ?Sized, N = ()>(ServiceCell<T, N>);
 
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// Builds the service when it is first read, on the thread that reads it.
@@ -55,7 +49,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// pool runs other systems on a waiting thread, and those could not wait for the service.
     #[track_caller]
     pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Built<T, N>> {
-        Recipe::new(Registration::lazy(Self::id(), constructor).resource_type(Self::PROJECTION))
+        Recipe::new(Registration::lazy(Self::id(), constructor).resource_type(Self::TYPE))
     }
 
     /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
@@ -70,7 +64,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
         let make = Make::Value(erase(value.into()));
         let registration =
             Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
-        Recipe::new(registration.resource_type(Self::PROJECTION))
+        Recipe::new(registration.resource_type(Self::TYPE))
     }
 
     /// Builds the service on Bevy's `AsyncComputeTaskPool`, once it is
@@ -81,9 +75,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     pub fn lazy_async<M>(
         constructor: impl AsyncConstructor<T, (), M>,
     ) -> Recipe<kind::Async<T, N>> {
-        Recipe::new(
-            Registration::lazy_async(Self::id(), constructor).resource_type(Self::PROJECTION),
-        )
+        Recipe::new(Registration::lazy_async(Self::id(), constructor).resource_type(Self::TYPE))
     }
 
     /// Builds the service by running `system` in the main world, once it is
@@ -91,8 +83,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
         let erase = |output: S::Output| output.into_shared().map(erase);
-        let registration = hosted::registration(Self::id(), ServiceKind::System, system, erase);
-        Recipe::new(registration.resource_type(Self::PROJECTION))
+        let registration = system_registration(Self::id(), ServiceKind::System, system, erase);
+        Recipe::new(registration.resource_type(Self::TYPE))
     }
 
     /// Returns the service, which is built now if this is its first read.
@@ -101,7 +93,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     ///
     /// Whatever went wrong in building it.
     pub fn try_get(this: &Self) -> Result<&T, ToorError> {
-        this.cell.try_get(shared).map(|service| &**service)
+        this.0.try_get(shared).map(|service| &**service)
     }
 
     /// Returns the service to keep. A reset cannot take that `Arc` back.
@@ -111,12 +103,12 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// If the service cannot be built.
     #[track_caller]
     pub fn to_arc(this: &Self) -> Arc<T> {
-        this.cell.get(shared).clone()
+        this.0.get(shared).clone()
     }
 
     /// Returns `true` if the instance exists. Builds nothing.
     pub fn is_built(this: &Self) -> bool {
-        this.cell.value.get().is_some() || this.cell.terms().is_built()
+        this.0.value.get().is_some() || this.0.link().is_built()
     }
 
     /// Replaces the instance until the next reset, which brings back the recipe's.
@@ -125,8 +117,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// frame. If the service has been removed or its scope closed, this only logs a warning.
     pub fn put(this: &mut Self, value: impl Into<Arc<T>>) {
         let value = value.into();
-        match this.cell.terms().put(erase(value.clone())) {
-            Ok(()) => this.cell.value = value.into(),
+        match this.0.link().put(erase(value.clone())) {
+            Ok(()) => this.0.value = value.into(),
             Err(error) => log::warn!("ignoring `Singleton::put`: {error}"),
         }
     }
@@ -138,7 +130,7 @@ impl<T: ?Sized + Send + Sync + 'static, N> Deref for Singleton<T, N> {
     #[inline]
     #[track_caller]
     fn deref(&self) -> &T {
-        self.cell.get(shared)
+        self.0.get(shared)
     }
 }
 
@@ -152,26 +144,11 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, 
     }
 }
 
-impl<T: ?Sized + Send + Sync + 'static, N: 'static> Leased for Singleton<T, N> {
-    type Face = Self;
-
-    fn id() -> ServiceId {
-        id_of::<T, N>()
-    }
-
-    fn new(lease: Lease) -> Self {
-        Self {
-            cell: Cell::leased(lease),
-            name: PhantomData,
-        }
-    }
-
-    fn unpin(&mut self) {
-        self.cell.value = std::sync::OnceLock::new();
-    }
-}
-
-impl_leased_resource!([T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>);
+impl_service_resource!(
+    [T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>,
+    Self,
+    id_of::<T, N>()
+);
 
 impl<K: kind::Kind> Recipe<K> {
     /// Provides the same instance as `U` too, usually a `dyn Trait`, under the same name and in the
@@ -189,7 +166,7 @@ impl<K: kind::Kind> Recipe<K> {
         self.registration.exposed.push(Alias {
             id: id_of::<U, K::Name>(),
             cast: recipe::cast(cast),
-            resource_type: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::PROJECTION),
+            resource_type: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::TYPE),
         });
         self
     }

@@ -1,0 +1,41 @@
+//! Constructors and dispose hooks that need the main world.
+
+mod runner;
+mod system;
+
+use std::{any::Any, sync::Arc, sync::Mutex, sync::MutexGuard};
+
+use bevy_ecs::prelude::*;
+
+pub use system::*;
+
+use crate::container::{Container, Make, QueuedBuild};
+use crate::sync::MutexExt;
+
+/// A constructor that needs the main world. The lazy-init system runs it once it is wanted.
+pub(crate) trait WorldConstructor: Send + 'static {
+    /// Tries to build the service through [`Container::attempt`]. Returns whether it finished.
+    fn attempt(&mut self, world: &mut World, _: &Arc<Container>, _: &QueuedBuild) -> bool;
+
+    /// Whether it would finish even though what it reads is not in the world yet.
+    fn runs_without_inputs(&self) -> bool {
+        false
+    }
+
+    /// Applies its commands. That is a separate step, so that what they read is not its dependency.
+    fn apply_deferred(&mut self, _: &mut World) {}
+}
+
+/// What [`Make::InWorld`] holds.
+pub(crate) struct ErasedConstructor(Mutex<Box<dyn WorldConstructor>>);
+
+impl ErasedConstructor {
+    pub(crate) fn make(constructor: impl WorldConstructor) -> Make {
+        Make::InWorld(Box::new(Self(Mutex::new(Box::new(constructor)))))
+    }
+
+    pub(super) fn lock(erased: &dyn Any) -> MutexGuard<'_, Box<dyn WorldConstructor>> {
+        let this = erased.downcast_ref::<Self>();
+        this.expect("`make` should have made this").0.locked()
+    }
+}

@@ -1,0 +1,93 @@
+//! Disposing everything on `AppExit`, once the sub-apps have had the frame too.
+//!
+//! The only way to act at the end of an update is a sub-app that Bevy updates after all others.
+//! Bevy walks its sub-apps in the order of a hash map, which is the order of the buckets. A label
+//! whose hash ends in ones takes the last bucket if it is inserted first, and keeps it until the
+//! map grows.
+
+use std::{hash::BuildHasher, mem, sync::OnceLock};
+
+use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
+use bevy_ecs::prelude::*;
+use bevy_platform::hash::FixedHasher;
+
+use super::{Runtime, lazy_init};
+use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
+
+/// The label takes the last bucket of any map with up to `1 << BUCKET_BITS` of them.
+const BUCKET_BITS: u32 = 9;
+
+/// How many sub-apps can be inserted, unseen by the locator, before the map has to grow.
+const SPARE_ROOM: usize = 24;
+
+#[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct ToorExit(u32);
+
+pub(crate) fn last_label() -> InternedAppLabel {
+    // An interned label is hashed by its address, so the search cannot be done at compile time.
+    static LABEL: OnceLock<InternedAppLabel> = OnceLock::new();
+    *LABEL.get_or_init(|| {
+        let mut labels = (0..).map(|number| ToorExit(number).intern());
+        let last = labels.find(|label| FixedHasher.hash_one(label).trailing_ones() >= BUCKET_BITS);
+        last.expect("one of all those labels should fit")
+    })
+}
+
+/// The main world's record of the sub-app that ends each update.
+#[derive(Default)]
+pub(super) struct LastSubApp {
+    extract: Liveness,
+    frames_since_run: u32,
+}
+
+impl LastSubApp {
+    pub(super) fn count_frame(&mut self) {
+        self.frames_since_run = self.frames_since_run.saturating_add(1);
+    }
+
+    /// Whether it will run after this frame. A runner that updates only the main app never runs it.
+    pub(super) fn will_run(&self) -> bool {
+        self.extract.is_alive() && self.frames_since_run <= 1
+    }
+}
+
+/// Inserts the sub-app if it is missing, moves it back to the end, and makes room for more.
+pub(crate) fn keep_last_sub_app(app: &mut App) {
+    let last = &mut app.world_mut().resource_mut::<Runtime>().last_sub_app;
+    if !last.extract.is_alive() {
+        let mut sub_app = SubApp::new();
+        last.extract = Liveness::of_extract(&mut sub_app, |main, _| end_update(main));
+        app.insert_sub_app(last_label(), sub_app);
+    }
+    let sub_apps = &mut app.sub_apps_mut().sub_apps;
+    let has_room = sub_apps.capacity() >= sub_apps.len() + SPARE_ROOM;
+    if !has_room || sub_apps.keys().last() != Some(&last_label()) {
+        let mut others = mem::take(sub_apps);
+        sub_apps.reserve(others.len() + SPARE_ROOM);
+        sub_apps.extend(others.remove_entry(&last_label()));
+        sub_apps.extend(others);
+    }
+}
+
+fn end_update(world: &mut World) {
+    if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
+        runtime.last_sub_app.frames_since_run = 0;
+        exit_if_asked(world);
+    }
+}
+
+pub(crate) fn is_exiting(world: &World) -> bool {
+    let exits = world.get_resource::<Messages<AppExit>>();
+    exits.is_some_and(|exits| !exits.is_empty())
+}
+
+pub(super) fn exit_if_asked(world: &mut World) {
+    if is_exiting(world) {
+        let view = world.resource::<WorldView>();
+        if view.flags.is_open() {
+            view.container.exit();
+        }
+        resource::complete_removals(world, |_| true);
+        report_panic(world, lazy_init::run);
+    }
+}

@@ -1,0 +1,69 @@
+//! Lets a feature run its own code in the main world at fixed points, without the core knowing it.
+//!
+//! The hooks of a phase run in the order in which they were added, each once.
+
+use std::ptr;
+
+use bevy_ecs::prelude::*;
+use smallvec::SmallVec;
+
+use super::Runtime;
+
+type Hook = fn(&mut World);
+
+/// When a hook runs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Phase {
+    /// Whenever the locator is handed the `App`: after each verb on it, and in `Plugin::finish`.
+    Setup,
+    /// In each frame, before the lazy-init system, which then applies what the hook has changed.
+    Start,
+    /// After the wiring has been checked: on the first frame, and after new recipes or scopes.
+    Validate,
+    /// In each frame, after its schedules. What the hook changes is applied in that frame too.
+    End,
+}
+
+#[derive(Default)]
+pub(super) struct FrameHooks(Vec<(Phase, Hook)>);
+
+impl FrameHooks {
+    fn add(&mut self, phase: Phase, hook: Hook) {
+        if !self.of(phase).iter().any(|&old| ptr::fn_addr_eq(old, hook)) {
+            self.0.push((phase, hook));
+        }
+    }
+
+    /// Returns a copy, so that the hooks can have the world. One that they add runs next time.
+    pub(super) fn of(&self, phase: Phase) -> SmallVec<[Hook; 8]> {
+        let hooks = self.0.iter().filter(|(when, _)| *when == phase);
+        hooks.map(|&(_, hook)| hook).collect()
+    }
+}
+
+/// Has `hook` run in the main world at each `phase`, unless it does already. Hooks are compared by
+/// address, and a generic or inlined function may have several, so add each from one place.
+pub(crate) fn add_frame_hook(world: &mut World, phase: Phase, hook: Hook) {
+    world.resource_mut::<Runtime>().hooks.add(phase, hook);
+}
+
+pub(crate) fn run_hooks(world: &mut World, phase: Phase) {
+    for hook in world.resource::<Runtime>().hooks.of(phase) {
+        hook(world);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hook_is_added_once_to_each_phase() {
+        let (mut hooks, hook): (FrameHooks, Hook) = (FrameHooks::default(), World::flush);
+        for phase in [Phase::Start, Phase::End, Phase::Start] {
+            hooks.add(phase, hook);
+        }
+        let counts = [Phase::Start, Phase::Validate, Phase::End].map(|it| hooks.of(it).len());
+        assert_eq!(counts, [1, 0, 1]);
+    }
+}

@@ -1,0 +1,299 @@
+//! The body of the lazy-init system: does what the container has asked for, until it asks no more.
+//!
+//! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
+
+use std::{mem, sync::Arc, thread};
+
+use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
+use bevy_platform::collections::HashMap;
+use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
+
+use super::{Runtime, Stage, missing};
+use crate::container::{Container, Demand, Make, Notice, QueuedBuild, SlotKey};
+use crate::ecs::constructor::{ErasedConstructor, Teardown};
+use crate::ecs::demand::{self, Guess, Source, schedules};
+use crate::ecs::errors::{catch, report, report_panic, resume};
+use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
+use crate::ecs::resource::{self, OwnObserver, keep_observer};
+use crate::{ecs::view::WorldView, ecs::view::container, error::ToorError, recipe::ChildScope};
+
+/// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
+const MAX_ROUNDS: usize = 2048;
+const MAX_STARTS: u8 = 4;
+
+/// How many steps the main thread's tasks may take in one frame.
+const MAX_TASK_TICKS: usize = 4096;
+
+/// What the last [`run`] has left for later frames, so that an idle one need not ask the container.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Status {
+    is_running: bool,
+    is_idle: bool,
+    has_async_recipes: bool,
+}
+
+impl Status {
+    /// Whether the next frame has work even if nothing changes.
+    pub(super) fn polls(self) -> bool {
+        !self.is_idle
+    }
+
+    /// Lets the tasks of async constructors go on, and fails those that have timed out.
+    pub(super) fn drive_tasks(self, world: &World) {
+        if self.polls() {
+            container(world).resume_tasks();
+        }
+        if self.has_async_recipes
+            && let Some(pool) = AsyncComputeTaskPool::try_get()
+        {
+            // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
+            pool.with_local_executor(|executor| (0..MAX_TASK_TICKS).all(|_| executor.try_tick()));
+        }
+        if self.polls() {
+            container(world).expire();
+        }
+    }
+}
+
+/// Applies all pending teardowns, resource changes, events and builds.
+pub(crate) fn run(world: &mut World) {
+    let Some(mut runtime) = world.get_resource_mut::<Runtime>() else {
+        return;
+    };
+    if mem::replace(&mut runtime.status.is_running, true) {
+        return;
+    }
+    let mut run = Run {
+        container: runtime.container.clone(),
+        stage: runtime.stage,
+        starts: HashMap::new(),
+        errors: Vec::new(),
+        outcome: Ok(()),
+    };
+    let mut is_done = false;
+    run.isolate(|run| is_done = (0..MAX_ROUNDS).any(|_| !run.round(world)));
+
+    let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
+    if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
+        runtime.status = Status {
+            is_running: false,
+            is_idle: is_done && !progress.polls,
+            has_async_recipes: progress.has_async_recipes,
+        };
+        runtime.remember_handler(handler);
+        run.errors.retain(|it| !runtime.wiring.has_reported(it));
+        if runtime.is_in_frame {
+            missing::intercept_errors(world);
+        }
+    }
+    // Errors are reported last of all, since the handler may panic.
+    for error in run.errors {
+        let severity = match error {
+            ToorError::Ambiguous { .. } => Severity::Panic,
+            _ => Severity::Error,
+        };
+        report(world, BevyError::new(severity, error));
+    }
+    resume(run.outcome);
+}
+
+/// Like [`run`], and also tries again the constructors whose inputs were missing.
+pub(super) fn retry(world: &mut World) {
+    container(world).poll();
+    run(world);
+}
+
+/// Retries for an input that was just inserted. A run that is under way has another round anyway.
+pub(super) fn retry_if_waiting(world: &mut World) {
+    let status = world.get_resource::<Runtime>().map(|it| it.status);
+    if status.is_some_and(|status| status.polls() && !status.is_running) {
+        retry(world);
+    }
+}
+
+fn has_work(world: &World) -> bool {
+    let runtime = world.get_resource::<Runtime>();
+    runtime.is_some_and(|runtime| runtime.status.polls() || runtime.container.has_changed())
+}
+
+/// Retries, unless there is nothing to do.
+#[cfg_attr(not(feature = "state"), expect(dead_code))]
+pub(crate) fn catch_up(world: &mut World) {
+    if has_work(world) {
+        retry(world);
+    }
+}
+
+/// Builds what a reader that is about to run may need, even if it was registered in this frame.
+pub(crate) fn before_reader(world: &mut World) {
+    if has_work(world) {
+        container(world).allow_new_guesses();
+        retry(world);
+    }
+}
+
+/// Like [`before_reader`], for a reader that Bevy initializes only as it runs it.
+pub(crate) fn before_unannounced_reader(world: &mut World) {
+    if world.contains_resource::<WorldView>() {
+        demand::guess(world, Guess::Systems);
+        report_panic(world, before_reader);
+    }
+}
+
+struct Run {
+    container: Arc<Container>,
+    stage: Stage,
+    /// How often each slot's constructor has been started in this run.
+    starts: HashMap<SlotKey, u8>,
+    errors: Vec<ToorError>,
+    /// The first panic, which is resumed once everything is consistent.
+    outcome: thread::Result<()>,
+}
+
+impl Run {
+    /// Returns whether it ran user code, which may have asked for more.
+    fn round(&mut self, world: &mut World) -> bool {
+        self.container.clear_changed();
+        if self.container.tear_down_requested(&mut Teardown(world)) {
+            return true;
+        }
+        // Notices are collected before the sync, so that each is announced after its resource is there.
+        let notices = self.container.collect();
+        self.update_resources(world);
+        let progress = self.container.progress();
+        if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
+            old.set_if_neq(ServiceProgress::of(progress));
+        }
+        let is_behind = world.resource::<WorldView>().flags.is_behind();
+        if progress.has_notifications {
+            self.container.notify_subscribers();
+        }
+        let has_news = progress.has_notifications || !notices.is_empty();
+        for notice in notices {
+            self.isolate(|run| run.announce(world, notice));
+        }
+        let builds = match self.stage {
+            Stage::Setup => Vec::new(),
+            _ => self.container.take_queued(),
+        };
+        for build in &builds {
+            self.isolate(|run| run.start(world, build));
+        }
+        has_news || is_behind || progress.has_teardowns || !builds.is_empty()
+    }
+
+    /// Tells the container what the main world wants, and gives the world what it can read.
+    fn update_resources(&mut self, world: &mut World) {
+        match self.stage {
+            Stage::Setup => _ = demand::scan(world, Source::Reader),
+            _ => demand::scan_late(world),
+        }
+        self.sync(world);
+        if self.stage == Stage::Running {
+            schedules::look_ahead(world);
+        }
+        if self.stage != Stage::Setup {
+            demand::warn_unregistered(world);
+        }
+    }
+
+    fn sync(&mut self, world: &mut World) {
+        self.isolate(|run| run.errors.extend(resource::sync(world)));
+    }
+
+    /// Runs observers or commands, whose panic must not cost the others their turn.
+    fn isolate(&mut self, step: impl FnOnce(&mut Self)) {
+        if let (Err(panic), Ok(())) = (catch(|| step(self)), &self.outcome) {
+            self.outcome = Err(panic);
+        }
+    }
+
+    fn announce(&mut self, world: &mut World, notice: Notice) {
+        match notice {
+            Notice::Ready(service, scope) => {
+                log::debug!("built `{service}` in {scope}");
+                world.trigger(ServiceReady { service, scope });
+            }
+            Notice::Failed(service, scope, error) => {
+                log::debug!("`{service}` failed in {scope}: {error}");
+                world.trigger(ServiceFailed {
+                    service,
+                    scope,
+                    error: *error,
+                });
+            }
+            Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
+            Notice::Error(error) => self.errors.push(*error),
+        }
+        // A trigger leaves its observers' commands queued.
+        world.flush();
+    }
+
+    /// Starts a queued build, or postpones it.
+    fn start(&mut self, world: &mut World, build: &QueuedBuild) {
+        let starts = self.starts.entry(build.slot).or_default();
+        if *starts >= MAX_STARTS {
+            self.container.postpone(build.slot);
+        } else if let Make::InWorld(erased) = &build.registration.make {
+            let mut constructor = ErasedConstructor::lock(&**erased);
+            let is_early_guess = build.demand == Demand::Guessed && self.stage < Stage::Running;
+            if is_early_guess && constructor.runs_without_inputs() {
+                // It would miss what the start-up systems have yet to spawn or insert.
+                self.container.postpone(build.slot);
+            } else {
+                *starts += u8::from(constructor.attempt(world, &self.container, build));
+            }
+            // Observers of its commands must find the new service, and the main world's own resources.
+            self.sync(world);
+            constructor.apply_deferred(world);
+        } else {
+            let (started, task) = self.container.start(build.slot);
+            *starts += u8::from(started);
+            if let Some(task) = task {
+                log::debug!("starting the task of `{}`", build.registration.id);
+                let pool = AsyncComputeTaskPool::get_or_init(TaskPool::default);
+                pool.spawn(task).detach();
+            }
+        }
+    }
+}
+
+/// Spawns the observers that run the lazy-init system in the middle of a frame.
+pub(super) fn spawn_observers(world: &mut World) {
+    keep_observer(world, || Observer::new(dispose_child_scope));
+    keep_observer(world, || Observer::new(notice_observer));
+    keep_observer(world, || Observer::new(notice_one_shot));
+}
+
+fn dispose_child_scope(
+    discard: On<Discard<ChildScope>>,
+    scopes: Query<&ChildScope, Allow<Disabled>>,
+    mut commands: Commands,
+) {
+    if let Ok(child) = scopes.get(discard.entity) {
+        let (container, scope) = (child.container.clone(), child.scope);
+        // The other observers of the removal run first, as they may still want the scope's services.
+        commands.queue(move |world: &mut World| {
+            container.drop_child(scope);
+            if container.has_requests() {
+                run(world);
+            }
+        });
+    }
+}
+
+fn notice_observer(add: On<Add<Observer>>, ours: Query<&OwnObserver>, mut commands: Commands) {
+    if !ours.contains(add.entity) {
+        // When the command runs, the observer has been initialized and has named what it reads.
+        commands.queue(|world: &mut World| {
+            if world.get_resource().is_some_and(Runtime::has_started) {
+                demand::scan(world, Source::Reader);
+                before_reader(world);
+            }
+        });
+    }
+}
+
+fn notice_one_shot(_: On<Add<SystemIdMarker>>, mut commands: Commands) {
+    commands.queue(before_unannounced_reader);
+}
