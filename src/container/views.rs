@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Instance, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
-use super::{lock::Container, parts::*, resolve::readiness, thread::ThreadState};
+use super::{graph::Graph, lock::Container, parts::*, resolve::readiness, thread::ThreadState};
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
 
 /// A service that can be read without waiting.
@@ -79,6 +79,10 @@ impl Container {
     ) -> Result<Option<Readable>, ToorError> {
         let graph = &mut *self.lock();
         let from = graph.lookup_scope(view, id)?;
+        if view == ViewScope::Main && graph.provider(from, id).is_none() {
+            want_ahead(graph, id, demand);
+            return Ok(None);
+        }
         let look = || {
             // A dispose system sees what is still alive in a scope that is closing.
             let scope = graph.scopes.get(from);
@@ -177,5 +181,26 @@ impl Container {
                 kind == Some(ServiceKind::Value)
                     || graph.slots.key(scope, owner).is_some_and(is_ready)
             })
+    }
+}
+
+/// Passes the demand for a closed scope's service on to what that will wait for in the open scopes,
+/// so that a loading screen covers it.
+fn want_ahead(graph: &mut Graph, id: &ServiceId, demand: impl FnOnce(&Registration) -> Demand) {
+    let own = graph.offering(id).filter_map(|it| graph.slots.key(it, id));
+    let (mut slots, mut next) = (Vec::from_iter(own), 0);
+    let recipe = slots.first().and_then(|&slot| graph.recipe(slot).cloned());
+    let is_open = |graph: &Graph, slot| graph.scopes.is_open(graph.slots[slot].scope);
+    while let Some(&slot) = slots.get(next) {
+        next += 1;
+        for needed in readiness::dependencies(graph, slot) {
+            slots.extend((!is_open(graph, slot) && !slots.contains(&needed)).then_some(needed));
+        }
+    }
+    slots.retain(|&it| is_open(graph, it) && !readiness::is_readable(graph, it, Demand::None));
+    if let Some(demand) = recipe.filter(|_| !slots.is_empty()).map(|it| demand(&it)) {
+        slots
+            .iter()
+            .for_each(|&it| _ = readiness::is_readable(graph, it, demand));
     }
 }

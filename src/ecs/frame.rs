@@ -168,7 +168,6 @@ fn begin_frame(world: &mut World) {
 
 /// Prepares for schedules that are about to run, though the frame's own systems may not have seen
 /// them. If that is before the first frame, it starts the app as a frame would.
-#[cfg_attr(not(feature = "state"), expect(dead_code))]
 pub(super) fn expect_schedules(world: &mut World) {
     match world.get_resource::<Runtime>().map(|runtime| runtime.stage) {
         Some(Stage::Setup) => begin_frame(world),
@@ -177,14 +176,28 @@ pub(super) fn expect_schedules(world: &mut World) {
     }
 }
 
+/// Watches the schedules that a test may run by hand before the first frame, even if they get their
+/// systems later. Only a service that a system builds could be missing then.
+pub(super) fn expect_early_schedules(world: &mut World) {
+    if !world.resource::<Runtime>().has_started() && container(world).has_world_constructors() {
+        for label in [Startup.intern(), Update.intern(), FixedUpdate.intern()] {
+            schedules::watch_one(world, label, before_schedule);
+        }
+        schedules::watch(world, before_schedule);
+    }
+}
+
 /// Builds what a schedule of the main world names.
 fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut ScheduleGraph) {
+    // The lazy-init system is the first thing in `Main`.
+    if label == Main.intern() {
+        return;
+    }
     // An exclusive system does not say what its `SystemState` names. `First` always has one.
-    let mut systems = graph.systems.iter().map(|(key, ..)| &graph.systems[key]);
-    if label != First.intern() && systems.any(|system| system.access().is_exclusive()) {
+    if label != First.intern() && schedules::has_exclusive_system(graph) {
         demand::scan(world, Source::Reader);
     }
-    schedules::watch(world, before_schedule);
+    report_panic(world, expect_schedules);
     let mut runtime = world.resource_mut::<Runtime>();
     if label == Update.intern() && runtime.is_in_frame {
         runtime.stage = Stage::Running;

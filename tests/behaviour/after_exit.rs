@@ -61,3 +61,46 @@ fn other_errors_still_reach_the_apps_handler() {
         .update();
     assert_one_says(errors(), &["unrelated"]);
 }
+
+#[test]
+fn observer_of_disposals_that_reads_a_service_does_not_panic_on_exit() {
+    let mut app = App::new();
+    app.add_plugins(ToorPlugin)
+        .add_services(Journal::default().db().preload())
+        .add_observer(|_: On<ServiceDisposed>, _: Res<Singleton<Db>>| {})
+        .update();
+    app.exit();
+}
+
+#[test]
+fn dispose_system_despawns_a_level_on_exit_whatever_its_observers_read() {
+    #[derive(Component)]
+    struct Enemy;
+
+    let (mut app, journal) = (app(), Journal::default());
+    let clear = |enemies: Query<Entity, With<Enemy>>, mut commands: Commands| {
+        enemies.iter().for_each(|it| commands.entity(it).despawn())
+    };
+    app.add_services((journal.db().on_dispose_system(clear), journal.clock()))
+        .add_observer(|_: On<Remove<Enemy>>, _: Res<Singleton<Clock>>| {})
+        .update();
+    app.world_mut().spawn(Enemy);
+    let _ = (app.read::<Db>(), app.read::<Clock>());
+    app.exit();
+    assert_none(errors());
+}
+
+#[test]
+fn resource_scope_after_the_exit_is_skipped() {
+    let mut app = App::new();
+    app.add_plugins(ToorPlugin)
+        .add_services(ManagedResource::<Lives>::from_system(|| Lives(3)).preload())
+        .add_systems(Update, |world: &mut World| {
+            world.resource_scope(|_, _: Mut<Lives>| {})
+        })
+        .exit();
+    app.update();
+}
+
+#[derive(Resource)]
+struct Lives(u32);

@@ -15,6 +15,8 @@ mod hostile_code;
 mod limits;
 mod live_options;
 mod loading;
+#[cfg(feature = "state")]
+mod loading_screen;
 mod main_world;
 mod managed;
 mod names;

@@ -88,6 +88,30 @@ fn stray_component_is_not_the_resource() {
     assert_eq!(values(&app), (42, 1));
 }
 
+#[test]
+fn value_that_is_inserted_after_a_reset_survives_a_render_frame() {
+    for is_pipelined in [false, true] {
+        let (mut app, mut renderer) = (app(), SubApp::new());
+        renderer.update_schedule = Some(Update.intern());
+        renderer.add_systems(Update, |db: Res<Singleton<Db>>| _ = db.0);
+        app.insert_sub_app(Level, renderer);
+        let lives = ManagedResource::<Lives>::from_system(|db: Res<Singleton<Db>>| Lives(db.0));
+        app.add_scope(Scope::new(Level))
+            .add_services((Singleton::<Db>::lazy(|| Db(3)), lives.preload()))
+            .update();
+        let mut renderer = app.remove_sub_app(Level).unwrap();
+        if is_pipelined {
+            renderer.extract(app.world_mut());
+        }
+
+        app.reset_service::<Db>().insert_resource(Lives(1));
+        renderer.update();
+        app.update();
+        let lives = app.world().resource::<Lives>().0;
+        assert_eq!(lives, 1, "is pipelined: {is_pipelined}");
+    }
+}
+
 fn game<M>(lives: impl bevy_toor::SystemConstructor<Lives, M>) -> App {
     let mut app = app();
     app.add_services((

@@ -247,6 +247,38 @@ fn extract_that_is_set_later() {
     }
 }
 
+#[test]
+fn cached_system_in_a_scopes_sub_app_finds_its_service() {
+    fn read(db: Res<Singleton<Db>>) -> u32 {
+        db.0
+    }
+
+    let (mut app, journal) = (app(), Journal::default());
+    let noted = journal.clone();
+    app.add_scope(Scope::new(Level))
+        .add_services(Singleton::<Db>::from_system(|| Db(5)).in_scope(Level));
+    app.sub_app_mut(Level)
+        .add_systems(Update, move |world: &mut World| {
+            noted.note(format!("{:?}", world.run_system_cached(read).ok()))
+        });
+    app.update();
+    assert_eq!(journal.take(), "Some(5)");
+}
+
+/// The warning says that the sub-app has no clock, so the user adds `TimePlugin` to it.
+#[test]
+fn fixed_systems_of_a_scope_with_a_clock_run_or_are_said_not_to() {
+    let (mut app, journal) = (app(), Journal::default());
+    let noted = journal.clone();
+    let as_time_plugin_does = |world: &mut World| _ = world.try_run_schedule(bevy_app::FixedMain);
+    app.add_scope(Scope::new(Level));
+    app.sub_app_mut(Level)
+        .add_systems(RunFixedMainLoop, as_time_plugin_does)
+        .add_systems(FixedUpdate, move || noted.note("fixed"));
+    (0..2).for_each(|_| app.update());
+    assert!(journal.has("fixed") || !warnings().is_empty());
+}
+
 /// Has a `Db` in the scope, whose `Update` reads it.
 fn reading(scope: Scope) -> (App, Journal) {
     let (mut app, journal) = (app(), Journal::default());

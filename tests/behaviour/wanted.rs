@@ -172,6 +172,17 @@ fn doubt_starts_no_task() {
     assert_eq!(journal.take(), "");
 }
 
+#[test]
+fn schedule_that_a_test_runs_before_the_first_update_finds_its_service() {
+    let mut app = app();
+    app.add_services(ManagedResource::<Lives>::from_system(|| Lives(3)).preload())
+        .add_systems(FixedUpdate, |mut lives: ResMut<Lives>| lives.0 -= 1);
+    on_this_thread(&mut app, FixedUpdate);
+    app.world_mut().run_schedule(FixedUpdate);
+    assert_none([errors(), warnings()].concat());
+    assert_eq!(app.world().resource::<Lives>().0, 2);
+}
+
 fn with_system_db() -> (App, Journal) {
     let mut app = app();
     app.add_services(Singleton::<Db>::from_system(|| Db(5)));
@@ -185,3 +196,6 @@ fn reader(journal: &Journal) -> impl Fn(Res<Singleton<Db>>) + Clone + use<> {
 
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]
 struct Late;
+
+#[derive(Resource)]
+struct Lives(u32);

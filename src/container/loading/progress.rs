@@ -46,6 +46,10 @@ impl Container {
         self.lock().set_changed();
     }
 
+    pub fn has_world_constructors(&self) -> bool {
+        self.lock().registry.has_world_constructors()
+    }
+
     /// Has the postponed services tried again.
     pub fn poll(&self) {
         self.lock().queue.wake(Wait::NextFrame);

@@ -27,6 +27,7 @@ pub(crate) struct Registry {
     last_number: u64,
     has_waiting: bool,
     has_tasks: bool,
+    has_world_constructors: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -86,6 +87,10 @@ impl Registry {
         self.has_tasks
     }
 
+    pub fn has_world_constructors(&self) -> bool {
+        self.has_world_constructors
+    }
+
     pub fn set_environment(&mut self, environment: String) {
         self.environment = Some(environment);
     }
@@ -96,6 +101,7 @@ impl Registry {
         self.last_number += 1;
         new.number = self.last_number;
         self.has_waiting |= new.waits();
+        self.has_world_constructors |= matches!(new.make, Make::InWorld(_));
         self.has_tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
     }
 

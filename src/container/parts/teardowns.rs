@@ -120,8 +120,15 @@ impl Teardowns {
         &self.inserted
     }
 
-    pub fn push_inserted(&mut self, node: NodeKey) {
+    /// Takes the node out of the resets that wait for a frame, and returns their other nodes.
+    pub fn push_inserted(&mut self, node: NodeKey) -> NodeKeys {
         self.inserted.push(node);
+        let (queued, mut others) = (self.queued.iter_mut(), NodeKeys::new());
+        for teardown in queued.filter(|it| it.blocker == Some(Blocker::Frame)) {
+            teardown.nodes.retain(|key| *key != node);
+            others.extend_from_slice(&teardown.nodes);
+        }
+        others
     }
 
     pub fn clear_inserted(&mut self) {

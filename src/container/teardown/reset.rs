@@ -139,7 +139,11 @@ impl Container {
     pub fn inserted(&self, slot: SlotKey, is_overwrite: bool) {
         let mut graph = self.lock();
         if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
-            graph.teardowns.push_inserted(node);
+            // A reset that another world's frame has put off is older than this value.
+            let older = graph.teardowns.push_inserted(node);
+            for outdated in graph.instances.with_dependents(older, &[node]) {
+                graph.instances.unlink(node, outdated);
+            }
             if is_overwrite {
                 graph.teardowns.push_replacement(node, node);
                 graph.set_changed();

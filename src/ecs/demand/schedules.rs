@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use bevy_app::prelude::*;
+use bevy_ecs::system::SystemAccess;
 use bevy_ecs::{component::ComponentId, prelude::*, schedule::graph::DiGraph, schedule::*};
 use bevy_platform::{collections::HashMap, hash::FixedHasher};
 use indexmap::IndexSet;
@@ -24,21 +26,30 @@ struct Watched {
 ///
 /// Bevy announces no new schedule in time, so this is repeated wherever one may have been added.
 pub(crate) fn watch(world: &mut World, before_run: BeforeRun) {
-    let has_pass = |label: &InternedScheduleLabel| {
-        let watched = world.get_resource::<Watched>();
-        let pass = watched.and_then(|watched| watched.passes.get(label));
-        pass.is_some_and(Liveness::is_alive)
-    };
     let changed = schedules(world).filter(|schedule| schedule.is_changed());
-    let labels = changed.map(Schedule::label);
-    for label in labels.filter(|label| !has_pass(label)).collect::<Vec<_>>() {
+    let labels = changed
+        .map(Schedule::label)
+        .filter(|&it| !has_pass(world, it));
+    for label in labels.collect::<Vec<_>>() {
+        watch_one(world, label, before_run);
+    }
+}
+
+fn has_pass(world: &World, label: InternedScheduleLabel) -> bool {
+    let watched = world.get_resource::<Watched>();
+    let pass = watched.and_then(|watched| watched.passes.get(&label));
+    pass.is_some_and(Liveness::is_alive)
+}
+
+/// Like [`watch`], for one schedule, which is added if the world lacks it.
+pub(crate) fn watch_one(world: &mut World, label: InternedScheduleLabel, before_run: BeforeRun) {
+    if !has_pass(world, label) {
         let (liveness, token) = Liveness::new();
         let mut watched = world.get_resource_or_init::<Watched>();
         watched.passes.insert(label, liveness);
-        let mut schedules = world.resource_mut::<Schedules>();
-        if let Some(schedule) = schedules.bypass_change_detection().get_mut(label) {
-            schedule.add_build_pass(Pass(label, before_run, token));
-        }
+        let mut schedules = world.get_resource_or_init::<Schedules>();
+        let schedule = schedules.bypass_change_detection().entry(label);
+        schedule.add_build_pass(Pass(label, before_run, token));
     }
 }
 
@@ -48,7 +59,8 @@ pub(crate) fn schedules(world: &World) -> impl Iterator<Item = &Schedule> {
     all.flat_map(Schedules::iter).map(|(_, schedule)| schedule)
 }
 
-/// Finds out what the schedules of state transitions will read, so that a loading screen waits for it.
+/// Finds out what state transitions and the rest of the frame will read, so that a loading screen
+/// waits for it.
 ///
 /// That takes initializing their systems early, which a `Local` with a `FromWorld` can notice. So
 /// it is done only while some task would otherwise not be started.
@@ -59,7 +71,10 @@ pub(crate) fn look_ahead(world: &mut World) {
     let sizes = schedules(world).map(|it| (it.label(), it.graph().systems.len()));
     for (label, size) in sizes.collect::<Vec<_>>() {
         let mut watched = world.get_resource_or_init::<Watched>();
-        if watched.sizes.insert(label, size) != Some(size) && is_state_schedule(label) {
+        let is_late = [SpawnScene.intern(), PostUpdate.intern(), Last.intern()].contains(&label);
+        if watched.sizes.insert(label, size) != Some(size)
+            && (is_late || is_fixed_schedule(label) || is_state_schedule(label))
+        {
             world.schedule_scope(label, initialize_early);
         }
     }
@@ -72,18 +87,42 @@ pub(crate) fn is_state_schedule(label: InternedScheduleLabel) -> bool {
     prefixes.iter().any(|prefix| name.starts_with(prefix))
 }
 
+pub(crate) fn has_exclusive_system(graph: &ScheduleGraph) -> bool {
+    let mut systems = graph.systems.iter().map(|(key, ..)| &graph.systems[key]);
+    systems.any(|system| system.access().is_exclusive())
+}
+
+pub(crate) fn is_fixed_schedule(label: InternedScheduleLabel) -> bool {
+    let before = [FixedFirst.intern(), FixedPreUpdate.intern()];
+    let after = [FixedPostUpdate.intern(), FixedLast.intern()];
+    label == FixedUpdate.intern() || before.contains(&label) || after.contains(&label)
+}
+
 fn initialize_early(world: &mut World, schedule: &mut Schedule) {
-    let systems = &mut schedule.graph_mut().systems;
-    if systems.is_initialized() {
+    // Bevy initializes each of them again when its time comes, whatever happens here.
+    let mut read = |initialize: &mut dyn FnMut(&mut World) -> SystemAccess| match scan_as(
+        world,
+        Source::Upcoming,
+        |it| catch(|| initialize(it)),
+    ) {
+        Ok(access) => _ = note(world, resources_in(&access).collect(), Source::Upcoming),
+        Err(_) => _ = guess(world, Guess::Tasks),
+    };
+    let graph = schedule.graph_mut();
+    if graph.systems.is_initialized() {
         return;
     }
-    for key in systems.iter().map(|(key, ..)| key).collect::<Vec<_>>() {
-        // Bevy initializes the system again when its time comes, whatever happens here.
-        let initialize = |world: &mut World| catch(|| systems[key].initialize(world));
-        match scan_as(world, Source::Upcoming, initialize) {
-            Ok(access) => _ = note(world, resources_in(&access).collect(), Source::Upcoming),
-            Err(_) => _ = guess(world, Guess::Tasks),
+    for key in Vec::from_iter(graph.systems.iter().map(|(key, ..)| key)) {
+        read(&mut |world| graph.systems[key].initialize(world));
+        for new in graph.systems.get_conditions_mut(key).into_iter().flatten() {
+            read(&mut |world| new.condition.initialize(world));
         }
+    }
+    for key in Vec::from_iter(graph.system_sets.iter().map(|(key, ..)| key)) {
+        let conditions = graph.system_sets.get_conditions_mut(key).into_iter();
+        conditions
+            .flatten()
+            .for_each(|new| read(&mut |it| new.condition.initialize(it)));
     }
 }
 

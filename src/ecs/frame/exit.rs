@@ -11,7 +11,7 @@ use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
 use bevy_platform::hash::FixedHasher;
 
-use super::{Runtime, lazy_init};
+use super::{Runtime, lazy_init, missing};
 use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
 
 /// The label takes the last bucket of any map with up to `1 << BUCKET_BITS` of them.
@@ -88,6 +88,9 @@ pub(super) fn exit_if_asked(world: &mut World) {
             view.container.exit();
         }
         resource::complete_removals(world, |_| true);
+        // Observers of the teardown may read services that are gone already.
+        missing::intercept_errors(world);
         report_panic(world, lazy_init::run);
+        missing::stop_intercepting(world);
     }
 }

@@ -19,9 +19,9 @@ use crate::sync::MutexExt;
 /// How many services one warning lists.
 const MAX_LISTED: usize = 12;
 
-/// What Bevy says of a missing resource, and what the locator says after the exit.
+/// What Bevy says of a missing resource (in either case), and what the locator says after the exit.
 const SYMPTOMS: [&str; 4] = [
-    "Resource does not exist",
+    "esource does not exist",
     "does not exist in the `World`",
     "the app has exited",
     "ScopeClosed { scope: Root",

@@ -116,13 +116,13 @@ impl Driver {
                 continue;
             }
             self.extra.push(label);
-            if is_fixed_schedule(label) && !has_runner("RunFixedMainLoop")
+            if schedules::is_fixed_schedule(label) && !has_runner("FixedMain")
                 || schedules::is_state_schedule(label) && !has_runner("StateTransition")
             {
                 let (scope, name) = (self.label, ScopeName::Named(self.label));
                 log::warn!(
-                    "the `{label:?}` systems of {name} never run, because a scope's sub-app has no clock and \
-                     no states: add them to the main app, with `.run_if(scope_is_open({scope:?}))`"
+                    "the `{label:?}` systems of {name} never run, because a scope's sub-app has no fixed \
+                     time step and no states: add them to the main app, with `.run_if(scope_is_open({scope:?}))`"
                 );
             } else {
                 has_others = true;
@@ -191,6 +191,11 @@ fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut 
     if world.contains_resource::<OwnSchedule>() {
         return own_schedule::before_schedule(world, label, graph);
     }
+    // An exclusive system may run a one-shot system, when the main world is out of reach.
+    if label != First.intern() && schedules::has_exclusive_system(graph) {
+        demand::guess(world, Guess::Systems);
+        container(world).allow_new_guesses();
+    }
     demand::warn_unregistered(world);
     report_panic(world, resource::sync);
     add_condition(world, label, graph);
@@ -216,12 +221,6 @@ fn add_condition(world: &mut World, label: InternedScheduleLabel, graph: &mut Sc
             conditions.push(new);
         }
     }
-}
-
-fn is_fixed_schedule(label: InternedScheduleLabel) -> bool {
-    let before = [FixedFirst.intern(), FixedPreUpdate.intern()];
-    let after = [FixedPostUpdate.intern(), FixedLast.intern()];
-    label == FixedUpdate.intern() || before.contains(&label) || after.contains(&label)
 }
 
 /// Takes a sub-app's extract function, and wraps it. The wrapper first builds what the function

@@ -44,6 +44,7 @@ pub(crate) fn attach_sub_apps(app: &mut App) {
         return;
     }
     exit::keep_last_sub_app(app);
+    frame::expect_early_schedules(app.world_mut());
     frame::run_hooks(app.world_mut(), Phase::Setup);
     let container = container(app.world()).clone();
     let SubApps { main, sub_apps } = app.sub_apps_mut();
