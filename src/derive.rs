@@ -1,5 +1,7 @@
 //! Recipes written from a struct's fields.
 
+#[cfg(feature = "discover")]
+mod discover;
 #[doc(hidden)]
 mod field;
 #[doc(hidden)]
@@ -7,6 +9,7 @@ mod supplier;
 #[doc(hidden)]
 pub mod support;
 
+use crate::Recipe;
 /// Implements [`Service`](trait@Service) for a struct, with a constructor that fills each field.
 ///
 /// ```
@@ -84,8 +87,7 @@ pub mod support;
 /// `Option<Arc<T>>`. A child scope can replace the parameters of a factory:
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// #[derive(Service)]
 /// #[service(factory)]
 /// struct Lobby(#[service(param = "seats")] u8);
@@ -106,8 +108,7 @@ pub mod support;
 ///
 /// ```
 /// # use std::sync::Arc;
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// #[derive(Service)]
 /// struct Cache<T: ?Sized>(Arc<T>);
 ///
@@ -120,8 +121,6 @@ pub mod support;
 ///
 /// The generated code names `::bevy_toor`, so the dependency must not be renamed.
 pub use bevy_toor_macros::Service;
-
-use crate::Recipe;
 
 /// A type that knows its own recipe, usually through [`#[derive(Service)]`](macro@Service).
 #[diagnostic::on_unimplemented(

@@ -24,19 +24,13 @@ mod verbs;
 mod view;
 
 pub use constructor::{DisposeSystem, SystemConstructor};
+pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
+pub(crate) use frame::{Phase, add_frame_hook, note_plugin};
 pub use frame::{ToorSettings, ToorSystems};
 pub use param::*;
-pub use scope::Scope;
-pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};
-
-pub(crate) use frame::note_plugin;
 pub(crate) use resource::{on_insert, on_remove};
-pub(crate) use scope::attach_sub_apps;
+pub use scope::Scope;
 pub(crate) use verbs::{Immediate, Target, Verb, install};
-pub(crate) use view::{LinkGuard, ServiceResource};
-#[cfg(feature = "asset")]
-pub(crate) use {
-    constructor::{ErasedConstructor, WorldConstructor},
-    errors::report,
-    frame::{Phase, add_frame_hook},
-};
+pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};
+pub(crate) use view::{LinkGuard, ServiceResource, container};
+pub(crate) use {errors::report, scope::attach_sub_apps};

@@ -4,17 +4,15 @@ mod cause;
 mod chain;
 mod id;
 
-use std::{fmt, time::Duration};
-
 use bevy_ecs::error::BevyError;
-use derive_more::{Deref, IntoIterator};
-use thiserror::Error;
-
 pub use cause::Cause;
 pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
+use derive_more::{Deref, IntoIterator};
 pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, short_name};
 pub use id::{ScopeName, ServiceId};
+use std::{fmt, time::Duration};
+use thiserror::Error;
 
 /// The most constructors that may run inside one another on one thread.
 pub(crate) const MAX_DEPTH: u32 = 300;

@@ -44,8 +44,7 @@
 //! [`Recipe`] add dispose hooks, traits, scopes, names, tags and environments:
 //!
 //! ```
-//! # use bevy_app::prelude::*;
-//! # use bevy_toor::prelude::*;
+//! # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 //! trait Http: Send + Sync + 'static {}
 //!
 //! struct WebClient;
@@ -92,46 +91,19 @@
 //! | `asset` | `Options::from_asset`, for TOML and RON files |
 //! | `multi_threaded`, `file_watcher` | Bevy's features of those names, for programs that use its sub-crates |
 //!
-//! # Troubleshooting
-//!
-//! [`Services::report`] shows what is registered and how far each service has come, and the log at
-//! `debug` level shows each step.
-//!
-//! | Message | Cause | Fix |
-//! |---|---|---|
-//! | Bevy's `Resource does not exist` | The service waits, its scope is closed, or nobody registered it. | The warning just before it names the service and its state. Take a waiting service as `If<Res<..>>`, and run a scope's systems only in its state. |
-//! | `is not registered` | No recipe applies in the scope and environment that asked. | Add one. The message lists look-alikes. |
-//! | `is registered twice` | Two recipes in one scope provide the same type, whatever their kinds. | Use [`if_missing`](Recipe::if_missing), a name or an environment. |
-//! | `the services are wired wrongly` | Validation on the first frame found these mistakes. | Fix them, or see [`ToorSettings`] if recipes come later. |
-//! | `dependency cycle` | Constructors need each other. | Let one take a [`Locator`]. |
-//! | `failed to build` | A constructor returned an error or panicked. | Fix the cause and [reset](ToorExt::reset_service) the service. |
-//! | `is not ready yet` | An async or system constructor has not finished. | Declare it as an argument, or await [`Services::get_async`]. |
-//! | `its constructor waits for` | A parameter of a constructor system does not exist. | Insert it, or take it as an `Option`. |
-//! | `Bevy gives no notice` | Only a reader such as `run_system_once` names a service that waits. | [`preload`](Recipe::preload) the service. |
-//! | `would outlive it` | A service needs one from a scope further in. | Move one of them, or use [`per_scope`](Recipe::per_scope). |
-//! | `each offer` | Two unrelated open scopes have what a main-world system names. | Close one, or choose with [`Services::scope`]. |
-//! | `is closed` | The scope's state was left, its [`ChildScope`] dropped, or the app has exited. | Open it, or stop using it. |
-//! | `is being torn down` | A dispose hook asked for something already disposed. | Take it as a constructor argument, so that it is disposed later. |
-//! | `is running inside its constructor` | A lazy constructor waits on Bevy's task pool, which runs other systems on its thread. | [`preload`](Recipe::preload) the service. |
-//! | `was not ready after` | A task ran past its [`timeout`](Recipe::timeout). | Reset the service, or raise the limit. |
-//! | `was never declared` | A label has no [`add_scope`](ToorAppExt::add_scope). | Add it. |
-//! | `must be a singleton`, `must be made fresh` | A [`RequiredLifetime`] refuses the recipe. | Use the other kind of recipe. |
-//! | `cannot be shared as an`, `is registered as` | The service is read in a way that its recipe does not offer. | Read it as the table of recipes shows. |
-//! | `constructors deep` | More than 300 constructors are inside each other. | [`preload`](Recipe::preload) a service in the middle, or end the recursion. |
-//! | `was refused` | New options did not parse or validate, or their file was deleted. | Correct them. The last good value holds meanwhile. |
-//! | `is not a constructor of` (compiler) | An argument cannot be injected. | Take `&T` or `Arc<T>`. For `&dyn Trait`, add `'static` to the trait's bounds. |
+//! When something goes wrong, look its message up in [`guide::troubleshooting`].
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
+// The core knows no feature, so without some of them, parts of its seams go unused.
+#![cfg_attr(not(feature = "asset"), allow(dead_code, unused_imports))]
+#![cfg_attr(not(feature = "state"), allow(dead_code))]
 
 mod container;
 #[cfg(feature = "derive")]
 mod derive;
-#[cfg(feature = "discover")]
-mod discover;
 mod ecs;
 mod error;
 mod options;
-mod platform;
 mod plugin;
 mod recipe;
 mod report;
@@ -151,8 +123,7 @@ pub use ecs::{
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use options::{LiveOptions, Options, OptionsExt};
-pub use platform::{HostOs, Medium, Platform};
-pub use plugin::ToorPlugin;
+pub use plugin::{HostOs, Medium, Platform, ToorPlugin};
 pub use recipe::{
     AsyncConstructor, AsyncFactoryLocator, ChildScope, Constructor, Dispose, FactoryLocator,
     Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
@@ -183,26 +154,16 @@ pub mod prelude {
 }
 
 /// The pages of the manual. This module exists only in the documentation.
-#[cfg(any(doc, doctest))]
+#[cfg(any(doc, all(doctest, feature = "asset", feature = "state")))]
 pub mod guide {
-    #[doc = include_str!("../docs/lifecycle.md")]
-    pub mod lifecycle {}
-    #[doc = include_str!("../docs/wiring.md")]
-    pub mod wiring {}
-    #[cfg_attr(any(not(doctest), feature = "state"), doc = include_str!("../docs/scopes.md"))]
-    pub mod scopes {}
-    #[doc = include_str!("../docs/waiting.md")]
-    pub mod waiting {}
-    #[cfg_attr(any(not(doctest), feature = "asset"), doc = include_str!("../docs/options.md"))]
-    pub mod options {}
-    #[doc = include_str!("../docs/testing.md")]
-    pub mod testing {}
-    #[doc = include_str!("../docs/migrating.md")]
-    pub mod migrating {}
-    #[doc = include_str!("../docs/performance.md")]
-    pub mod performance {}
-    #[doc = include_str!("../docs/architecture.md")]
-    pub mod architecture {}
+    macro_rules! pages {
+        ($($page:ident)*) => {$(
+            #[doc = include_str!(concat!("../docs/", stringify!($page), ".md"))]
+            pub mod $page {}
+        )*};
+    }
+    pages!(lifecycle wiring scopes waiting options testing troubleshooting);
+    pages!(migrating performance architecture);
 }
 
 #[cfg(doctest)]

@@ -5,19 +5,16 @@ mod file;
 mod live;
 mod verbs;
 
-use std::{fmt, ops::Deref, sync::Arc};
-
-use bevy_ecs::error::BevyError;
-
-pub use live::LiveOptions;
-pub use verbs::OptionsExt;
-
 use crate::container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind};
 use crate::ecs::{ServiceCell, ServiceResource, impl_service_resource};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{
     Argument, Constructor, Recipe, Source, impl_service_argument, kind, shared, unerase,
 };
+use bevy_ecs::error::BevyError;
+pub use live::LiveOptions;
+use std::{fmt, ops::Deref, sync::Arc};
+pub use verbs::OptionsExt;
 
 /// Settings of type `T`: the start of their recipe, a constructor argument, and a resource.
 ///
@@ -26,8 +23,7 @@ use crate::recipe::{
 /// type: `reset_service::<Options<T>>()`. See [the guide to options](crate::guide::options).
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// #[derive(Clone)]
 /// struct Network {
 ///     port: u16,
@@ -76,7 +72,7 @@ impl<T: Send + Sync + 'static> Options<T> {
     }
 
     fn recipe(registration: Registration) -> Recipe<kind::Config<T>> {
-        Recipe::new(registration.resource_type(Self::TYPE))
+        Recipe::read_as(Self::TYPE, registration)
     }
 
     /// Returns the value, which is made now if this is its first read.

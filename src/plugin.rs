@@ -1,7 +1,8 @@
-use bevy_app::prelude::*;
+mod platform;
 
+pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};
-use crate::platform::Platform;
+use bevy_app::prelude::*;
 
 /// Adds the locator to an app, before or after the plugins that add services.
 ///

@@ -11,12 +11,9 @@ mod named;
 mod services;
 mod tag;
 
-use std::{marker::PhantomData, sync::Arc, time::Duration};
-
+use crate::container::{Alias, Batch, Hook, Registration};
 use bevy_app::AppLabel;
 use bevy_ecs::{error::BevyError, never::Never};
-use variadics_please::all_tuples;
-
 pub use child::ChildScope;
 pub use constructor::{AsyncConstructor, Constructor, Outcome};
 #[cfg(feature = "derive")]
@@ -31,10 +28,10 @@ pub(crate) use locator::{Handle, create_async};
 pub use named::Named;
 pub(crate) use named::id_of;
 pub use services::Services;
+use std::{marker::PhantomData, sync::Arc, time::Duration};
 pub use tag::Tag;
 pub(crate) use tag::{members, tag_id};
-
-use crate::container::{Alias, Batch, Hook, Registration};
+use variadics_please::all_tuples;
 
 /// How one service is made, shared and disposed.
 ///

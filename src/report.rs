@@ -3,12 +3,11 @@
 mod diagram;
 mod table;
 
-use bevy_platform::collections::{HashMap, HashSet};
-use derive_more::{Deref, IntoIterator};
-
 use crate::container::ServiceInfo;
 use crate::error::{ScopeName, ServiceId};
 use crate::recipe::Services;
+use bevy_platform::collections::{HashMap, HashSet};
+use derive_more::{Deref, IntoIterator};
 
 /// A snapshot of the services, sorted by scope and then by name.
 ///

@@ -1,15 +1,13 @@
 //! Fakes and waiting, for tests in a headless app. See [the guide to testing](crate::guide::testing).
 
-use std::{fmt, thread, time::Duration};
-
-use bevy_app::App;
-use bevy_platform::time::Instant;
-use thiserror::Error;
-
 use crate::container::Layer;
 use crate::ecs::{Immediate, Target, ToorWorldExt, Verb};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Recipes, batch};
+use bevy_app::App;
+use bevy_platform::time::Instant;
+use std::{fmt, thread, time::Duration};
+use thiserror::Error;
 
 /// Puts fakes over services, on `App`, `World` and `Commands`.
 ///
@@ -37,18 +35,15 @@ pub trait OverrideExt: Target {
     /// Logs a warning if `T` is not overridden.
     #[track_caller]
     fn remove_override<T: ?Sized + 'static>(&mut self) -> &mut Self {
-        self.submit(Verb::lenient(|container, _| {
-            container.remove_override(&ServiceId::of::<T>())
-        }))
+        let id = ServiceId::of::<T>();
+        self.submit(Verb::lenient(move |it, _| it.remove_override(&id)))
     }
 
     /// Like [`remove_override`](Self::remove_override), for the `T` with a text name.
     #[track_caller]
     fn remove_named_override<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
         let id = ServiceId::of::<T>().with_text(Some(name));
-        self.submit(Verb::lenient(move |container, _| {
-            container.remove_override(&id)
-        }))
+        self.submit(Verb::lenient(move |it, _| it.remove_override(&id)))
     }
 }
 

@@ -7,10 +7,9 @@ mod demand;
 mod lookup;
 mod not_found;
 
-use std::{any::Any, mem, sync::Arc};
-
 use super::{Instance, NodeKey, Registration, ScopeKey, SlotKey, parts::*};
 use crate::error::{IdSet, ServiceId, ToorError};
+use std::{any::Any, mem, sync::Arc};
 
 #[derive(Default)]
 pub(crate) struct Graph {
@@ -50,13 +49,6 @@ impl Graph {
     pub fn drop_later(&mut self, value: impl Any + Send) {
         self.pending_drops.push(Box::new(value));
         self.set_changed();
-    }
-
-    /// Like [`drop_later`](Self::drop_later), but free unless this is the last reference.
-    pub fn release(&mut self, recipe: Arc<Registration>) {
-        if let Some(last) = Arc::into_inner(recipe) {
-            self.drop_later(last);
-        }
     }
 
     pub fn has_app(&self) -> bool {
@@ -167,7 +159,7 @@ impl Graph {
         self.set_changed();
         let limit = 4 * self.registry.ids().len() + 64;
         self.changes.mark(id, limit);
-        if self.registry.has_waiting() {
+        if self.registry.usage().waiting {
             let mut stack: Vec<_> = self.registry.dependents(id).collect();
             let mut marked = IdSet::default();
             while let Some(next) = stack.pop() {
@@ -217,7 +209,7 @@ impl Graph {
             self.cache.remove_scope(key);
             self.slots.forget_clear();
             self.changes.set_open(key, is_open);
-        } else if !self.registry.has_waiting() {
+        } else if !self.registry.usage().waiting {
             return;
         }
         for slot in self.slots.in_scope(key).collect::<Vec<_>>() {

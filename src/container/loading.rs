@@ -1,9 +1,105 @@
 //! What the lazy-init system does with the [`BuildQueue`](super::parts::BuildQueue): starting
 //! preloaded, async and system constructors, and publishing what tasks have made.
 
-mod progress;
 mod start;
 mod task;
 
-pub(crate) use self::progress::Progress;
 pub(crate) use self::start::{Attempt, QueuedBuild};
+use crate::container::{SlotKey, lock::Container, parts::*, resolve::construction};
+use crate::error::ServiceId;
+use std::sync::Arc;
+
+/// How far loading has come, and what is left for the main world to do.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Progress {
+    pub pending: usize,
+    pub ready: usize,
+    pub failed: usize,
+    /// Whether the next frame has work even if nothing changes.
+    pub polls: bool,
+    pub usage: Usage,
+    /// Whether a subscriber has yet to hear of a change.
+    pub has_notifications: bool,
+    /// Whether a teardown waits for the main world, and for nothing else.
+    pub has_teardowns: bool,
+}
+
+impl Container {
+    pub fn progress(&self) -> Progress {
+        let graph = self.lock();
+        let [pending, ready, failed] = graph.queue.counts(self.environment_changes());
+        Progress {
+            pending,
+            ready,
+            failed,
+            polls: graph.queue.needs_polling(),
+            usage: graph.registry.usage(),
+            has_notifications: graph.changes.has_unheard(),
+            has_teardowns: graph.teardowns.has_due(),
+        }
+    }
+
+    /// Counts other work as loading for as long as `is_pending` says so. Call [`wake`](Self::wake)
+    /// when its answer changes by itself.
+    pub fn count_as_loading(&self, is_pending: IsPending) {
+        self.lock().queue.add_other_work(is_pending);
+    }
+
+    /// Has the main world catch up, as after a change to the graph.
+    pub fn wake(&self) {
+        self.lock().set_changed();
+    }
+
+    /// Has the postponed services tried again.
+    pub fn poll(&self) {
+        self.lock().queue.wake(Wait::NextFrame);
+    }
+
+    pub fn postpone(&self, slot: SlotKey) {
+        self.lock().postpone(slot);
+    }
+
+    /// Lets the services that were registered since the last call be built without a reader.
+    pub fn allow_new_preloads(&self) {
+        self.lock().queue.take_new();
+    }
+
+    /// The same, for only those that are built on a guess.
+    pub fn allow_new_guesses(&self) {
+        let mut graph = self.lock();
+        for slot in graph.queue.take_new() {
+            if graph.slots.get(slot).is_some() && !graph.is_only_guessed(slot) {
+                graph.queue.mark_new(slot);
+            }
+        }
+    }
+
+    /// Returns the missing inputs that have not been logged, with the service that lacks each.
+    /// A service that is only preloaded is left out unless `all` is set.
+    pub fn take_missing_inputs(&self, all: bool) -> Vec<(ServiceId, String)> {
+        let mut graph = self.lock();
+        let demand = if all { Demand::None } else { Demand::Wanted };
+        let unlogged = graph.queue.take_unlogged(demand).into_iter();
+        Vec::from_iter(unlogged.map(|(slot, input)| (graph.slots[slot].id.clone(), input)))
+    }
+
+    /// Returns the async constructors that are running.
+    pub fn tasks(&self) -> Vec<Arc<dyn Task>> {
+        self.lock().queue.tasks().values().cloned().collect()
+    }
+
+    /// Publishes the outcomes of finished tasks. The main world does this, so that a service and
+    /// its resource become ready together. Returns all that it has to pass on.
+    pub fn collect(&self) -> Vec<Notice> {
+        let mut graph = self.lock();
+        for key in graph.queue.take_finished() {
+            if graph.is_attached(key)
+                && !graph.instances[key].is_disposing
+                && let State::Finished(outcome) = graph.instances.set_state(key, State::Building)
+            {
+                construction::accept(&mut graph, key, outcome.map_err(|error| *error));
+            }
+        }
+        graph.changes.take_notices()
+    }
+}

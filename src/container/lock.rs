@@ -12,12 +12,11 @@ use std::time::Duration;
 use std::{mem, ptr};
 
 // Unit tests explore the interleavings of the real locking code.
+use super::{ScopeKey, graph::Graph, parts::Cache};
 #[cfg(test)]
 use shuttle::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(test))]
 use std::sync::{Condvar, Mutex, MutexGuard};
-
-use super::{ScopeKey, graph::Graph, parts::Cache};
 
 /// The services of one app.
 #[derive(derive_more::Debug)]

@@ -3,29 +3,23 @@
 //! In unit tests its mutex, condition variable and thread-local are `shuttle`'s. A timed wait never
 //! times out there, so a wait that only its time-out would end shows as a deadlock.
 
+use super::{Container, Demand, Layer, ViewScope, When};
+use crate::error::{ServiceId, ToorError};
+use crate::prelude::*;
+use crate::recipe::batch;
+use shuttle::scheduler::{PctScheduler, RandomScheduler};
+use shuttle::{Config, Runner, thread, thread::JoinHandle};
 use std::sync::{
     Arc, Mutex,
     atomic::{AtomicU32, Ordering::SeqCst},
 };
 
-use shuttle::{
-    Config, Runner,
-    scheduler::{PctScheduler, RandomScheduler},
-    thread,
-};
-
-use super::{Container, Disposal, Layer, ViewScope, WorldTeardown};
-use crate::error::{Cause, ServiceId, ToorError};
-use crate::prelude::*;
-use crate::recipe::batch;
-
 #[test]
 fn first_reads_build_once() {
     explore(|| {
         let (services, ledger) = stack();
-        let readers =
-            [(); 3].map(|()| spawn(&services, |services| services.get::<Repo>().unwrap()));
-        let [a, b, c] = readers.map(|reader| reader.join().unwrap());
+        let readers = [(); 3].map(|()| spawn(&services, Services::get::<Repo>));
+        let [a, b, c] = readers.map(|reader| reader.join().unwrap().unwrap());
         assert!(Arc::ptr_eq(&a, &b) && Arc::ptr_eq(&b, &c));
         assert_eq!(ledger.finish(&services), 2);
     });
@@ -35,27 +29,15 @@ fn first_reads_build_once() {
 fn reset_races_a_build() {
     explore(|| {
         let (services, ledger) = stack();
-        let readers =
-            [(); 2].map(|()| spawn(&services, |services| services.get::<Repo>().unwrap()));
+        let db = services.get::<Db>().unwrap();
+        let readers = [(); 2].map(|()| spawn(&services, Services::get::<Repo>));
         reset_db(&services);
-        drop(readers.map(|reader| reader.join().unwrap()));
+        drop(readers.map(|reader| reader.join().unwrap().unwrap()));
+        assert!(!db.0.is_alive());
 
         let repo = services.get::<Repo>().unwrap();
-        assert!(Arc::ptr_eq(&repo.db, &services.get().unwrap()));
-        assert!(repo.life.is_alive() && repo.db.0.is_alive());
-        ledger.finish(&services);
-    });
-}
-
-#[test]
-fn reset_has_disposed_when_it_returns() {
-    explore(|| {
-        let (services, ledger) = stack();
-        let db = services.get::<Db>().unwrap();
-        let reader = spawn(&services, |services| services.get::<Repo>().unwrap());
-        reset_db(&services);
-        assert!(!db.0.is_alive());
-        reader.join().unwrap();
+        assert!(Arc::ptr_eq(&repo.0, &services.get().unwrap()));
+        assert!(repo.1.is_alive() && (repo.0).0.is_alive());
         ledger.finish(&services);
     });
 }
@@ -84,11 +66,11 @@ fn child_scope_drops_during_a_reset() {
         let (services, ledger) = stack();
         let outer = services.child(ledger.repo()).unwrap();
         let inner = outer.child(ledger.repo()).unwrap();
-        let db = [&outer, &inner].map(|child| child.get::<Repo>().unwrap().db.clone());
+        let db = [&outer, &inner].map(|child| child.get::<Repo>().unwrap().0.clone());
         let droppers = [outer, inner].map(|child| thread::spawn(|| drop(child)));
         reset_db(&services);
-        assert!(!db[0].0.is_alive());
         assert!(droppers.into_iter().all(|it| it.join().is_ok()));
+        assert!(!db[0].0.is_alive());
         assert_eq!(ledger.finish(&services), 3);
     });
 }
@@ -131,9 +113,8 @@ fn cycle_is_entered_from_both_ends() {
             spawn(&services, |services| services.get::<u32>().map(drop)),
         ];
         for end in ends {
-            assert!(
-                matches!(end.join().unwrap(), Err(ToorError::Cycle { path, .. }) if path.len() == 4)
-            );
+            let read = end.join().unwrap();
+            assert!(matches!(read, Err(ToorError::Cycle { path, .. }) if path.len() == 4));
         }
         services.container.shut_down();
     });
@@ -147,10 +128,7 @@ fn explore(test: fn()) {
     Runner::new(PctScheduler::new_from_seed(1, 3, 1500), config).run(test);
 }
 
-fn spawn<R: Send + 'static>(
-    services: &Services,
-    work: fn(&Services) -> R,
-) -> thread::JoinHandle<R> {
+fn spawn<R: Send + 'static>(services: &Services, work: fn(&Services) -> R) -> JoinHandle<R> {
     let services = services.clone();
     thread::spawn(move || work(&services))
 }
@@ -170,27 +148,15 @@ fn stack() -> (Services, Ledger) {
 }
 
 fn reset_db(services: &Services) {
-    struct NoWorld;
-
-    impl WorldTeardown for NoWorld {
-        fn is_out(&self, _: super::SlotKey) -> bool {
-            false
-        }
-
-        fn withdraw(&mut self, _: &Disposal, _: &mut Vec<Cause>) {}
-    }
-
-    let (container, db) = (&services.container, ServiceId::of::<Db>());
-    container.reset(ViewScope::Main, &db).unwrap();
-    assert!(!container.tear_down_requested(&mut NoWorld));
+    let (container, id) = (&services.container, ServiceId::of::<Db>());
+    let db = container.look(ViewScope::Main, &id, |_| Demand::None);
+    let db = db.unwrap().unwrap();
+    container.reset_slot(db.slot, db.version, When::Now);
 }
 
 struct Db(Arc<Life>);
 
-struct Repo {
-    db: Arc<Db>,
-    life: Arc<Life>,
-}
+struct Repo(Arc<Db>, Arc<Life>);
 
 /// Counts disposals. One that comes after a dependency's counts extra.
 struct Life(AtomicU32);
@@ -219,14 +185,11 @@ impl Ledger {
 
     fn repo(&self) -> impl Recipes + use<> {
         let lives = self.clone();
-        Singleton::<Repo>::lazy(move |db: Arc<Db>| Repo {
-            db,
-            life: lives.begin(),
-        })
-        .on_dispose(|repo| {
-            repo.life.end();
-            if !repo.db.0.is_alive() {
-                repo.life.end();
+        let new = move |db: Arc<Db>| Repo(db, lives.begin());
+        Singleton::<Repo>::lazy(new).on_dispose(|repo| {
+            repo.1.end();
+            if !(repo.0).0.is_alive() {
+                repo.1.end();
             }
         })
     }

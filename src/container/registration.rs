@@ -3,16 +3,14 @@
 mod batch;
 mod factory;
 
-use std::{any::Any, cmp::Reverse, fmt, pin::Pin, sync::Arc, time::Duration};
-
-use bevy_app::InternedAppLabel;
-use bevy_ecs::error::BevyError;
-use derive_more::Debug;
-
 pub use self::batch::Batch;
 pub(crate) use self::{batch::Requirement, factory::*};
 use super::{NodeKey, ScopeKey};
 use crate::error::{CallSite, ServiceId, ToorError};
+use bevy_app::InternedAppLabel;
+use bevy_ecs::error::BevyError;
+use derive_more::Debug;
+use std::{any::Any, cmp::Reverse, fmt, pin::Pin, sync::Arc, time::Duration};
 
 /// What a constructor made: an `Arc<T>`, a [`BoundFactory`], [`TagMembers`], or something that
 /// only the main world understands.

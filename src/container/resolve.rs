@@ -5,11 +5,240 @@
 //! look-up that a constructor makes meanwhile becomes an edge.
 
 pub(super) mod construction;
+mod later;
 pub(super) mod readiness;
-mod resolver;
 mod step;
-mod subscribe;
-mod waiter;
 
-pub use self::resolver::Resolver;
-pub(crate) use self::waiter::Waiter;
+pub(crate) use self::later::Waiter;
+use self::{construction::Construction, step::*};
+use crate::container::{
+    NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
+};
+use crate::error::{CallSite, ServiceId, ToorError};
+use bevy_ecs::error::BevyError;
+use bevy_platform::time::Instant;
+use std::{any::TypeId, mem, ops::ControlFlow, sync::Arc, time::Duration};
+
+/// How long a reader waits for another thread in silence. It then gives up on a teardown, whose
+/// hook may be waiting for the reader. A constructor may just be slow, so that is only logged.
+const WAIT_LIMIT: Duration = Duration::from_secs(5);
+
+/// A scope to look services up in, and the constructor on whose behalf that happens.
+#[derive(Clone, Copy, derive_more::Debug)]
+#[debug("Resolver {{ .. }}")]
+pub struct Resolver<'a> {
+    pub(crate) container: &'a Arc<Container>,
+    pub(crate) scope: ScopeKey,
+    /// The constructor that was given this. It counts on a thread that is in no constructor itself.
+    pub(crate) given_to: Option<NodeKey>,
+    /// Whether this comes straight from a resource, which only a system can reach.
+    pub(crate) is_in_world: bool,
+}
+
+/// `None` if the service is not registered.
+type Answer = Result<Option<Instance>, ToorError>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Blocking,
+    /// The reader goes on waiting if the service is not ready.
+    Awaiting,
+    /// The reader is not reset with the service, so it is not recorded as a dependent.
+    Subscribing,
+}
+
+impl<'a> Resolver<'a> {
+    pub(crate) fn new(container: &'a Arc<Container>, scope: ScopeKey) -> Self {
+        Self {
+            container,
+            scope,
+            given_to: None,
+            is_in_world: false,
+        }
+    }
+
+    fn of(Caller(container, scope, node): Caller<'a>) -> Self {
+        let container = container.downcast_ref();
+        let mut resolver = Self::new(container.expect("a container should call"), scope);
+        resolver.given_to = Some(node);
+        resolver
+    }
+
+    /// Reads a built service without the lock, unless a dependency has to be recorded.
+    #[inline]
+    pub(crate) fn cached<R>(
+        self,
+        id: TypeId,
+        read: impl FnOnce(&Instance) -> Option<R>,
+    ) -> Option<R> {
+        let in_constructor =
+            || self.given_to.is_some() || ThreadState::current().constructor.is_some();
+        if self.container.is_building() && in_constructor() {
+            return None;
+        }
+        self.container.cache().read((self.scope, id), read)
+    }
+
+    pub(crate) fn require(self, id: &ServiceId) -> Result<Instance, ToorError> {
+        self.optional(id)?.ok_or_else(|| self.missing(id))
+    }
+
+    pub(crate) fn optional(self, id: &ServiceId) -> Answer {
+        self.read(id, Mode::Blocking)
+    }
+
+    /// Returns whether `id` is registered. A constructor that asks is reset when that changes.
+    pub(crate) fn contains(self, id: &ServiceId) -> bool {
+        let mut graph = self.container.lock();
+        let dependent = self.dependent(&graph);
+        dependent.inspect(|&node| graph.instances.watch(node, id));
+        graph.scopes.is_open(self.scope) && graph.provider(self.scope, id).is_some()
+    }
+
+    /// Returns the error for a service that was not found.
+    pub(crate) fn missing(self, id: &ServiceId) -> ToorError {
+        let graph = self.container.lock();
+        match self.dependent(&graph) {
+            _ if !graph.scopes.is_open(self.scope) => graph.scopes.closed(self.scope),
+            Some(_) => graph.missing_dependency(self.scope, id),
+            None => graph.not_registered(id),
+        }
+    }
+
+    /// Returns the service whose constructor was given this.
+    pub(crate) fn subject(self) -> Option<(ServiceId, CallSite)> {
+        let graph = self.container.lock();
+        let node = graph.instances.get(self.given_to?)?;
+        Some((node.id.clone(), node.recipe.site))
+    }
+
+    /// Returns the constructor on whose behalf this is used, which may have finished.
+    pub(crate) fn constructor(self) -> Option<NodeKey> {
+        let innermost = self.innermost().filter(|_| !self.is_interruption());
+        innermost.or(self.given_to)
+    }
+
+    /// Returns that constructor while it runs, and so gets an edge for each look-up.
+    fn dependent(self, graph: &Graph) -> Option<NodeKey> {
+        let node = self.constructor()?;
+        graph.instances.get(node)?.is_building().then_some(node)
+    }
+
+    /// Returns the innermost constructor on this thread, if it belongs to this container.
+    fn innermost(self) -> Option<NodeKey> {
+        let (address, node) = ThreadState::current().constructor?;
+        (address == self.container.address()).then_some(node)
+    }
+
+    /// Whether this is a system that Bevy's task pool has started while a constructor waits on it.
+    fn is_interruption(self) -> bool {
+        self.is_in_world && !ThreadState::current().has_world && self.innermost().is_some()
+    }
+
+    fn read(self, id: &ServiceId, mode: Mode) -> Answer {
+        let _entered = self.is_interruption().then(|| {
+            log::warn!(
+                "a system that reads `{id}` is running inside a constructor that waits on Bevy's \
+                 task pool, and no such system can wait for it: add `.preload()` to that service"
+            );
+            ThreadState::enter_interruption()
+        });
+        loop {
+            let construction = match self.wait_for_turn(id, mode) {
+                ControlFlow::Continue(construction) => construction,
+                ControlFlow::Break(answer) => return answer,
+            };
+            let made = construction.run(self.container, || construction.make(self.container));
+            // No outcome means that a reset overtook the constructor.
+            if let Some(outcome) = construction.finish(self.container, made) {
+                return outcome.map(Some);
+            }
+        }
+    }
+
+    /// Returns the answer, or a construction if this thread has to build.
+    #[inline(never)] // Keeps its locals off the stack of nested constructors.
+    fn wait_for_turn(self, id: &ServiceId, mode: Mode) -> ControlFlow<Answer, Construction> {
+        let mut graph = self.container.lock();
+        let (mut since, mut has_warned) = (None, false);
+        let mut is_late = || since.get_or_insert_with(Instant::now).elapsed() >= WAIT_LIMIT;
+        ControlFlow::Break(loop {
+            let read = Read {
+                scope: self.scope,
+                id,
+                dependent: self.dependent(&graph).filter(|_| mode != Mode::Subscribing),
+                is_awaiting: mode == Mode::Awaiting,
+            };
+            match read.step(&mut graph) {
+                Ok(Step::Build(construction)) => return ControlFlow::Continue(construction),
+                Ok(Step::Done(instance)) => break Ok(instance),
+                Err(error) => break Err(error),
+                Ok(Step::WaitForTeardown) if is_late() => break Err(ToorError::disposing(id)),
+                Ok(Step::WaitForBuild) if is_late() && !mem::replace(&mut has_warned, true) => {
+                    log::warn!(
+                        "still waiting for another thread to build `{id}`: if its constructor waits for \
+                     this thread, hand this thread the constructor's own `Services` to see the cycle"
+                    )
+                }
+                Ok(_) => graph.wait(WAIT_LIMIT),
+            }
+        })
+    }
+}
+
+impl Make {
+    pub(crate) fn sync(constructor: impl Fn(Resolver) -> Made + Send + Sync + 'static) -> Self {
+        Self::Sync(Box::new(move |caller| constructor(Resolver::of(caller))))
+    }
+
+    pub(crate) fn future(
+        constructor: impl Fn(Resolver) -> BoxFuture<'static, Made> + Send + Sync + 'static,
+    ) -> Self {
+        Self::Async(Box::new(move |caller| constructor(Resolver::of(caller))))
+    }
+}
+
+impl Construction {
+    pub fn caller<'a>(&self, container: &'a Arc<Container>) -> Caller<'a> {
+        Caller(container, self.scope, self.node)
+    }
+
+    /// Builds what the recipe depends on but does not take.
+    pub fn require_prerequisites(&self, container: &Arc<Container>) -> Result<(), BevyError> {
+        for dependency in &self.recipe.dependencies {
+            if dependency.kind == DependencyKind::Prerequisite {
+                Resolver::of(self.caller(container)).require(&dependency.id)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the instance of a recipe that needs neither a task nor a world.
+    pub fn make(&self, container: &Arc<Container>) -> Made {
+        self.require_prerequisites(container)?;
+        let resolver = Resolver::of(self.caller(container));
+        match &self.recipe.make {
+            Make::Sync(constructor) => constructor(self.caller(container)),
+            Make::Alias { owner, cast } => apply_cast(cast, &resolver.require(&owner.id)?),
+            Make::Kept(keeper) => self.share(&mut container.lock(), *keeper),
+            Make::TagMembers => self.collect_members(resolver),
+            Make::Value(_) | Make::Async(_) | Make::InWorld(_) => unreachable!("it should be sync"),
+        }
+    }
+
+    fn share(&self, graph: &mut Graph, keeper: NodeKey) -> Made {
+        let node = graph.instances.get(keeper).filter(|it| !it.is_disposing);
+        let instance = node.and_then(|node| node.instance().cloned());
+        let instance = instance.ok_or_else(|| ToorError::disposing(&self.id))?;
+        graph.instances.link(self.node, keeper);
+        Ok(instance)
+    }
+
+    fn collect_members(&self, resolver: Resolver) -> Made {
+        let members = resolver.container.lock().members(self.scope, &self.id);
+        let read =
+            |(scope, id, cast)| apply_cast(&cast, &Resolver { scope, ..resolver }.require(&id)?);
+        let instances: Result<_, _> = members.into_iter().map(read).collect();
+        Ok(Arc::new(TagMembers(instances?)))
+    }
+}

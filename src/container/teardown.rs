@@ -1,14 +1,191 @@
 //! Disposing instances, dependents first.
 //!
 //! A teardown marks its nodes and all their dependents under one lock, then disposes them one at a
-//! time with the lock released. Teardowns on different threads run side by side: a later one waits
-//! for the nodes that an earlier one took, and never the other way round.
+//! time with the lock released. Teardowns on different threads run side by side, and none waits: a
+//! node that another thread still uses is detached, and that thread disposes it when it is done.
 
-mod dispose;
 mod plan;
 mod reset;
 
-pub(super) use self::dispose::run;
-pub(crate) use self::dispose::{Disposal, WorldTeardown};
 pub(crate) use self::reset::When;
 pub(super) use self::reset::scopes_meant_by;
+use crate::container::{Hook, Instance, NodeKey, Registration, ScopeKey, SlotKey};
+use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
+use crate::error::{Cause, ScopeName, ServiceId, ToorError};
+use bevy_platform::time::Instant;
+use std::{sync::Arc, time::Duration};
+
+/// How long the exit waits for constructors, hooks and frames on other threads. It then disposes
+/// what they use regardless, since there may be no later. No other teardown waits at all.
+const EXIT_WAIT_LIMIT: Duration = Duration::from_secs(1);
+
+/// The main world's part in a teardown.
+pub(crate) trait WorldTeardown {
+    /// Whether a managed resource is out of the world, where its hooks need it. Runs under the lock.
+    fn is_out(&self, slot: SlotKey) -> bool;
+
+    /// Runs the hooks that need the world, and removes the resource. The instance can still be read.
+    fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>);
+}
+
+type MainWorld<'a, 'w> = Option<&'a mut (dyn WorldTeardown + 'w)>;
+
+/// A node whose turn has come.
+pub(crate) struct Disposal {
+    pub slot: SlotKey,
+    pub scope: ScopeKey,
+    pub id: ServiceId,
+    pub registration: Arc<Registration>,
+    /// `None` if there is nothing to run hooks on.
+    pub instance: Option<Instance>,
+    /// Whether it is still the instance that its slot gives out.
+    pub current: bool,
+}
+
+impl Container {
+    /// Carries out the teardowns that wait for the main world, and returns whether their hooks
+    /// have asked for more.
+    pub fn tear_down_requested(&self, world: &mut dyn WorldTeardown) -> bool {
+        let mut graph = self.lock();
+        plan::request_replacements(&mut graph);
+        for _ in 0..graph.teardowns.len() {
+            if let Some(teardown) = graph.teardowns.pop() {
+                run_in(&mut graph, teardown, Some(world));
+            }
+        }
+        graph.teardowns.has_due()
+    }
+}
+
+/// Carries out a teardown now, or queues it for the main world if one of its hooks needs that.
+pub(super) fn run(graph: &mut Locked, teardown: Teardown) {
+    run_in(graph, teardown, None);
+}
+
+fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
+    let _entered = ThreadState::enter_teardown();
+    if teardown.kind == TeardownKind::Exit {
+        // Gives the worlds that are running on other threads time to finish their frame.
+        let is_in_use = |graph: &Graph| graph.is_in_use(graph.scopes.root());
+        wait_while(graph, Instant::now(), is_in_use);
+    }
+    loop {
+        let nodes = plan::nodes(graph, &teardown);
+        let is_out = |slot: &_| world.as_ref().is_some_and(|world| world.is_out(*slot));
+        let out = plan::managed_slots(graph, &nodes).find(is_out);
+        let held = plan::is_held(graph, &teardown, &nodes).then_some(Blocker::Frame);
+        teardown.blocker = out.map(Blocker::Resource).or(held);
+        let needs_world = |&key| graph.instances[key].needs_world_to_dispose();
+        let lacks_world = world.is_none() && graph.has_app() && nodes.iter().any(needs_world);
+        if lacks_world || teardown.blocker.is_some() {
+            return graph.request(teardown);
+        }
+        let slots = plan::begin(graph, &teardown, &nodes);
+        let unused = dispose_all(graph, nodes, teardown.kind, world.as_deref_mut());
+        plan::end(graph, &teardown, &slots);
+        if unused.is_empty() {
+            return;
+        }
+        teardown = Teardown::of(unused);
+    }
+}
+
+/// Returns the nodes of earlier teardowns that have lost their last dependent.
+fn dispose_all(
+    graph: &mut Locked,
+    mut nodes: NodeKeys,
+    kind: TeardownKind,
+    mut world: MainWorld,
+) -> NodeKeys {
+    let task_of = |key| graph.queue.tasks().get(key).cloned();
+    let tasks: Vec<_> = nodes.iter().filter_map(task_of).collect();
+    nodes.retain(|key| !graph.instances[*key].is_building());
+    if !tasks.is_empty() {
+        graph.unlocked(|| tasks.into_iter().for_each(|task| task.cancel()));
+    }
+    let exit_began = (kind == TeardownKind::Exit).then(Instant::now);
+    let mut unused = NodeKeys::new();
+    for key in nodes {
+        if let Some(began) = exit_began {
+            wait_while(graph, began, |graph| is_used_elsewhere(graph, key));
+        }
+        if exit_began.is_some() || graph.instances[key].dependents.is_empty() {
+            dispose(graph, key, world.as_deref_mut(), &mut unused);
+        } else {
+            // Whichever thread removes its last dependent disposes it.
+            graph.instances.mark_disposing(key, None);
+            graph.detach(key);
+        }
+    }
+    unused
+}
+
+/// Whether another thread is running the constructor or the hooks of a dependent. The task of an
+/// async constructor that is still there after it was cancelled is in the middle of a poll.
+fn is_used_elsewhere(graph: &Graph, key: NodeKey) -> bool {
+    let dependents = graph.instances[key].dependents.iter();
+    let mut threads = dependents.filter_map(|&it| graph.instances[it].thread);
+    threads.any(|thread| thread != Thread::current())
+}
+
+fn wait_while(graph: &mut Locked, since: Instant, condition: impl Fn(&Graph) -> bool) {
+    while condition(graph) && since.elapsed() < EXIT_WAIT_LIMIT {
+        graph.wait(EXIT_WAIT_LIMIT.saturating_sub(since.elapsed()));
+    }
+}
+
+fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut NodeKeys) {
+    let node = &graph.instances[key];
+    let (id, scope) = (node.id.clone(), graph.scopes.name(node.scope));
+    let is_owned = node.is_owned && node.instance().is_some();
+    let with_hooks = (is_owned && !node.recipe.hooks.is_empty()).then(|| node.recipe.clone());
+    let mut failures = Vec::new();
+    if let Some(world) = world {
+        let disposal = Disposal {
+            slot: node.slot,
+            scope: node.scope,
+            id: id.clone(),
+            registration: node.recipe.clone(),
+            instance: node.instance().filter(|_| is_owned).cloned(),
+            current: graph.is_attached(key),
+        };
+        let withdraw = || world.withdraw(&{ disposal }, &mut failures);
+        let outcome = graph.unlocked(|| Cause::catch(withdraw));
+        failures.extend(outcome.err());
+    } else if with_hooks.is_some() && node.needs_world_to_dispose() {
+        let fix = "send `AppExit` before dropping the app";
+        log::warn!("`{id}` has a dispose hook that needs the world, which is gone: {fix}");
+    }
+
+    graph.detach(key);
+    // The node stays in the graph meanwhile, which keeps what it was built from alive.
+    let state = graph.instances.set_state(key, State::RunningHooks);
+    let guards = graph.instances.take_guards(key);
+    graph.unlocked(|| {
+        if is_owned {
+            log::debug!("disposing `{id}` in {scope}");
+        }
+        failures.extend(Cause::catch(|| drop(guards)).err());
+        if let (Some(recipe), State::Ready(it) | State::Finished(Ok(it))) = (with_hooks, &state) {
+            failures.extend(recipe.hooks.iter().filter_map(|hook| run_hook(hook, it)));
+        }
+        failures.extend(Cause::catch(|| drop(state)).err());
+    });
+
+    let node = graph.instances.remove(key, unused);
+    graph.drop_later(node.map(|node| node.recipe));
+    if is_owned && scope != ScopeName::Child {
+        graph.notify(Notice::Disposed(id.clone(), scope));
+    }
+    for cause in failures {
+        let service = id.clone();
+        graph.report_error(ToorError::DisposeFailed { service, cause });
+    }
+}
+
+/// Returns the hook's error or panic.
+fn run_hook(hook: &Hook, instance: &Instance) -> Option<Cause> {
+    let Hook::Plain(hook) = hook else { return None };
+    let outcome = Cause::catch(|| hook(instance));
+    outcome.and_then(|result| result.map_err(Cause::new)).err()
+}

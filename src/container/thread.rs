@@ -3,12 +3,10 @@
 //! A constructor can reach the locator through anything that it captured. Knowing the innermost
 //! constructor on the thread is what turns those look-ups into dependencies.
 
-use std::{cell::Cell, ptr, task::Waker};
-
+use super::NodeKey;
 #[cfg(test)]
 use shuttle::thread_local;
-
-use super::NodeKey;
+use std::{cell::Cell, ptr, task::Waker};
 
 thread_local! {
     static CURRENT: Cell<ThreadState> = Cell::default();

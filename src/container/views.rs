@@ -1,10 +1,9 @@
 //! What each world should show as resources, and telling it when that may have changed.
 
-use std::sync::Arc;
-
 use super::{Instance, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
 use super::{graph::Graph, lock::Container, parts::*, resolve::readiness, thread::ThreadState};
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
+use std::sync::Arc;
 
 /// A service that can be read without waiting.
 pub(crate) struct Readable {
@@ -155,12 +154,11 @@ impl Container {
 
     /// Returns the slot's version and whether it holds an instance or a failure, as long as
     /// `recipe` provides it.
-    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
-    pub fn tenure(&self, slot: SlotKey, recipe: &Registration) -> Option<(u64, bool)> {
+    pub fn slot_status(&self, slot: SlotKey, recipe: &Registration) -> Option<(u64, bool)> {
         let graph = self.lock();
         let is_filled = graph.node_in(slot).is_some_and(|node| !node.is_disposing);
-        (graph.recipe(slot)?.number == recipe.number)
-            .then(|| (graph.slots[slot].version, is_filled))
+        let is_current = graph.recipe(slot)?.number == recipe.number;
+        is_current.then(|| (graph.slots[slot].version, is_filled))
     }
 
     /// Returns the slot's instance if it is built, and builds nothing.
@@ -199,8 +197,8 @@ fn want_ahead(graph: &mut Graph, id: &ServiceId, demand: impl FnOnce(&Registrati
     }
     slots.retain(|&it| is_open(graph, it) && !readiness::is_readable(graph, it, Demand::None));
     if let Some(demand) = recipe.filter(|_| !slots.is_empty()).map(|it| demand(&it)) {
-        slots
-            .iter()
-            .for_each(|&it| _ = readiness::is_readable(graph, it, demand));
+        for slot in slots {
+            readiness::is_readable(graph, slot, demand);
+        }
     }
 }

@@ -3,13 +3,10 @@
 
 mod providers;
 
-use std::{cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
-
-use bevy_app::InternedAppLabel;
-use smallvec::{SmallVec, smallvec};
-
 use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
 use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};
+use bevy_app::InternedAppLabel;
+use std::{cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
 
 impl Container {
     pub fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
@@ -186,7 +183,7 @@ fn with_traits(
     graph: &mut Graph,
     mut new: Registration,
     scope: ScopeKey,
-) -> SmallVec<[Arc<Registration>; 1]> {
+) -> Vec<Arc<Registration>> {
     graph.set_changed();
     let owner = match mem::replace(&mut new.make, Make::TagMembers) {
         Make::Value(value) => {
@@ -200,9 +197,8 @@ fn with_traits(
         }
         make => Arc::new(Registration { make, ..new }),
     };
-    let mut all: SmallVec<[_; 1]> = smallvec![owner.clone()];
-    all.extend(owner.exposed.iter().map(|alias| owner.exposing(alias)));
-    all
+    let traits = owner.exposed.iter().map(|alias| owner.exposing(alias));
+    [owner.clone()].into_iter().chain(traits).collect()
 }
 
 /// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the

@@ -5,9 +5,8 @@
 //! the compiler cannot infer `S` for a field of the wrong type, and so reports that field once and
 //! not at each use of `S`.
 
-use std::marker::PhantomData;
-
 use super::supplier::{ByTag, ByText, ByType, Injected, Param, Supplier, Text, WithText};
+use std::marker::PhantomData;
 
 pub fn injected<F: InjectedField<S>, S>() -> PhantomData<S> {
     PhantomData

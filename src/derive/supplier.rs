@@ -5,14 +5,13 @@
     reason = "suppliers are only named, never made"
 )]
 
-use std::{marker::PhantomData, sync::Arc};
-
 use crate::container::{Dependency, Resolver};
 use crate::recipe::{Argument, Item};
 use crate::{
     AsyncFactoryLocator, FactoryLocator, Inject, LiveOptions, Locator, Named, Options, Tag, Tagged,
     ToorError,
 };
+use std::{marker::PhantomData, sync::Arc};
 
 /// Declares the dependencies of one field or several, and makes the fields' values from them.
 pub trait Supplier: 'static {

@@ -1,14 +1,13 @@
 //! What the code from `#[derive(Service)]` and `discover!` calls. None of it is public API.
 
 pub use super::{field::*, supplier::*};
-#[cfg(feature = "discover")]
-pub use {
-    crate::discover::{Entry, discover},
-    inventory,
-};
-
 use crate::recipe::{Item, Plain, Seal};
 use crate::{Constructor, Factory, Recipe, Singleton, kind};
+#[cfg(feature = "discover")]
+pub use {
+    super::discover::{Entry, discover},
+    inventory,
+};
 
 /// Without the `discover` feature, a derived service is not added to any list.
 #[cfg(not(feature = "discover"))]

@@ -3,19 +3,16 @@
 mod runner;
 mod system;
 
-use std::{any::Any, sync::Arc, sync::Mutex, sync::MutexGuard};
-
-use bevy_ecs::prelude::*;
-
-pub use system::*;
-
-use crate::container::{Container, Make, QueuedBuild};
+use crate::container::{Make, QueuedBuild};
 use crate::sync::MutexExt;
+use bevy_ecs::prelude::*;
+use std::{any::Any, sync::Mutex, sync::MutexGuard};
+pub use system::*;
 
 /// A constructor that needs the main world. The lazy-init system runs it once it is wanted.
 pub(crate) trait WorldConstructor: Send + 'static {
-    /// Tries to build the service through [`Container::attempt`]. Returns whether it finished.
-    fn attempt(&mut self, world: &mut World, _: &Arc<Container>, _: &QueuedBuild) -> bool;
+    /// Tries to build the service through `Container::attempt`. Returns whether it finished.
+    fn attempt(&mut self, world: &mut World, build: &QueuedBuild) -> bool;
 
     /// Whether it would finish even though what it reads is not in the world yet.
     fn runs_without_inputs(&self) -> bool {

@@ -13,14 +13,12 @@
 
 pub(super) mod schedules;
 
-use std::{any::TypeId, mem};
-
-use bevy_ecs::{component::ComponentId, prelude::*, resource::IS_RESOURCE, system::SystemAccess};
-use bevy_platform::{collections::HashMap, hash::NoOpHash};
-
 use crate::container::{Container, Demand, Readable, Registration, ServiceKind, ViewScope};
 use crate::ecs::view::{ResourceType, container};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
+use bevy_ecs::{component::ComponentId, prelude::*, resource::IS_RESOURCE, system::SystemAccess};
+use bevy_platform::{collections::HashMap, hash::NoOpHash};
+use std::{any::TypeId, mem};
 
 /// Why a world knows a type, from the weakest reason to the strongest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -262,18 +260,13 @@ pub(crate) fn warn_unregistered(world: &mut World) {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn demand_only_grows() {
-        let (mut readers, resource) = (Readers::default(), TypeId::of::<u8>());
-        readers.is_guessed[Guess::Systems as usize] = true;
-        assert!(readers.demand_for(resource, Guess::Systems) == Demand::Guessed);
-        assert!(readers.demand_for(resource, Guess::Tasks) == Demand::None);
-        readers.note(resource, Source::Reader);
-        readers.note(resource, Source::Locator);
-        assert!(readers.demand_for(resource, Guess::Tasks) == Demand::Wanted);
-    }
+#[test]
+fn demand_only_grows() {
+    let (mut readers, resource) = (Readers::default(), TypeId::of::<u8>());
+    readers.is_guessed[Guess::Systems as usize] = true;
+    assert!(readers.demand_for(resource, Guess::Systems) == Demand::Guessed);
+    assert!(readers.demand_for(resource, Guess::Tasks) == Demand::None);
+    readers.note(resource, Source::Reader);
+    readers.note(resource, Source::Locator);
+    assert!(readers.demand_for(resource, Guess::Tasks) == Demand::Wanted);
 }

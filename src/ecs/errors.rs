@@ -1,11 +1,9 @@
 //! Errors and panics that no caller can take.
 
+use crate::error::panic_message;
+use bevy_ecs::{error::ErrorContext, prelude::*};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::thread;
-
-use bevy_ecs::{error::ErrorContext, prelude::*};
-
-use crate::error::panic_message;
 
 /// Sends an error to Bevy's error handler.
 pub(crate) fn report(world: &World, error: BevyError) {

@@ -7,19 +7,16 @@ pub(super) mod missing;
 mod settings;
 mod validation;
 
-use std::{mem, sync::Arc};
-
-use bevy_app::prelude::*;
-use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
-use bevy_ecs::{error::ErrorHandler, prelude::*};
-
-pub use settings::ToorSettings;
-pub(crate) use {hooks::*, validation::*};
-
 use crate::container::{Container, Notice, ScopeKey};
 use crate::ecs::demand::{self, Source, schedules};
 use crate::ecs::resource::{self, Callbacks, ResourceTable};
 use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::container};
+use bevy_app::prelude::*;
+use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
+use bevy_ecs::{error::ErrorHandler, prelude::*};
+pub use settings::ToorSettings;
+use std::{mem, sync::Arc};
+pub(crate) use {hooks::*, validation::*};
 
 /// How far the app has come. It only moves forward.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -179,7 +176,8 @@ pub(super) fn expect_schedules(world: &mut World) {
 /// Watches the schedules that a test may run by hand before the first frame, even if they get their
 /// systems later. Only a service that a system builds could be missing then.
 pub(super) fn expect_early_schedules(world: &mut World) {
-    if !world.resource::<Runtime>().has_started() && container(world).has_world_constructors() {
+    let runtime = world.resource::<Runtime>();
+    if !runtime.has_started() && runtime.status.usage.world_constructors {
         for label in [Startup.intern(), Update.intern(), FixedUpdate.intern()] {
             schedules::watch_one(world, label, before_schedule);
         }

@@ -1,9 +1,8 @@
 //! Noticing that a user has replaced something that the locator gave to Bevy.
 
-use std::sync::{Arc, Weak};
-
 use bevy_app::SubApp;
 use bevy_ecs::world::World;
+use std::sync::{Arc, Weak};
 
 /// Tells whether a token still exists. The default has no token, and so is dead.
 #[derive(Default)]

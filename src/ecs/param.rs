@@ -6,12 +6,10 @@ mod readiness;
 mod singleton;
 mod tagged;
 
-use std::{marker::PhantomData, sync::Arc, sync::OnceLock};
-
-pub use {factory::*, managed::*, readiness::*, singleton::*, tagged::*};
-
 use crate::error::{ServiceId, ToorError};
 use crate::{container::Instance, ecs::view::LinkGuard, ecs::view::ResourceLink};
+use std::{marker::PhantomData, sync::Arc, sync::OnceLock};
+pub use {factory::*, managed::*, readiness::*, singleton::*, tagged::*};
 
 /// The inside of a service's resource: the service, once it has been read, and the way to get it.
 /// Only the first read takes a lock. `Marker` tells apart the resources that have the same `T`.

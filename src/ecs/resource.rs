@@ -1,19 +1,15 @@
 //! Instances as resources: keeps a world's resources and the container in step, both ways.
 
-mod inputs;
 mod observers;
 mod sync;
 mod table;
 
-use std::sync::Arc;
-
-use bevy_ecs::prelude::*;
-
-pub(crate) use {inputs::watch_inputs, observers::*, sync::*, table::*};
-
 use crate::container::{Container, ScopeKey, ViewScope};
 use crate::ecs::{demand::Readers, view::WorldView};
 use crate::{recipe::Services, sync::MutexExt};
+use bevy_ecs::prelude::*;
+use std::sync::Arc;
+pub(crate) use {observers::*, sync::*, table::*};
 
 /// Lets a world show the services of `scope`, where `None` means the main world.
 pub(super) fn install(world: &mut World, container: &Arc<Container>, scope: Option<ScopeKey>) {
@@ -23,7 +19,6 @@ pub(super) fn install(world: &mut World, container: &Arc<Container>, scope: Opti
     world.insert_resource(WorldView::new(container.clone(), scope));
     world.init_resource::<Readers>();
     world.init_resource::<ResourceTable>();
-    world.init_resource::<inputs::PlainInputs>();
     keep_observer(world, || Observer::new(table::release_dependents));
 }
 

@@ -7,14 +7,12 @@ mod own_schedule;
 pub(super) mod state;
 mod sub_apps;
 
-use bevy_app::{AppLabel, prelude::*};
-use bevy_ecs::prelude::*;
-
-pub(crate) use {commands::HeldCommands, sub_apps::*};
-
 use crate::container::{Declaration, ScopeKey};
 use crate::ecs::{frame, frame::Runtime, frame::lazy_init, view::container};
 use crate::error::{CallSite, ToorError};
+use bevy_app::{AppLabel, prelude::*};
+use bevy_ecs::prelude::*;
+pub(crate) use {commands::HeldCommands, sub_apps::*};
 
 /// A named scope, for [`add_scope`](crate::ToorAppExt::add_scope): a group of services that are
 /// reset, closed and opened together, and a Bevy `SubApp` under the same label.
@@ -22,8 +20,7 @@ use crate::error::{CallSite, ToorError};
 /// See [the guide to scopes](crate::guide::scopes).
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// #[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 /// struct Session;
 ///

@@ -1,15 +1,13 @@
 //! The verbs, as extension traits, and how one gets from its caller to the container.
 
-use std::{panic::Location, sync::Arc};
-
-use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
-use bevy_ecs::prelude::*;
-
 use crate::container::{Batch, Container, Layer, ViewScope};
 use crate::ecs::scope::{self, HeldCommands, Scope};
 use crate::ecs::{errors::report, frame, frame::lazy_init, view::WorldView};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Handle, Recipe, Recipes, Services, batch, kind::Kind};
+use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
+use bevy_ecs::prelude::*;
+use std::{panic::Location, sync::Arc};
 
 /// Changes to the services of an [`App`] or a [`World`], at once, or through
 /// [`Commands`].
@@ -354,21 +352,15 @@ impl Immediate for App {
     }
 }
 
-macro_rules! impl_target {
-    ($($immediate:ty),*) => {$(
-        impl Target for $immediate {
-            #[track_caller]
-            fn submit(&mut self, verb: Verb) -> &mut Self {
-                if let Err(error) = verb.apply_or_log(self) {
-                    panic!("{error}");
-                }
-                self
-            }
+impl<T: Immediate> Target for T {
+    #[track_caller]
+    fn submit(&mut self, verb: Verb) -> &mut Self {
+        if let Err(error) = verb.apply_or_log(self) {
+            panic!("{error}");
         }
-    )*};
+        self
+    }
 }
-
-impl_target!(App, World);
 
 impl Target for Commands<'_, '_> {
     fn submit(&mut self, verb: Verb) -> &mut Self {
@@ -376,7 +368,7 @@ impl Target for Commands<'_, '_> {
             let Some(held) = HeldCommands::of(world) else {
                 return verb.apply_or_log(world);
             };
-            held.push(|world| {
+            held.push(|world: &mut World| {
                 if let Err(error) = verb.apply_or_log(world) {
                     report(world, error.into());
                 }

@@ -2,18 +2,15 @@
 
 mod link;
 
-use std::any::{Any, TypeId, type_name};
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
-
+use crate::container::{Container, Instance, Registration, ViewFlags, ViewKey, ViewScope};
+use crate::error::{ServiceId, short_name};
+use crate::recipe::{Recipe, Stash};
 use bevy_ecs::component::{ComponentId, Mutable, RequiredComponentsRegistrator};
 use bevy_ecs::{prelude::*, resource::IsResource};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
-
 pub(crate) use link::{LinkGuard, Presence, Redirect, ResourceLink};
-
-use crate::container::{Container, Instance, Registration, ViewFlags, ViewKey, ViewScope};
-use crate::error::{ServiceId, short_name};
-use crate::recipe::Stash;
+use std::any::{Any, TypeId, type_name};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 /// One world's connection to the container. It is immutable, so its fields are open.
 #[derive(Resource)]
@@ -47,7 +44,7 @@ impl Drop for WorldView {
     }
 }
 
-pub(super) fn container(world: &World) -> &Arc<Container> {
+pub(crate) fn container(world: &World) -> &Arc<Container> {
     &world.resource::<WorldView>().container
 }
 
@@ -155,9 +152,9 @@ impl ResourceType {
     }
 }
 
-impl Registration {
-    pub(crate) fn resource_type(mut self, resource_type: &'static ResourceType) -> Self {
-        self.resource_type = Some(resource_type);
-        self
+impl<K> Recipe<K> {
+    pub(crate) fn read_as(resource: &'static ResourceType, mut new: Registration) -> Self {
+        new.resource_type = Some(resource);
+        Self::new(new)
     }
 }

@@ -1,10 +1,9 @@
+use bevy_ecs::error::{BevyError, ContextExt};
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
-
-use bevy_ecs::error::{BevyError, ContextExt};
 
 /// The error or panic of a constructor or a hook, shared by everyone who is told of it.
 #[derive(Clone, thiserror::Error)]

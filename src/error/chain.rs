@@ -1,8 +1,6 @@
-use std::{fmt, panic::Location};
-
-use derive_more::Deref;
-
 use super::{Joined, ServiceId};
+use derive_more::Deref;
+use std::{fmt, panic::Location};
 
 /// The services that led to an error, outermost first.
 #[derive(Clone, Debug, Default, Deref)]

@@ -1,22 +1,20 @@
+use bevy_app::InternedAppLabel;
+use bevy_platform::collections::{HashMap, HashSet};
+use bevy_platform::hash::{FixedHasher, NoOpHash};
+use derive_more::Display;
+use disqualified::ShortName;
+use smallvec::SmallVec;
 use std::any::{TypeId, type_name};
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::Arc;
 
-use bevy_app::InternedAppLabel;
-use bevy_platform::{
-    collections::{HashMap, HashSet},
-    hash::{FixedHasher, NoOpHash},
-};
-use derive_more::Display;
-use disqualified::ShortName;
-use smallvec::SmallVec;
-
 /// Which service is meant: a type, and its name if it has one.
 ///
 /// Prints without module paths, as `Db`, `dyn Http [Public]` or `String "username"`, and with
 /// them under `{:#}`.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("{}", self.to_string())]
 pub struct ServiceId {
     key: &'static TypeKey,
     text: Option<Arc<str>>,
@@ -49,6 +47,11 @@ impl ServiceId {
     #[inline]
     pub(crate) fn new(key: &'static TypeKey) -> Self {
         Self { key, text: None }
+    }
+
+    /// Stands for a resource that is no service. What was built from it is reset if it becomes one.
+    pub(crate) fn of_plain_resource(resource: TypeId) -> Self {
+        Self::of::<TypeId>().with_text(Some(&format!("{resource:?}")))
     }
 
     pub(crate) fn with_text(self, text: Option<&str>) -> Self {
@@ -108,12 +111,6 @@ impl fmt::Display for ServiceId {
             write!(f, " [{}]", name(marker()))?;
         }
         self.text().map_or(Ok(()), |text| write!(f, " {text:?}"))
-    }
-}
-
-impl fmt::Debug for ServiceId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{self}")
     }
 }
 

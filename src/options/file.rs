@@ -8,23 +8,20 @@ mod text;
 mod toml;
 mod watch;
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Weak};
-
-use bevy_asset::{AssetPath, AssetServer};
-use bevy_ecs::prelude::*;
-use bevy_platform::collections::HashMap;
-use serde::de::DeserializeOwned;
-
 use self::{format::Document, problem::Problem, read::Reads};
 use super::Options;
 use crate::container::{Attempt, Container, Instance, QueuedBuild, Registration};
 use crate::container::{ScopeKey, ServiceKind, SlotKey, ViewScope};
-use crate::ecs::{
-    ErasedConstructor, Phase, ServiceResource, WorldConstructor, add_frame_hook, report,
-};
+use crate::ecs::{ErasedConstructor, Phase, ServiceResource, WorldConstructor};
+use crate::ecs::{add_frame_hook, container, report};
 use crate::error::{CallSite, Cause, ServiceId, ToorError};
 use crate::recipe::{Recipe, erase, kind};
+use bevy_asset::{AssetPath, AssetServer};
+use bevy_ecs::prelude::*;
+use bevy_platform::collections::HashMap;
+use serde::de::DeserializeOwned;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
 
 const NO_SERVER: &str = "there is no `AssetServer` to read it: add Bevy's `AssetPlugin`, \
                          which is among the `DefaultPlugins`";
@@ -123,7 +120,8 @@ struct OpenFile {
 }
 
 impl WorldConstructor for OptionsFile {
-    fn attempt(&mut self, world: &mut World, container: &Arc<Container>, at: &QueuedBuild) -> bool {
+    fn attempt(&mut self, world: &mut World, at: &QueuedBuild) -> bool {
+        let container = container(world).clone();
         let Some(server) = world.get_resource::<AssetServer>().cloned() else {
             let problem = Problem::new(&self.path, NO_SERVER);
             return container.attempt(at, &[], || Attempt::Made(Err(problem.into())));
@@ -150,8 +148,8 @@ impl OpenFiles {
     /// One turn of the constructor. Returns whether it finished.
     fn load(&mut self, file: &OptionsFile, work: &QueuedBuild) -> bool {
         let (container, recipe) = (&self.container, &work.registration);
-        let tenure = container.tenure(work.slot, recipe);
-        let now = tenure.map(|(version, _)| (version, container.environment_changes()));
+        let status = container.slot_status(work.slot, recipe);
+        let now = status.map(|(version, _)| (version, container.environment_changes()));
         let is_awaited = |open: &OpenFile| now.is_some() && open.awaited_at == now;
         if !self.by_slot.get(&work.slot).is_some_and(is_awaited) {
             // The container runs the closure only if the slot is to be built now.
@@ -234,7 +232,7 @@ impl OpenFiles {
             // A file is forgotten once its recipe is removed or overridden, or its scope is gone.
             if let Some(mut open) = self.by_slot.remove(&slot)
                 && let Some(recipe) = open.recipe.upgrade()
-                && let Some((_, is_filled)) = self.container.tenure(slot, &recipe)
+                && let Some((_, is_filled)) = self.container.slot_status(slot, &recipe)
             {
                 let paths = read::paths(&open.file.path, self.container.environment());
                 let is_watched = paths.iter().all(|it| watch::add(world, &self.server, it));

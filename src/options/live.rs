@@ -1,18 +1,16 @@
-use std::sync::{Arc, Mutex};
-use std::{fmt, mem};
-
 use super::Options;
 use crate::container::{Dependency, Instance, Resolver, Subscriber};
 use crate::error::{Cause, ServiceId, ToorError};
 use crate::recipe::{Argument, Services, shared};
 use crate::sync::MutexExt;
+use std::sync::{Arc, Mutex};
+use std::{fmt, mem};
 
 /// [`Options<T>`] for a service that must keep running: it is told of a change, and not rebuilt.
 ///
 /// ```
 /// # use std::sync::{Arc, atomic::{AtomicU8, Ordering}};
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// struct Volume(u8);
 /// struct Mixer(Arc<AtomicU8>);
 ///

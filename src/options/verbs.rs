@@ -1,10 +1,9 @@
-use std::sync::Arc;
-
 use super::Options;
 use crate::container::{Container, ViewScope};
 use crate::ecs::{Immediate, Target, Verb};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Services, erase};
+use std::sync::Arc;
 
 /// Changes [`Options`], on `App`, `World` and `Commands`.
 ///

@@ -1,8 +1,7 @@
-use bevy_ecs::component::Component;
-use derive_more::Deref;
-
 use super::{Recipes, Services, batch};
 use crate::{container::Batch, error::ToorError};
+use bevy_ecs::component::Component;
+use derive_more::Deref;
 
 /// A nameless scope made at run time, such as one for each player, request or test.
 ///
@@ -10,8 +9,7 @@ use crate::{container::Batch, error::ToorError};
 /// entity that carries it loses it, after those of the child scopes inside it.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// struct PlayerName(&'static str);
 /// struct Inventory(&'static str);
 ///

@@ -1,12 +1,10 @@
 //! Plain functions as constructors.
 
-use std::sync::Arc;
-
-use bevy_ecs::{error::BevyError, never::Never, system::In};
-use variadics_please::all_tuples;
-
 use super::{Argument, Item};
 use crate::container::BoxFuture;
+use bevy_ecs::{error::BevyError, never::Never, system::In};
+use std::sync::Arc;
+use variadics_please::all_tuples;
 
 /// A function that makes a `T` from up to 12 [injected](super::Inject) arguments.
 ///

@@ -2,20 +2,20 @@
 //!
 //! Users compile whatever is generic here once per service, so it stays thin.
 
-use std::any::{TypeId, type_name};
-use std::sync::{Arc, Mutex, MutexGuard};
-
-use bevy_ecs::error::BevyError;
-
 use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
 use crate::container::{
     BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind, catch_async,
 };
 use crate::error::{CallSite, Cause, ServiceId, ToorError};
 use crate::sync::MutexExt;
+use bevy_ecs::error::BevyError;
+use std::any::{TypeId, type_name};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 /// A factory's constructor with its dependencies resolved, so that a call takes only `Args`.
 pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;
+
+type Found<T> = Result<Arc<T>, ToorError>;
 
 pub(crate) type AsyncMaker<T, Args> =
     dyn Fn(Args) -> BoxFuture<'static, Result<T, ToorError>> + Send + Sync;
@@ -35,10 +35,7 @@ pub(crate) fn unerase<T: ?Sized + 'static>(instance: &Instance) -> &Arc<T> {
 }
 
 /// Returns the singleton, or a fresh product.
-pub(crate) fn shared<T: ?Sized + 'static>(
-    instance: &Instance,
-    id: &ServiceId,
-) -> Result<Arc<T>, ToorError> {
+pub(crate) fn shared<T: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Found<T> {
     match instance.downcast_ref::<Arc<T>>() {
         Some(service) => Ok(service.clone()),
         None => match product(instance, id, TypeId::of::<Arc<T>>()) {
@@ -61,10 +58,7 @@ fn product(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Inst
 }
 
 /// Returns a factory's [`Maker`] or [`AsyncMaker`].
-pub(crate) fn maker_of<M: ?Sized + 'static>(
-    instance: &Instance,
-    id: &ServiceId,
-) -> Result<Arc<M>, ToorError> {
+pub(crate) fn maker_of<M: ?Sized + 'static>(instance: &Instance, id: &ServiceId) -> Found<M> {
     let Some(factory) = instance.downcast_ref::<BoundFactory>() else {
         let problem = "is not a factory: read it with `get` or as a resource";
         return Err(ToorError::wrong_lifetime(id, problem));

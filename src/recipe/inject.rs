@@ -1,12 +1,10 @@
 //! The arguments that a constructor can take.
 
-use std::{convert::identity, sync::Arc};
-
-use variadics_please::all_tuples;
-
 use super::{Services, shared};
 use crate::container::{BoundFactory, Dependency, DependencyKind, Instance, Resolver};
 use crate::error::{ServiceId, ToorError};
+use std::{convert::identity, sync::Arc};
+use variadics_please::all_tuples;
 
 /// A type that a constructor can take by value, and that [`Services::inject`] can give.
 ///

@@ -3,15 +3,12 @@
 //! These types appear in signatures only. To return recipes from a function, write
 //! [`impl Recipes`](super::Recipes).
 
-use std::marker::PhantomData;
-
-use bevy_ecs::error::Result;
-
-pub use abilities::Kind;
-pub(crate) use abilities::*;
-
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, unerase};
 use crate::container::Instance;
+pub use abilities::Kind;
+pub(crate) use abilities::*;
+use bevy_ecs::error::Result;
+use std::marker::PhantomData;
 
 macro_rules! kinds {
     ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty, $new:path;)*) => {$(

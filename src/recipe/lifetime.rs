@@ -1,8 +1,7 @@
-use std::{fmt, marker::PhantomData};
-
 use super::Recipes;
 use crate::container::{Batch, Lifetime};
 use crate::error::{CallSite, ServiceId};
+use std::{fmt, marker::PhantomData};
 
 /// Declares that `T` must be a singleton, or must be made fresh, under any name and in any scope.
 ///
@@ -11,8 +10,7 @@ use crate::error::{CallSite, ServiceId};
 /// It holds for the life of the app, or for one call to [`Services::child`](crate::Services::child).
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// struct Transaction;
 ///
 /// let mut app = App::new();

@@ -1,10 +1,9 @@
 //! Typed handles to services.
 
-use std::{fmt, marker::PhantomData, sync::Arc};
-
 use super::{Argument, AsyncMaker, Services, id_of, maker_of};
 use crate::container::{Dependency, DependencyKind, Resolver};
 use crate::error::{ServiceId, ToorError};
+use std::{fmt, marker::PhantomData, sync::Arc};
 
 /// A service and the scope to ask for it.
 #[derive(Clone, Debug)]
@@ -155,7 +154,9 @@ impl Handle {
     fn bind(resolver: Resolver, id: ServiceId) -> Result<Self, ToorError> {
         // `contains` has the dependent reset when the registration changes. A handle follows
         // overrides by itself, so that is only wanted if the service is missing.
-        if !resolver.is_registered(&id) && !resolver.contains(&id) {
+        let (container, scope) = (resolver.container, resolver.scope);
+        let is_there = container.check_open(scope).is_ok() && container.provides(scope, &id);
+        if !is_there && !resolver.contains(&id) {
             return Err(resolver.missing(&id));
         }
         let services = Services::of(resolver);

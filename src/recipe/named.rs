@@ -1,8 +1,7 @@
-use std::{any::TypeId, fmt, marker::PhantomData, sync::Arc};
-
 use super::{Argument, Source, impl_service_argument};
 use crate::container::{Dependency, DependencyKind, Resolver};
 use crate::error::{ServiceId, ToorError, TypeKey};
+use std::{any::TypeId, fmt, marker::PhantomData, sync::Arc};
 
 /// The [`Singleton<T, N>`](crate::Singleton) as a constructor argument. It dereferences to `T`.
 ///
@@ -10,8 +9,7 @@ use crate::error::{ServiceId, ToorError, TypeKey};
 /// the named service: `reset_service::<Named<dyn Http, Public>>()`.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// struct Host;
 /// struct Url(String);
 ///

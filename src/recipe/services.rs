@@ -1,13 +1,11 @@
-use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
-
-use bevy_app::AppLabel;
-use bevy_ecs::resource::Resource;
-
 use super::{Inject, Maker, Tag, create_async, maker_of, members, shared, tag_id};
 use crate::container::{
     BoundFactory, Container, Instance, NodeKey, Resolver, ScopeKey, Waiter, run_factory,
 };
 use crate::error::{ServiceId, ToorError, WiringErrors};
+use bevy_app::AppLabel;
+use bevy_ecs::resource::Resource;
+use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
 
 /// The locator, as one scope sees it.
 ///
@@ -18,8 +16,7 @@ use crate::error::{ServiceId, ToorError, WiringErrors};
 /// and tasks look up meanwhile, through its argument or a clone that it made.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
 /// struct Greeting(&'static str);
 ///
 /// let mut app = App::new();
@@ -166,10 +163,9 @@ impl Services {
     }
 
     pub(super) fn in_scope(&self, scope: ScopeKey) -> Self {
-        Self {
-            scope,
-            ..self.clone()
-        }
+        let mut other = self.clone();
+        other.scope = scope;
+        other
     }
 
     /// Checks the declared dependencies of every recipe in use, and builds nothing.

@@ -1,8 +1,7 @@
-use std::{marker::PhantomData, sync::Arc};
-
 use super::shared;
 use crate::container::{Instance, TagMembers};
 use crate::error::{ServiceId, ToorError, TypeKey};
+use std::{marker::PhantomData, sync::Arc};
 
 /// A group that services join with [`tagged`](super::Recipe::tagged), and that is read as
 /// [`Tagged`](crate::Tagged).

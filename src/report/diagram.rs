@@ -1,10 +1,9 @@
 //! Graphviz and Mermaid, drawn from one description.
 
-use bevy_platform::{collections::HashMap, hash::FixedHasher};
-use indexmap::IndexSet;
-
 use super::{ServiceReport, one_line, scope_title};
 use crate::container::ServiceStatus;
+use bevy_platform::{collections::HashMap, hash::FixedHasher};
+use indexmap::IndexSet;
 
 const DOT_HEADER: &str = r#"digraph services {
   graph [rankdir=LR, fontname="Helvetica", style=rounded, color="gray50", labeljust=l];

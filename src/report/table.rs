@@ -1,8 +1,7 @@
-use std::fmt;
-
 use super::{ServiceReport, one_line, scope_title};
 use crate::container::{ServiceInfo, ServiceKind};
 use crate::error::{Joined, ServiceId, short_name};
+use std::fmt;
 
 const HEADINGS: [&str; 8] = [
     "SCOPE",

@@ -94,7 +94,7 @@ fn dispose_system_despawns_a_level_on_exit_whatever_its_observers_read() {
 fn resource_scope_after_the_exit_is_skipped() {
     let mut app = App::new();
     app.add_plugins(ToorPlugin)
-        .add_services(ManagedResource::<Lives>::from_system(|| Lives(3)).preload())
+        .add_services(ManagedResource::<Lives>::from_system(|| Lives).preload())
         .add_systems(Update, |world: &mut World| {
             world.resource_scope(|_, _: Mut<Lives>| {})
         })
@@ -103,4 +103,4 @@ fn resource_scope_after_the_exit_is_skipped() {
 }
 
 #[derive(Resource)]
-struct Lives(u32);
+struct Lives;

@@ -1,12 +1,11 @@
 //! Finding the slot that a scope or a world means by a service.
 
-use std::{iter, sync::Arc};
-
 use super::Graph;
 use crate::container::{
     Cast, Dependency, DependencyKind, Registration, ScopeKey, SlotKey, parts::*,
 };
 use crate::error::{ServiceId, ToorError};
+use std::{iter, sync::Arc};
 
 impl Graph {
     /// Returns the nearest scope that has a recipe for `id`, and the recipe.

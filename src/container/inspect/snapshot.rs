@@ -1,10 +1,9 @@
 //! The graph as plain data.
 
-use std::{fmt, time::Duration};
-
 use crate::container::{DependencyKind, ScopeKey, ServiceKind, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*};
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
+use std::{fmt, time::Duration};
 
 /// One service in a [`ServiceReport`](crate::ServiceReport).
 #[derive(Clone, Debug)]
@@ -65,9 +64,8 @@ impl Container {
     pub fn snapshot(&self, from: ScopeKey) -> Vec<ServiceInfo> {
         let graph = self.lock();
         let named = graph.scopes.named().iter().filter(|&&scope| scope != from);
-        let slots = named
-            .chain([&from])
-            .flat_map(|&it| graph.slots.in_scope(it));
+        let scopes = named.chain([&from]);
+        let slots = scopes.flat_map(|&scope| graph.slots.in_scope(scope));
         let mut shown = super::provided_slots(&graph, from);
         shown.extend(slots.filter(|&slot| is_own_instance(&graph, slot)));
         shown.retain(|&key| {

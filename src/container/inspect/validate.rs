@@ -1,14 +1,12 @@
 //! Finding wiring mistakes without building anything.
 
-use std::{sync::Arc, vec};
-
-use bevy_platform::collections::HashMap;
-
 use crate::container::{
     ScopeKey, SlotKey, graph::Graph, lock::Container, parts::*, registration::*,
 };
 use crate::container::{resolve::readiness::pass_on, wiring::unknown_scope};
 use crate::error::{CallSite, Chain, ServiceId, ToorError};
+use bevy_platform::collections::HashMap;
+use std::{sync::Arc, vec};
 
 #[derive(Default)]
 pub(crate) struct Findings {

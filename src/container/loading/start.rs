@@ -1,13 +1,12 @@
 //! Starting the constructors that are due.
 
-use std::sync::Arc;
-
 use super::task;
 use crate::container::resolve::{Resolver, construction::*, readiness, readiness::Readiness};
 use crate::container::{
     ScopeKey, SlotKey, graph::Graph, lock::Container, parts::*, registration::*,
 };
 use crate::error::{ServiceId, ToorError};
+use std::sync::Arc;
 
 /// A slot that has been taken off the queue, for [`Container::start`] or [`Container::attempt`].
 pub(crate) struct QueuedBuild {
@@ -27,7 +26,6 @@ pub(crate) enum Attempt {
         optional: Vec<ServiceId>,
     },
     /// It is under way, and should be asked again.
-    #[cfg_attr(not(feature = "asset"), expect(dead_code))]
     Pending,
 }
 

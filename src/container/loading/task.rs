@@ -1,17 +1,15 @@
 //! The task of an async constructor.
 
+use crate::container::{NodeKey, graph::Graph, lock::Container, parts::Task};
+use crate::container::{registration::*, resolve::construction::*, thread::*};
+use crate::error::{Cause, Chain, ToorError};
+use crate::sync::MutexExt;
+use bevy_platform::time::Instant;
 use std::future::poll_fn;
 use std::mem;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
-
-use bevy_platform::time::Instant;
-
-use crate::container::{NodeKey, graph::Graph, lock::Container, parts::Task};
-use crate::container::{registration::*, resolve::construction::*, thread::*};
-use crate::error::{Cause, Chain, ToorError};
-use crate::sync::MutexExt;
 
 /// A task without a time-out is logged once when it has run this long.
 const SLOW: Duration = Duration::from_secs(10);
@@ -33,7 +31,6 @@ struct Constructor {
 #[derive(Default)]
 struct Status {
     waker: Option<Waker>,
-    polled_by: Option<Thread>,
     is_cancelled: bool,
     /// Whether a poll was turned down, so that the task has to be woken for another.
     is_put_off: bool,
@@ -74,7 +71,6 @@ impl Constructor {
         let Make::Async(constructor) = &construction.recipe.make else {
             unreachable!("only an async constructor should have a task");
         };
-        self.status.locked().polled_by = Some(Thread::current());
         let polled = construction.run(container, || {
             if future.is_none() {
                 construction.require_prerequisites(container)?;
@@ -82,7 +78,6 @@ impl Constructor {
             let future = future.get_or_insert_with(|| constructor(construction.caller(container)));
             future.as_mut().poll(context)
         });
-        self.status.locked().polled_by = None;
         let Poll::Ready(made) = polled.map_or_else(|it| Poll::Ready(Err(it)), |it| it.map(Ok))
         else {
             drop(running);
@@ -152,10 +147,6 @@ impl Task for Constructor {
             }
             _ => {}
         }
-    }
-
-    fn thread(&self) -> Option<Thread> {
-        self.status.locked().polled_by
     }
 }
 

@@ -3,14 +3,12 @@
 //! - No change is lost: a view whose list grows too long is told that everything has changed.
 //! - A view's [`ViewFlags`] say that it is behind whenever it has a change to take.
 
+use crate::container::{Instance, ScopeKey, ViewKey};
+use crate::error::{IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
+use slotmap::SlotMap;
 use std::mem;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
-
-use slotmap::SlotMap;
-
-use crate::container::{Instance, ScopeKey, ViewKey};
-use crate::error::{IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
 
 #[derive(Default)]
 pub(crate) struct Changes {

@@ -10,25 +10,22 @@
 //! - A node that no slot points to is *detached*: a reset overtook its constructor, a `put` replaced
 //!   it, or a detached node still uses it. Nobody can read it, and it goes with its last dependent.
 
-use std::{any::Any, mem, ops::Index, sync::Arc, time::Duration};
-
-use bevy_platform::collections::{HashMap, HashSet};
-use slotmap::SlotMap;
-use smallvec::SmallVec;
-
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
 use crate::error::{IdMap, ServiceId, ToorError};
+use bevy_platform::collections::HashSet;
+use slotmap::SlotMap;
+use smallvec::SmallVec;
+use std::{any::Any, mem, sync::Arc, time::Duration};
 
 pub(crate) type NodeKeys = SmallVec<[NodeKey; 4]>;
 
-#[derive(Default)]
+#[derive(Default, derive_more::Deref)]
 pub(crate) struct Instances {
+    #[deref]
     nodes: SlotMap<NodeKey, Node>,
     /// Nodes that rely on how a service is wired, with no node of it to have an edge to: they
     /// found it missing, or were made from an ancestor's recipe.
     watchers: IdMap<HashSet<NodeKey>>,
-    /// What is dropped when a node is disposed.
-    guards: HashMap<NodeKey, Vec<Box<dyn Any + Send>>>,
     clock: u64,
     building: usize,
 }
@@ -55,6 +52,8 @@ pub(crate) struct Node {
     /// What its constructor is blocked on, each with the scope that was asked.
     pub awaits: Vec<(ScopeKey, ServiceId)>,
     watches: SmallVec<[ServiceId; 1]>,
+    /// What is dropped when it is disposed.
+    guards: Vec<Box<dyn Any + Send>>,
     /// The last walk that reached it.
     visited_at: u64,
 }
@@ -108,14 +107,6 @@ impl Node {
 }
 
 impl Instances {
-    pub fn get(&self, key: NodeKey) -> Option<&Node> {
-        self.nodes.get(key)
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (NodeKey, &Node)> {
-        self.nodes.iter()
-    }
-
     pub fn watchers(&self, id: &ServiceId) -> impl Iterator<Item = NodeKey> {
         self.watchers.get(id).into_iter().flatten().copied()
     }
@@ -164,6 +155,7 @@ impl Instances {
                 dependents: HashSet::new(),
                 awaits: Vec::new(),
                 watches: SmallVec::new(),
+                guards: Vec::new(),
                 visited_at: 0,
             }
         })
@@ -220,7 +212,7 @@ impl Instances {
 
     /// Restores the `order` of a node and its dependents, after it got an edge to a newer node.
     pub fn reorder(&mut self, key: NodeKey) {
-        let mut keys = self.with_dependents([key], &[]);
+        let mut keys = self.with_dependents(&[key], &[]);
         keys.sort_by_key(|&key| self[key].order);
         for key in keys {
             self.nodes[key].order = self.tick();
@@ -233,18 +225,18 @@ impl Instances {
         }
     }
 
-    pub fn add_awaited(&mut self, key: NodeKey, awaited: (ScopeKey, ServiceId)) {
-        if !self[key].awaits.contains(&awaited) {
-            self.nodes[key].awaits.push(awaited);
+    pub fn add_awaited(&mut self, key: NodeKey, scope: ScopeKey, id: &ServiceId) {
+        if !self[key].awaits.contains(&(scope, id.clone())) {
+            self.nodes[key].awaits.push((scope, id.clone()));
         }
     }
 
     pub fn add_guard(&mut self, key: NodeKey, guard: Box<dyn Any + Send>) {
-        self.guards.entry(key).or_default().push(guard);
+        self.nodes[key].guards.push(guard);
     }
 
-    pub fn take_guards(&mut self, key: NodeKey) -> Option<Vec<Box<dyn Any + Send>>> {
-        self.guards.remove(&key)
+    pub fn take_guards(&mut self, key: NodeKey) -> Vec<Box<dyn Any + Send>> {
+        mem::take(&mut self.nodes[key].guards)
     }
 
     /// Gives the node to a teardown on `thread`, or with `None` to whoever removes its last
@@ -259,13 +251,9 @@ impl Instances {
 
     /// Returns the `start` nodes and all that was built from them, without going through the
     /// `spared`, or through those that another teardown or their constructor is to dispose.
-    pub fn with_dependents(
-        &mut self,
-        start: impl IntoIterator<Item = NodeKey>,
-        spared: &[NodeKey],
-    ) -> NodeKeys {
+    pub fn with_dependents(&mut self, start: &[NodeKey], spared: &[NodeKey]) -> NodeKeys {
         let (walk, mut reached) = (self.tick(), NodeKeys::new());
-        let mut stack = NodeKeys::from_iter(start);
+        let mut stack = NodeKeys::from_slice(start);
         while let Some(key) = stack.pop() {
             if let Some(node) = self.nodes.get_mut(key)
                 && mem::replace(&mut node.visited_at, walk) != walk
@@ -300,14 +288,6 @@ impl Instances {
     }
 }
 
-impl Index<NodeKey> for Instances {
-    type Output = Node;
-
-    fn index(&self, key: NodeKey) -> &Node {
-        &self.nodes[key]
-    }
-}
-
 #[test]
 fn dependency_is_free_once_its_last_dependent_is_removed() {
     let (mut nodes, mut unused) = (Instances::default(), NodeKeys::new());
@@ -318,7 +298,7 @@ fn dependency_is_free_once_its_last_dependent_is_removed() {
     [a, b].into_iter().for_each(|key| nodes.link(key, base));
     nodes.reorder(a);
     assert!(nodes[a].order > nodes[base].order);
-    assert_eq!(nodes.with_dependents([base], &[b])[..], [base, a]);
+    assert_eq!(nodes.with_dependents(&[base], &[b])[..], [base, a]);
 
     nodes.mark_disposing(base, None);
     nodes.remove(a, &mut unused);

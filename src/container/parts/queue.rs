@@ -3,12 +3,10 @@
 //! - A slot is queued at most once, on one of three lists.
 //! - The counts are always those of the entries' load states.
 
-use std::{mem, sync::Arc};
-
+use crate::container::{NodeKey, SlotKey};
 use bevy_platform::collections::{HashMap, HashSet};
 use slotmap::SecondaryMap;
-
-use crate::container::{NodeKey, SlotKey, thread::Thread};
+use std::{mem, sync::Arc};
 
 #[derive(Default)]
 pub(crate) struct BuildQueue {
@@ -78,8 +76,6 @@ pub(crate) trait Task: Send + Sync {
     fn resume(&self);
     /// Fails the service if it has run past its time-out.
     fn check_timeout(&self);
-    /// Returns the thread that is polling it. Unlike the others, this is called under the lock.
-    fn thread(&self) -> Option<Thread>;
 }
 
 impl BuildQueue {

@@ -5,14 +5,12 @@
 //! - [`Registry::choose`] gives the same answer in whichever order the recipes came, except that
 //!   the first of two defaults wins, and the last of two overrides.
 
-use std::{any::TypeId, cell::OnceCell, sync::Arc};
-
-use bevy_platform::collections::HashMap;
-use smallvec::SmallVec;
-
 use super::slots::Provider;
 use crate::container::{ScopeKey, registration::*};
 use crate::error::{CallSite, IdMap, IdSet, ServiceId, ToorError};
+use bevy_platform::collections::HashMap;
+use smallvec::SmallVec;
+use std::{any::TypeId, cell::OnceCell, sync::Arc};
 
 #[derive(Default)]
 pub(crate) struct Registry {
@@ -25,9 +23,16 @@ pub(crate) struct Registry {
     environment: Option<String>,
     tag_provider: OnceCell<Provider>,
     last_number: u64,
-    has_waiting: bool,
-    has_tasks: bool,
-    has_world_constructors: bool,
+    usage: Usage,
+}
+
+/// What any recipe has ever called for. An app skips the work for what it does not use.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct Usage {
+    /// Readers that have to wait.
+    pub waiting: bool,
+    pub tasks: bool,
+    pub world_constructors: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,8 +70,8 @@ impl Registry {
     pub fn tag_provider(&self) -> &Provider {
         let (id, site) = (ServiceId::of::<TagMembers>(), CallSite::here());
         let recipe = || Registration::new(id, ServiceKind::Factory, Make::TagMembers, site);
-        self.tag_provider
-            .get_or_init(|| Provider::new(recipe().into()))
+        let provider = || Provider::new(Arc::new(recipe()));
+        self.tag_provider.get_or_init(provider)
     }
 
     pub fn is_dormant(&self, id: &ServiceId) -> bool {
@@ -77,18 +82,8 @@ impl Registry {
         self.environment.as_deref()
     }
 
-    /// Whether any recipe has ever made readers wait. Apps without one skip all checks for that.
-    pub fn has_waiting(&self) -> bool {
-        self.has_waiting
-    }
-
-    /// Whether any recipe has ever needed a task pool.
-    pub fn has_tasks(&self) -> bool {
-        self.has_tasks
-    }
-
-    pub fn has_world_constructors(&self) -> bool {
-        self.has_world_constructors
+    pub fn usage(&self) -> Usage {
+        self.usage
     }
 
     pub fn set_environment(&mut self, environment: String) {
@@ -100,9 +95,9 @@ impl Registry {
         use ServiceKind::{Asset, Async, AsyncFactory};
         self.last_number += 1;
         new.number = self.last_number;
-        self.has_waiting |= new.waits();
-        self.has_world_constructors |= matches!(new.make, Make::InWorld(_));
-        self.has_tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
+        self.usage.waiting |= new.waits();
+        self.usage.world_constructors |= matches!(new.make, Make::InWorld(_));
+        self.usage.tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
     }
 
     pub fn require(&mut self, new: Requirement) {

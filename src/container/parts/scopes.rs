@@ -4,19 +4,19 @@
 //! - A label may be mentioned before it is declared. Until then its scope is closed, with no parent.
 //! - Only child scopes, which have no label, are ever removed.
 
-use std::{iter, ops::Index};
-
+use crate::container::ScopeKey;
+use crate::error::{CallSite, Chain, ScopeName, ToorError};
 use bevy_app::InternedAppLabel;
 use bevy_platform::collections::HashMap;
 use slotmap::SlotMap;
 use smallvec::{SmallVec, smallvec};
-
-use crate::container::ScopeKey;
-use crate::error::{CallSite, Chain, ScopeName, ToorError};
+use std::iter;
 
 pub(crate) type ScopeKeys = SmallVec<[ScopeKey; 2]>;
 
+#[derive(derive_more::Deref)]
 pub(crate) struct Scopes {
+    #[deref]
     scopes: SlotMap<ScopeKey, Scope>,
     /// The root, then the scopes that have a label.
     named: Vec<ScopeKey>,
@@ -83,10 +83,6 @@ impl Scopes {
     /// Returns the root, then the scopes that have a label.
     pub fn named(&self) -> &[ScopeKey] {
         &self.named
-    }
-
-    pub fn get(&self, key: ScopeKey) -> Option<&Scope> {
-        self.scopes.get(key)
     }
 
     pub fn labelled(&self, label: InternedAppLabel) -> Option<ScopeKey> {
@@ -229,14 +225,6 @@ impl Scopes {
             scope.teardowns -= 1;
             scope.closings -= u32::from(was_closing);
         }
-    }
-}
-
-impl Index<ScopeKey> for Scopes {
-    type Output = Scope;
-
-    fn index(&self, key: ScopeKey) -> &Scope {
-        &self.scopes[key]
     }
 }
 

@@ -3,15 +3,14 @@
 //! - A slot lasts across resets, so a resource can point to it.
 //! - The members of a tag are exactly the slots whose provider has that tag.
 
-use std::{collections::BTreeMap, mem, ops::Index, sync::Arc};
-
-use slotmap::{SecondaryMap, SlotMap};
-
 use crate::container::{Alias, Dependency, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey};
 use crate::error::{IdMap, ServiceId, ToorError};
+use slotmap::{SecondaryMap, SlotMap};
+use std::{collections::BTreeMap, mem, sync::Arc};
 
-#[derive(Default)]
+#[derive(Default, derive_more::Deref)]
 pub(crate) struct Slots {
+    #[deref]
     slots: SlotMap<SlotKey, Slot>,
     by_scope: SecondaryMap<ScopeKey, IdMap<SlotKey>>,
     /// Each tag's members, in the order of registration.
@@ -85,14 +84,6 @@ impl Slot {
 }
 
 impl Slots {
-    pub fn get(&self, key: SlotKey) -> Option<&Slot> {
-        self.slots.get(key)
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (SlotKey, &Slot)> {
-        self.slots.iter()
-    }
-
     #[inline]
     pub fn key(&self, scope: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
         self.by_scope.get(scope)?.get(id).copied()
@@ -209,14 +200,6 @@ impl Slots {
     pub fn remove_scope(&mut self, scope: ScopeKey) {
         self.by_scope.remove(scope);
         self.tags.remove(scope);
-    }
-}
-
-impl Index<SlotKey> for Slots {
-    type Output = Slot;
-
-    fn index(&self, key: SlotKey) -> &Slot {
-        &self.slots[key]
     }
 }
 

@@ -4,13 +4,13 @@
 //! - A reset joins the teardown before it, unless that is blocked. One teardown orders all of its
 //!   nodes by dependency, where two would each order only their own.
 
-use std::{collections::VecDeque, mem};
-
 use super::{instances::NodeKeys, scopes::ScopeKeys};
 use crate::container::{NodeKey, SlotKey};
+use std::{collections::VecDeque, mem};
 
-#[derive(Default)]
+#[derive(Default, derive_more::Deref)]
 pub(crate) struct Teardowns {
+    #[deref]
     queued: VecDeque<Teardown>,
     /// Old nodes, each with the one that took its place. An overwritten resource's node is both.
     replacements: Vec<(NodeKey, NodeKey)>,
@@ -60,10 +60,6 @@ impl Teardown {
 }
 
 impl Teardowns {
-    pub fn queued(&self) -> &VecDeque<Teardown> {
-        &self.queued
-    }
-
     pub fn is_empty(&self) -> bool {
         self.queued.is_empty() && self.replacements.is_empty()
     }
@@ -145,6 +141,6 @@ fn resets_join_each_other_but_not_a_blocked_teardown() {
     (0..2).for_each(|_| teardowns.push_reset([NodeKey::default()][..].into()));
     teardowns.frame_ended();
     let summary = |it: &Teardown| (it.nodes.len(), it.blocker.is_some());
-    let queued = teardowns.queued().iter().map(summary);
+    let queued = teardowns.iter().map(summary);
     assert!(queued.eq([(0, false), (2, false)]));
 }

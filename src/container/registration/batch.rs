@@ -1,7 +1,6 @@
-use std::panic::Location;
-
 use super::{Lifetime, Registration};
 use crate::error::{CallSite, ServiceId};
+use std::panic::Location;
 
 /// The recipes of one call, which are registered whole or not at all.
 #[derive(Debug)]

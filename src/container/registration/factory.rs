@@ -1,10 +1,9 @@
 //! The instance of a factory, and calls to it.
 
-use std::{future::poll_fn, sync::Arc};
-
 use super::{BoxFuture, Cast, Instance, Made};
 use crate::container::thread::ThreadState;
 use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name};
+use std::{future::poll_fn, sync::Arc};
 
 type Product = Result<Instance, ToorError>;
 

@@ -1,12 +1,10 @@
 //! One run of a constructor, from its new node to its published result.
 
-use std::sync::Arc;
-
-use bevy_platform::time::Instant;
-
 use crate::container::{NodeKey, ScopeKey, SlotKey, graph::Graph, lock::*, parts::*};
 use crate::container::{registration::*, teardown, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
+use bevy_platform::time::Instant;
+use std::sync::Arc;
 
 /// A service's instance, or why it has none.
 pub(crate) type Outcome = Result<Instance, ToorError>;
@@ -191,9 +189,8 @@ pub(crate) fn abandon(graph: &mut Graph, key: NodeKey) {
         graph.postpone(slot);
     }
     let mut unused = NodeKeys::new();
-    let guards = graph.instances.take_guards(key);
     let node = graph.instances.remove(key, &mut unused);
-    graph.drop_later((guards, node));
+    graph.drop_later(node);
     graph.request_reset(unused);
 }
 

@@ -1,11 +1,9 @@
 //! Walks over the known dependencies: whether a read has to wait, and whether waiting would hang.
 
-use std::iter;
-
-use bevy_platform::collections::HashMap;
-
 use crate::container::{DependencyKind, NodeKey, SlotKey, graph::Graph, parts::*};
 use crate::error::{ServiceId, ToorError};
+use bevy_platform::collections::HashMap;
+use std::iter;
 
 pub(crate) enum Readiness {
     /// Every async or system constructor that the slot needs has finished.
@@ -28,7 +26,7 @@ fn path_back(parents: &Parents, end: SlotKey) -> Vec<SlotKey> {
 /// Looks through the unbuilt services that `start` needs, as far as the ones that wait. Those get
 /// the `demand`.
 pub fn of(graph: &mut Graph, start: SlotKey, demand: Demand) -> Readiness {
-    if !graph.registry.has_waiting() || graph.slots.is_known_clear(start) {
+    if !graph.registry.usage().waiting || graph.slots.is_known_clear(start) {
         return Readiness::Clear;
     }
     let mut parents = Parents::from([(start, start)]);

@@ -71,27 +71,24 @@ impl Read<'_> {
         let Some(recipe) = graph.recipe(slot).cloned() else {
             return Ok(Step::Done(None));
         };
+        let (id, is_too_deep) = (self.id, ThreadState::current().depth >= MAX_DEPTH);
         if recipe.waits() {
             graph.want(slot, Demand::Wanted);
             return self.not_ready(graph, slot, ToorError::not_ready(self.id));
         }
         match readiness::of(graph, slot, Demand::Wanted) {
-            Readiness::Clear if ThreadState::current().depth >= MAX_DEPTH => {
-                Err(ToorError::too_deep(self.id))
-            }
+            Readiness::Clear if is_too_deep => Err(ToorError::too_deep(id)),
             Readiness::Clear => {
                 let new = Construction::begin(graph, slot, recipe);
                 self.dependent.inspect(|&it| depend(graph, it, new.node));
                 Ok(Step::Build(new))
             }
-            Readiness::Waiting(error) => {
-                self.not_ready(graph, slot, recipe.pass_on(self.id, error))
-            }
+            Readiness::Waiting(error) => self.not_ready(graph, slot, recipe.pass_on(id, error)),
             Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {
                 self.wait_for_teardown(graph)
             }
             Readiness::Failed(cause, error) => {
-                let error = recipe.pass_on(self.id, error);
+                let error = recipe.pass_on(id, error);
                 fail(graph, (slot, recipe), error, &[cause]);
                 self.step(graph)
             }
@@ -145,9 +142,7 @@ impl Read<'_> {
     /// Lets other readers see a cycle that runs through this wait.
     fn note_wait(&self, graph: &mut Graph) {
         if let Some(node) = self.dependent {
-            graph
-                .instances
-                .add_awaited(node, (self.scope, self.id.clone()));
+            graph.instances.add_awaited(node, self.scope, self.id);
         }
     }
 

@@ -1,10 +1,10 @@
 //! What a teardown covers, and keeping others out of that meanwhile.
 
-use std::cmp::Reverse;
-
+use crate::container::{
+    Make, NodeKey, ServiceKind, SlotKey, graph::Graph, parts::*, thread::Thread,
+};
 use smallvec::SmallVec;
-
-use crate::container::{Make, NodeKey, SlotKey, graph::Graph, parts::*, thread::Thread};
+use std::cmp::Reverse;
 
 /// Returns the nodes that the teardown covers, in the order of disposal.
 pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
@@ -25,7 +25,7 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
             }
         }
     }
-    let mut nodes = graph.instances.with_dependents(start, &[]);
+    let mut nodes = graph.instances.with_dependents(&start, &[]);
     // A dependent finishes after its dependencies, and lives in the same scope or further in.
     nodes.sort_by_cached_key(|&key| {
         let node = &graph.instances[key];
@@ -39,15 +39,21 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
     nodes
 }
 
+pub(super) fn managed_slots(graph: &Graph, nodes: &[NodeKey]) -> impl Iterator<Item = SlotKey> {
+    let nodes = nodes.iter().map(|&key| &graph.instances[key]);
+    nodes.filter_map(|it| (it.recipe.kind == ServiceKind::Managed).then_some(it.slot))
+}
+
 /// Whether a world on another thread is in a frame that reads one of the nodes, or that belongs to
-/// a scope which the teardown closes.
+/// a scope which the teardown closes. The exit waits for frames in its own way.
 pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
-    graph.changes.frames().any(|(scope, held)| {
-        let sees =
-            |node: &Node| held.contains(&node.id) && graph.scopes.is_within(scope, node.scope);
+    let (scopes, mut frames) = (&graph.scopes, graph.changes.frames());
+    let is_read = |(scope, held): (_, &[_])| {
+        let sees = |node: &Node| held.contains(&node.id) && scopes.is_within(scope, node.scope);
         let closes = teardown.scopes.contains(&scope) && !graph.scopes.is_open(scope);
         closes || nodes.iter().any(|&key| sees(&graph.instances[key]))
-    })
+    };
+    teardown.kind != TeardownKind::Exit && frames.any(is_read)
 }
 
 /// Takes the nodes for this thread, and returns the slots in which nothing may be built until [`end`].
@@ -106,9 +112,9 @@ pub(super) fn end(graph: &mut Graph, teardown: &Teardown, slots: &[SlotKey]) {
 pub(super) fn request_replacements(graph: &mut Graph) {
     for (old, new) in graph.teardowns.take_replacements() {
         let (instances, inserted) = (&mut graph.instances, graph.teardowns.inserted());
-        let mut spared = instances.with_dependents([old], &[]);
+        let mut spared = instances.with_dependents(&[old], &[]);
         spared.retain(|key| *key != old && inserted.contains(key));
-        let outdated = instances.with_dependents([old], &spared);
+        let outdated = instances.with_dependents(&[old], &spared);
         for &key in &spared {
             outdated.iter().for_each(|&it| instances.unlink(key, it));
             if instances.get(new).is_some() {

@@ -1,7 +1,7 @@
 //! Asking for teardowns: resets, replaced values, closed scopes and the exit.
 
-use super::{dispose::run, plan};
-use crate::container::{Instance, ScopeKey, ServiceKind, SlotKey};
+use super::{plan, run};
+use crate::container::{Instance, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*};
 use crate::error::{Cause, ServiceId, ToorError};
 
@@ -20,10 +20,9 @@ impl Container {
     }
 
     /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
-    #[cfg_attr(not(feature = "state"), expect(dead_code))]
     pub fn scope_blocker(&self) -> Option<SlotKey> {
         let graph = self.lock();
-        let mut queued = graph.teardowns.queued().iter();
+        let mut queued = graph.teardowns.iter();
         queued.find_map(|it| match it.blocker {
             Some(Blocker::Resource(slot)) if !it.scopes.is_empty() => Some(slot),
             _ => None,
@@ -52,21 +51,6 @@ impl Container {
                 When::InMainWorld => graph.request_reset(nodes.unwrap_or_default()),
             }
         }
-    }
-
-    /// Has the main world reset a slot if that sees `id` as a managed resource. Returns whether
-    /// the instance that it had at `version` lives on.
-    pub fn reset_reader(&self, key: SlotKey, version: u64, id: &ServiceId) -> bool {
-        let mut graph = self.lock();
-        let Some(slot) = graph.slots.get(key).filter(|slot| slot.version == version) else {
-            return false;
-        };
-        let (node, provider) = (slot.node, graph.provider(slot.scope, id));
-        let is_managed = provider.is_some_and(|(_, it)| it.recipe.kind == ServiceKind::Managed);
-        if is_managed {
-            graph.request_reset(node);
-        }
-        !is_managed
     }
 
     /// Has the main world reset every service that has failed.
@@ -141,7 +125,7 @@ impl Container {
         if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
             // A reset that another world's frame has put off is older than this value.
             let older = graph.teardowns.push_inserted(node);
-            for outdated in graph.instances.with_dependents(older, &[node]) {
+            for outdated in graph.instances.with_dependents(&older, &[node]) {
                 graph.instances.unlink(node, outdated);
             }
             if is_overwrite {

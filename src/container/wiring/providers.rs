@@ -1,6 +1,6 @@
 //! Giving each slot the recipe that the registry chooses, and resetting what a new choice outdates.
 
-use crate::container::{Make, NodeKey, ScopeKey, SlotKey, graph::Graph, parts::*};
+use crate::container::{Make, ScopeKey, ServiceKind, SlotKey, graph::Graph, parts::*};
 use crate::error::{
     Ids, ServiceId,
     ToorError::{Captive, NotRegistered},
@@ -8,7 +8,7 @@ use crate::error::{
 
 /// Chooses again for the `changed` services, in the root and each named scope.
 pub(super) fn update(graph: &mut Graph, mut changed: Ids) {
-    let (mut outdated, mut next) = (Vec::new(), 0);
+    let (mut outdated, mut next) = (NodeKeys::new(), 0);
     while let Some(id) = changed.get(next).cloned() {
         next += 1;
         for index in 0..graph.scopes.named().len() {
@@ -30,7 +30,7 @@ fn replace(
     graph: &mut Graph,
     slot: SlotKey,
     new: Option<Provider>,
-    outdated: &mut Vec<NodeKey>,
+    outdated: &mut NodeKeys,
 ) -> Ids {
     let (scope, id) = (graph.slots[slot].scope, graph.slots[slot].id.clone());
     let old = graph.slots.set_provider(slot, new.clone());
@@ -45,8 +45,12 @@ fn replace(
     } else {
         graph.slots.forget_learned(slot);
         rewired(graph, scope, &id, outdated);
+        if matches!(&new, Some(new) if new.recipe.kind == ServiceKind::Managed) {
+            let plain = ServiceId::of_plain_resource(id.key().id);
+            rewired(graph, scope, &plain, outdated);
+        }
         graph.renew(slot);
-        if graph.registry.has_waiting() {
+        if graph.registry.usage().waiting {
             update_other_scopes(graph, &id);
         }
     }
@@ -65,7 +69,7 @@ fn replace(
 }
 
 /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
-fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut Vec<NodeKey>) {
+fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut NodeKeys) {
     let node_in = |scope| graph.slots[graph.slots.key(scope, id)?].node;
     outdated.extend(node_in(scope));
 

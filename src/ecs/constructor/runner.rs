@@ -1,14 +1,14 @@
 //! Running a constructor or dispose system, and knowing what it reads.
 
-use bevy_ecs::system::{BoxedSystem, RunSystemError, SystemParamValidationError};
-use bevy_ecs::{component::ComponentId, prelude::*};
-
 use crate::container::{Attempt, Demand, Readable, ScopeKey, ServiceKind, ViewScope};
 use crate::ecs::demand::{self, Readers, Source};
 use crate::ecs::view::{Presence, Redirect, container};
 use crate::ecs::{errors, resource, resource::Entry, resource::ResourceTable};
 use crate::error::{Joined, ServiceId, short_name};
 use crate::recipe::Services;
+use bevy_ecs::system::{BoxedSystem, RunSystemError, SystemParamValidationError};
+use bevy_ecs::{component::ComponentId, prelude::*};
+use std::any::TypeId;
 
 /// A system, and what it is known to read.
 #[derive(derive_more::Debug)]
@@ -53,7 +53,7 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
 #[derive(Clone)]
 pub(super) struct Inputs {
     /// The resources that the system names, in the order of its parameters.
-    pub(super) resources: Vec<ComponentId>,
+    resources: Vec<ComponentId>,
     /// Whether it can read other resources too, as an exclusive system can.
     pub(super) reads_anything: bool,
 }
@@ -63,6 +63,13 @@ impl Inputs {
     pub(super) fn services(&self, world: &World) -> Vec<ServiceId> {
         let resources = self.resources.iter();
         resources.filter_map(|&id| service_of(world, id)).collect()
+    }
+
+    /// Returns the other resources.
+    pub(super) fn plain(&self, world: &World) -> Vec<(ComponentId, TypeId)> {
+        let is_plain = |id: &&_| service_of(world, **id).is_none();
+        let plain = self.resources.iter().filter(is_plain);
+        Vec::from_iter(plain.filter_map(|&id| Some((id, demand::type_of(world, id)?))))
     }
 
     /// Tells a failure from a missing input, and names the input. Bevy can only do that with its
@@ -205,15 +212,10 @@ impl Signature {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_the_outer_commas_split_parameters() {
-        let signature = Signature("(a::Query<'_, '_, (b::X, b::Y)>, a::If<a::Res<'_, b::Z>>)");
-        assert_eq!(signature.params(), ["Query<(X, Y)>", "If<Res<Z>>"]);
-        assert_eq!(signature.resources(), ["If<Res<Z>>"]);
-        assert!(signature.runs_without_inputs());
-    }
+#[test]
+fn only_the_outer_commas_split_parameters() {
+    let signature = Signature("(a::Query<'_, '_, (b::X, b::Y)>, a::If<a::Res<'_, b::Z>>)");
+    assert_eq!(signature.params(), ["Query<(X, Y)>", "If<Res<Z>>"]);
+    assert_eq!(signature.resources(), ["If<Res<Z>>"]);
+    assert!(signature.runs_without_inputs());
 }

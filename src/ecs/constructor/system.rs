@@ -1,17 +1,15 @@
 //! Constructors and dispose hooks that are Bevy systems.
 
-use std::{any::type_name, sync::Arc, sync::Mutex};
-
-use bevy_ecs::prelude::*;
-use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError};
-
 use super::{ErasedConstructor, WorldConstructor, runner::Runner};
-use crate::container::{Attempt, Container, Disposal, Hook, Instance, QueuedBuild};
+use crate::container::{Attempt, Disposal, Hook, Instance, QueuedBuild};
 use crate::container::{Registration, ServiceKind, SlotKey, WorldTeardown};
 use crate::error::{CallSite, Cause, ServiceId};
 use crate::recipe::kind::{CanDispose, CanShare, Kind};
 use crate::recipe::{Outcome, Recipe, unerase};
-use crate::{ecs::resource, ecs::resource::ResourceTable, sync::MutexExt};
+use crate::{ecs::resource, ecs::resource::ResourceTable, ecs::view::container, sync::MutexExt};
+use bevy_ecs::prelude::*;
+use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError};
+use std::{any::type_name, sync::Arc, sync::Mutex};
 
 /// A Bevy system that makes a `T`.
 ///
@@ -87,12 +85,8 @@ struct ConstructorSystem<O> {
 }
 
 impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
-    fn attempt(
-        &mut self,
-        world: &mut World,
-        container: &Arc<Container>,
-        build: &QueuedBuild,
-    ) -> bool {
+    fn attempt(&mut self, world: &mut World, build: &QueuedBuild) -> bool {
+        let container = container(world).clone();
         // Bevy panics here on parameters that conflict, which is this service's failure.
         let failed = |panic: Cause| Attempt::Made(Err(panic.into()));
         let inputs = match Cause::catch(|| self.runner.inputs(world)) {
@@ -100,18 +94,16 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
             Err(panic) => return container.attempt(build, &[], || failed(panic)),
         };
         let services = inputs.services(world);
-        let finished = container.attempt(build, &services, || {
-            let mut named = services.clone();
+        let plain = inputs.plain(world);
+        let plain_ids = plain.iter().map(|it| ServiceId::of_plain_resource(it.1));
+        let all = Vec::from_iter(services.iter().cloned().chain(plain_ids));
+        let finished = container.attempt(build, &all, || {
+            let mut named = services;
             if inputs.reads_anything {
                 // With nothing cached, each read goes through the container, which records it.
                 resource::release_all(world);
-                named.extend(
-                    build
-                        .registration
-                        .dependencies
-                        .iter()
-                        .map(|need| need.id.clone()),
-                );
+                let declared = build.registration.dependencies.iter();
+                named.extend(declared.map(|dependency| dependency.id.clone()));
             }
             let ran = inputs.in_scope(world, build.scope, &named, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);
@@ -119,7 +111,9 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
             });
             ran.map_or_else(|other| other, |made| Attempt::Made((self.erase)(made)))
         });
-        resource::watch_inputs(world, &inputs.resources, build.slot, finished);
+        for (id, _) in plain.into_iter().filter(|_| !finished) {
+            resource::await_input(world, id);
+        }
         finished
     }
 
@@ -219,9 +213,8 @@ impl WorldTeardown for Teardown<'_> {
         let is_lost = table.take_lost(disposal.slot);
         if let Some(instance) = &disposal.instance {
             if is_lost && !hooks.is_empty() {
-                log::warn!(
-                    "`{id}` was taken out of the world, so its dispose hooks cannot have it: use `reset_service`"
-                );
+                let problem = "was taken out of the world, so its dispose hooks cannot have it";
+                log::warn!("`{id}` {problem}: use `reset_service`");
             }
             for hook in hooks {
                 if let Hook::InWorld(hook) = hook

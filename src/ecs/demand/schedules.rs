@@ -1,15 +1,13 @@
 //! Learning what a schedule reads before it runs.
 
-use std::sync::Arc;
-
+use super::{Guess, Readers, Source, guess, note, resources_in, scan_as};
+use crate::ecs::{errors::catch, liveness::Liveness};
 use bevy_app::prelude::*;
 use bevy_ecs::system::SystemAccess;
 use bevy_ecs::{component::ComponentId, prelude::*, schedule::graph::DiGraph, schedule::*};
 use bevy_platform::{collections::HashMap, hash::FixedHasher};
 use indexmap::IndexSet;
-
-use super::{Guess, Readers, Source, guess, note, resources_in, scan_as};
-use crate::ecs::{errors::catch, liveness::Liveness};
+use std::sync::Arc;
 
 /// Runs once the readers of a newly built schedule have been noted, and before Bevy runs it.
 type BeforeRun = fn(&mut World, InternedScheduleLabel, &mut ScheduleGraph);
@@ -27,10 +25,8 @@ struct Watched {
 /// Bevy announces no new schedule in time, so this is repeated wherever one may have been added.
 pub(crate) fn watch(world: &mut World, before_run: BeforeRun) {
     let changed = schedules(world).filter(|schedule| schedule.is_changed());
-    let labels = changed
-        .map(Schedule::label)
-        .filter(|&it| !has_pass(world, it));
-    for label in labels.collect::<Vec<_>>() {
+    let unwatched = changed.filter(|schedule| !has_pass(world, schedule.label()));
+    for label in Vec::from_iter(unwatched.map(Schedule::label)) {
         watch_one(world, label, before_run);
     }
 }
@@ -119,10 +115,10 @@ fn initialize_early(world: &mut World, schedule: &mut Schedule) {
         }
     }
     for key in Vec::from_iter(graph.system_sets.iter().map(|(key, ..)| key)) {
-        let conditions = graph.system_sets.get_conditions_mut(key).into_iter();
-        conditions
-            .flatten()
-            .for_each(|new| read(&mut |it| new.condition.initialize(it)));
+        let conditions = graph.system_sets.get_conditions_mut(key);
+        for new in conditions.into_iter().flatten() {
+            read(&mut |world| new.condition.initialize(world));
+        }
     }
 }
 

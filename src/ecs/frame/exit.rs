@@ -5,14 +5,12 @@
 //! whose hash ends in ones takes the last bucket if it is inserted first, and keeps it until the
 //! map grows.
 
-use std::{hash::BuildHasher, mem, sync::OnceLock};
-
+use super::{Runtime, lazy_init, missing};
+use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
 use bevy_platform::hash::FixedHasher;
-
-use super::{Runtime, lazy_init, missing};
-use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
+use std::{hash::BuildHasher, mem, sync::OnceLock};
 
 /// The label takes the last bucket of any map with up to `1 << BUCKET_BITS` of them.
 const BUCKET_BITS: u32 = 9;

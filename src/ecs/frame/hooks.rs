@@ -2,12 +2,10 @@
 //!
 //! The hooks of a phase run in the order in which they were added, each once.
 
-use std::ptr;
-
+use super::Runtime;
 use bevy_ecs::prelude::*;
 use smallvec::SmallVec;
-
-use super::Runtime;
+use std::ptr;
 
 type Hook = fn(&mut World);
 
@@ -53,17 +51,12 @@ pub(crate) fn run_hooks(world: &mut World, phase: Phase) {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_hook_is_added_once_to_each_phase() {
-        let (mut hooks, hook): (FrameHooks, Hook) = (FrameHooks::default(), World::flush);
-        for phase in [Phase::Start, Phase::End, Phase::Start] {
-            hooks.add(phase, hook);
-        }
-        let counts = [Phase::Start, Phase::Validate, Phase::End].map(|it| hooks.of(it).len());
-        assert_eq!(counts, [1, 0, 1]);
+#[test]
+fn a_hook_is_added_once_to_each_phase() {
+    let (mut hooks, hook): (FrameHooks, Hook) = (FrameHooks::default(), World::flush);
+    for phase in [Phase::Start, Phase::End, Phase::Start] {
+        hooks.add(phase, hook);
     }
+    let counts = [Phase::Start, Phase::Validate, Phase::End].map(|it| hooks.of(it).len());
+    assert_eq!(counts, [1, 0, 1]);
 }

@@ -2,20 +2,18 @@
 //!
 //! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
 
-use std::{mem, sync::Arc, thread};
-
-use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
-use bevy_platform::collections::HashMap;
-use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
-
 use super::{Runtime, Stage, missing};
-use crate::container::{Container, Demand, Make, Notice, QueuedBuild, SlotKey};
+use crate::container::{Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
 use crate::ecs::constructor::{ErasedConstructor, Teardown};
 use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
 use crate::{ecs::view::WorldView, ecs::view::container, error::ToorError, recipe::ChildScope};
+use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
+use bevy_platform::collections::HashMap;
+use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
+use std::{mem, sync::Arc, thread};
 
 /// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
 const MAX_ROUNDS: usize = 2048;
@@ -29,7 +27,7 @@ const MAX_TASK_TICKS: usize = 4096;
 pub(super) struct Status {
     is_running: bool,
     is_idle: bool,
-    has_async_recipes: bool,
+    pub(super) usage: Usage,
 }
 
 impl Status {
@@ -40,18 +38,15 @@ impl Status {
 
     /// Lets the tasks of async constructors go on, and fails those that have timed out.
     pub(super) fn drive_tasks(self, world: &World) {
-        if self.polls() {
-            container(world).resume_tasks();
-        }
-        if self.has_async_recipes
+        let tasks = self.polls().then(|| container(world).tasks());
+        tasks.iter().flatten().for_each(|task| task.resume());
+        if self.usage.tasks
             && let Some(pool) = AsyncComputeTaskPool::try_get()
         {
             // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
             pool.with_local_executor(|executor| (0..MAX_TASK_TICKS).all(|_| executor.try_tick()));
         }
-        if self.polls() {
-            container(world).expire();
-        }
+        tasks.iter().flatten().for_each(|task| task.check_timeout());
     }
 }
 
@@ -78,7 +73,7 @@ pub(crate) fn run(world: &mut World) {
         runtime.status = Status {
             is_running: false,
             is_idle: is_done && !progress.polls,
-            has_async_recipes: progress.has_async_recipes,
+            usage: progress.usage,
         };
         runtime.remember_handler(handler);
         run.errors.retain(|it| !runtime.wiring.has_reported(it));
@@ -117,7 +112,6 @@ fn has_work(world: &World) -> bool {
 }
 
 /// Retries, unless there is nothing to do.
-#[cfg_attr(not(feature = "state"), expect(dead_code))]
 pub(crate) fn catch_up(world: &mut World) {
     if has_work(world) {
         retry(world);
@@ -241,7 +235,7 @@ impl Run {
                 // It would miss what the start-up systems have yet to spawn or insert.
                 self.container.postpone(build.slot);
             } else {
-                *starts += u8::from(constructor.attempt(world, &self.container, build));
+                *starts += u8::from(constructor.attempt(world, build));
             }
             // Observers of its commands must find the new service, and the main world's own resources.
             self.sync(world);

@@ -4,17 +4,15 @@
 //! while the locator's worlds run, a handler of ours stands in front of the app's. It logs which
 //! services are absent and why. After the exit, when all are gone, it skips the system instead.
 
-use std::sync::{Arc, Mutex, OnceLock};
-use std::{any::Any, ptr};
-
-use bevy_ecs::error::{ErrorContext, ErrorHandler, FallbackErrorHandler};
-use bevy_ecs::prelude::*;
-use bevy_platform::collections::HashSet;
-
 use crate::container::{Container, ViewScope};
 use crate::ecs::{demand::Readers, view::WorldView};
 use crate::error::{Joined, ServiceId, panic_message};
 use crate::sync::MutexExt;
+use bevy_ecs::error::{ErrorContext, ErrorHandler, FallbackErrorHandler};
+use bevy_ecs::prelude::*;
+use bevy_platform::collections::HashSet;
+use std::sync::{Arc, Mutex, OnceLock};
+use std::{any::Any, ptr};
 
 /// How many services one warning lists.
 const MAX_LISTED: usize = 12;

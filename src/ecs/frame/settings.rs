@@ -30,8 +30,7 @@ impl ToorSettings {
 
 impl Default for ToorSettings {
     fn default() -> Self {
-        Self {
-            validation: Severity::Panic,
-        }
+        let validation = Severity::Panic;
+        Self { validation }
     }
 }

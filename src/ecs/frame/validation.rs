@@ -3,17 +3,15 @@
 //! The first frame validates everything. Later changes are checked only for mistakes that no read
 //! would show. Nothing is reported twice, here or by the read that runs into the mistake.
 
-use std::{mem, slice};
-
-use bevy_ecs::{prelude::*, system::SystemIdMarker};
-use bevy_platform::collections::HashSet;
-use log::Level;
-
 use super::{Runtime, settings::ToorSettings};
 use crate::container::{Container, Findings};
 use crate::ecs::demand::{self, Guess, Source};
 use crate::ecs::errors::report;
 use crate::error::{IdSet, ServiceId, ToorError, WiringErrors};
+use bevy_ecs::{prelude::*, system::SystemIdMarker};
+use bevy_platform::collections::HashSet;
+use log::Level;
+use std::{mem, slice};
 
 #[derive(Default)]
 pub(super) struct WiringCheck {
@@ -42,9 +40,8 @@ impl WiringCheck {
         self.is_current = true;
         let is_first = !mem::replace(&mut self.has_run, true);
         if is_first && !self.has_plugin {
-            log::warn!(
-                "services are used without `ToorPlugin`: call `app.add_plugins(ToorPlugin)`"
-            );
+            let fix = "call `app.add_plugins(ToorPlugin)`";
+            log::warn!("services are used without `ToorPlugin`: {fix}");
         }
         for (id, site) in container.unmatched_overrides() {
             let message = format!("the override of `{id}` at {site} matches no recipe");

@@ -1,11 +1,10 @@
 #![expect(clippy::new_ret_no_self, reason = "`new` starts a recipe")]
 
-use bevy_ecs::{prelude::*, system::SystemParam};
-
 use super::{ServiceCell, impl_service_resource, unreadable};
 use crate::recipe::{AsyncConstructor, Constructor, Maker, Recipe, Services};
 use crate::recipe::{create_async, id_of, kind, maker_of};
 use crate::{container::Registration, ecs::view::ServiceResource, error::ToorError};
+use bevy_ecs::{prelude::*, system::SystemParam};
 
 /// A service that is made afresh at each call: the start of its recipe, and the system parameter
 /// that calls it.
@@ -15,9 +14,7 @@ use crate::{container::Registration, ecs::view::ServiceResource, error::ToorErro
 /// A product belongs to its caller: the locator keeps no reference to it.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_ecs::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
 /// struct Difficulty(u32);
 ///
 /// #[derive(Component)]
@@ -50,7 +47,7 @@ impl<T: Send + Sync + 'static, Args: 'static, N: 'static> Factory<'_, T, Args, N
     #[track_caller]
     pub fn new<M>(constructor: impl Constructor<T, Args, M>) -> Recipe<kind::Fresh<T, Args, N>> {
         let registration = Registration::factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.resource_type(FactoryResource::<T, Args, N>::TYPE))
+        Recipe::read_as(FactoryResource::<T, Args, N>::TYPE, registration)
     }
 
     /// Makes a product from `args`.
@@ -149,9 +146,8 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
     pub fn new<M>(
         constructor: impl AsyncConstructor<T, Args, M>,
     ) -> Recipe<kind::AsyncFresh<T, Args, N>> {
-        let registration =
-            Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
-        Recipe::new(registration.resource_type(AsyncFactoryResource::<T, Args, N>::TYPE))
+        let factory = Registration::async_factory::<Self, _, _, _, _>(id_of::<T, N>(), constructor);
+        Recipe::read_as(AsyncFactoryResource::<T, Args, N>::TYPE, factory)
     }
 
     /// Returns the future of a product made from `args`.

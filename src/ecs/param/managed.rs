@@ -1,10 +1,8 @@
-use std::marker::PhantomData;
-
-use bevy_ecs::prelude::*;
-
 use crate::ecs::constructor::{SystemConstructor, system_registration};
 use crate::recipe::{Outcome, Recipe, Stash, kind};
 use crate::{container::ServiceKind, ecs::view::ResourceType, error::ServiceId};
+use bevy_ecs::prelude::*;
+use std::marker::PhantomData;
 
 /// The start of a recipe for an ordinary [`Resource`], which systems read as `Res<R>` and `ResMut<R>`.
 ///
@@ -13,9 +11,7 @@ use crate::{container::ServiceKind, ecs::view::ResourceType, error::ServiceId};
 /// [system](crate::Singleton::from_system) can take it as a dependency.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_ecs::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
 /// #[derive(Resource)]
 /// struct Rules {
 ///     lives: u32,
@@ -55,6 +51,6 @@ impl<R: Resource> ManagedResource<R> {
         let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
         let erase = |output: S::Output| output.into_owned().map(Stash::instance);
         let registration = system_registration(id, kind, system, erase);
-        Recipe::new(registration.resource_type(const { &ResourceType::managed::<R>() }))
+        Recipe::read_as(const { &ResourceType::managed::<R>() }, registration)
     }
 }

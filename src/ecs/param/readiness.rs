@@ -1,10 +1,9 @@
 //! What a loading screen needs: progress, run conditions and events.
 
-use bevy_app::AppLabel;
-use bevy_ecs::{prelude::*, system::SystemParam};
-
 use crate::error::{ScopeName, ServiceId, ToorError};
 use crate::{container::Progress, ecs::view::WorldView, recipe::Services};
+use bevy_app::AppLabel;
+use bevy_ecs::{prelude::*, system::SystemParam};
 
 /// How far loading has come, in the main world.
 ///
@@ -24,10 +23,9 @@ pub struct ServiceProgress {
 impl ServiceProgress {
     /// Returns the share that is ready, from 0 to 1. With nothing to load, that is 1.
     pub fn fraction(&self) -> f32 {
-        if self.total == 0 {
-            1.0
-        } else {
-            self.ready as f32 / self.total as f32
+        match self.total {
+            0 => 1.0,
+            total => self.ready as f32 / total as f32,
         }
     }
 
@@ -45,9 +43,7 @@ impl ServiceProgress {
 /// Asking makes `T` wanted. It is `false` if `T` is not registered or its scope is closed.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_ecs::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
 /// # struct Db;
 /// # fn save(_: Res<Singleton<Db>>) {}
 /// # let mut app = App::new();

@@ -1,5 +1,3 @@
-use std::{fmt, ops::Deref, sync::Arc};
-
 use super::{ServiceCell, impl_service_resource};
 use crate::container::{Alias, Make, Registration, ServiceKind};
 use crate::ecs::constructor::{SystemConstructor, system_registration};
@@ -7,6 +5,7 @@ use crate::ecs::view::ServiceResource;
 use crate::error::{CallSite, ToorError};
 use crate::recipe::kind::{self, CanShare};
 use crate::recipe::{self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of, shared};
+use std::{fmt, ops::Deref, sync::Arc};
 
 /// A service with one shared instance: the start of its recipe, and the resource that reads it.
 ///
@@ -17,9 +16,7 @@ use crate::recipe::{self, AsyncConstructor, Constructor, Outcome, Recipe, erase,
 /// associated functions, which cannot hide a method of `T`.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_ecs::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
 /// struct SaveFile {
 ///     level: u32,
 /// }
@@ -49,7 +46,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// pool runs other systems on a waiting thread, and those could not wait for the service.
     #[track_caller]
     pub fn lazy<M>(constructor: impl Constructor<T, (), M>) -> Recipe<kind::Built<T, N>> {
-        Recipe::new(Registration::lazy(Self::id(), constructor).resource_type(Self::TYPE))
+        Recipe::read_as(Self::TYPE, Registration::lazy(Self::id(), constructor))
     }
 
     /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
@@ -62,9 +59,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     #[track_caller]
     pub fn value(value: impl Into<Arc<T>>) -> Recipe<kind::Value<T, N>> {
         let make = Make::Value(erase(value.into()));
-        let registration =
-            Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
-        Recipe::new(registration.resource_type(Self::TYPE))
+        let value = Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
+        Recipe::read_as(Self::TYPE, value)
     }
 
     /// Builds the service on Bevy's `AsyncComputeTaskPool`, once it is
@@ -75,7 +71,10 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     pub fn lazy_async<M>(
         constructor: impl AsyncConstructor<T, (), M>,
     ) -> Recipe<kind::Async<T, N>> {
-        Recipe::new(Registration::lazy_async(Self::id(), constructor).resource_type(Self::TYPE))
+        Recipe::read_as(
+            Self::TYPE,
+            Registration::lazy_async(Self::id(), constructor),
+        )
     }
 
     /// Builds the service by running `system` in the main world, once it is
@@ -84,7 +83,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
         let erase = |output: S::Output| output.into_shared().map(erase);
         let registration = system_registration(Self::id(), ServiceKind::System, system, erase);
-        Recipe::new(registration.resource_type(Self::TYPE))
+        Recipe::read_as(Self::TYPE, registration)
     }
 
     /// Returns the service, which is built now if this is its first read.
@@ -144,11 +143,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, 
     }
 }
 
-impl_service_resource!(
-    [T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>,
-    Self,
-    id_of::<T, N>()
-);
+impl_service_resource!([T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>, Self, id_of::<T, N>());
 
 impl<K: kind::Kind> Recipe<K> {
     /// Provides the same instance as `U` too, usually a `dyn Trait`, under the same name and in the

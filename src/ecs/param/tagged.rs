@@ -1,9 +1,8 @@
-use std::{ops::Deref, slice, sync::Arc};
-
 use super::{ServiceCell, impl_service_resource};
 use crate::container::{Dependency, DependencyKind, Instance, Resolver};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Argument, Tag, members, tag_id};
+use std::{ops::Deref, slice, sync::Arc};
 
 /// Every service with the tag `G`, as a constructor argument or as `Res<Tagged<G>>`.
 ///
@@ -14,9 +13,7 @@ use crate::recipe::{Argument, Tag, members, tag_id};
 /// resource may give one product of a tagged factory to many reads.
 ///
 /// ```
-/// # use bevy_app::prelude::*;
-/// # use bevy_ecs::prelude::*;
-/// # use bevy_toor::prelude::*;
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
 /// trait Check: Send + Sync {
 ///     fn passes(&self) -> bool;
 /// }

@@ -3,7 +3,9 @@
 //! Observers are entities, so code that clears a level may despawn them. After [`respawn_lost`],
 //! each one that was passed to [`keep_observer`] exists exactly once.
 
-use bevy_ecs::{lifecycle::HookContext, prelude::*, world::DeferredWorld};
+use bevy_ecs::lifecycle::{HookContext, InsertEvent};
+use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
+use bevy_platform::collections::HashSet;
 
 #[derive(Component)]
 #[component(on_remove = note_loss)]
@@ -53,4 +55,21 @@ pub(crate) struct Callbacks {
     pub(crate) on_change: fn(&mut World),
     /// Called when a resource is inserted that a constructor system has had to wait for.
     pub(crate) on_input: fn(&mut World),
+}
+
+/// The resources that a constructor system has had to wait for. Each has an observer.
+#[derive(Resource, Default)]
+struct AwaitedInputs(HashSet<ComponentId>);
+
+/// Has the constructors tried again as soon as this missing resource is inserted, because the very
+/// next system may read their service.
+pub(crate) fn await_input(world: &mut World, id: ComponentId) {
+    let is_missing = !world.contains_resource_by_id(id);
+    if is_missing && world.get_resource_or_init::<AwaitedInputs>().0.insert(id) {
+        keep_observer(world, move || Observer::new(inserted).with_component(id));
+    }
+}
+
+fn inserted(_: On<InsertEvent>, callbacks: Res<Callbacks>, mut commands: Commands) {
+    commands.queue(callbacks.on_input);
 }

@@ -1,13 +1,11 @@
 //! Inserting and removing resources, so that a world has one for each service that it can read.
 
-use bevy_ecs::prelude::*;
-
-use super::inputs::PlainInputs;
 use super::table::{Entry, ResourceTable, release, watch_managed};
 use crate::container::{Disposal, Readable, ViewScope};
 use crate::ecs::view::{LinkGuard, Presence, ResourceLink, ResourceType, Storage, WorldView};
 use crate::ecs::{demand::Readers, errors::catch, errors::resume, view::container};
 use crate::error::{ServiceId, ToorError};
+use bevy_ecs::prelude::*;
 
 /// Applies what has changed in the container, and returns any new ambiguities.
 pub(crate) fn sync(world: &mut World) -> Vec<ToorError> {
@@ -53,10 +51,7 @@ fn look_up(world: &mut World, id: &ServiceId) -> Result<Option<Readable>, ToorEr
     let view = world.resource::<WorldView>();
     let (container, scope) = (view.container.clone(), view.scope);
     let mut readers = world.resource_mut::<Readers>();
-    let found = readers.look_up(&container, scope, id);
-    let mut plain_inputs = world.resource_mut::<PlainInputs>();
-    plain_inputs.reset_users(&container, id);
-    found
+    readers.look_up(&container, scope, id)
 }
 
 /// Makes the resource of `id` stand for `service`, or removes it. Returns whether it has changed.

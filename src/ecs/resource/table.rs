@@ -4,16 +4,14 @@
 //! removal. Inserting the value again cancels it, and dropping the value *completes* it, which
 //! disposes the service. Meanwhile its entry stays as it is, so that the resource can come back.
 
-use std::{mem, sync::Arc};
-
-use bevy_ecs::lifecycle::{HookContext, InsertEvent, RemoveEvent};
-use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
-use bevy_platform::collections::{HashMap, HashSet};
-
 use super::observers::{Callbacks, keep_observer, respawn_lost};
 use crate::container::{Container, Instance, SlotKey, When};
 use crate::ecs::view::{Presence, ResourceLink, ResourceType, Storage, WorldView, container};
 use crate::error::{IdMap, ServiceId};
+use bevy_ecs::lifecycle::{HookContext, InsertEvent, RemoveEvent};
+use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
+use bevy_platform::collections::{HashMap, HashSet};
+use std::{mem, sync::Arc};
 
 pub(crate) struct Entry {
     pub(crate) link: Arc<ResourceLink>,

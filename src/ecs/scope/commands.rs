@@ -2,32 +2,23 @@
 //!
 //! A scope's world catches up only between schedules, so its commands must change nothing before.
 
-use bevy_ecs::prelude::*;
-use bevy_platform::cell::SyncCell;
+use bevy_ecs::{prelude::*, world::CommandQueue};
 
+/// `Some` while one of the scope's schedules is running.
 #[derive(Resource, Default)]
-pub(crate) struct HeldCommands {
-    is_holding: bool,
-    commands: Vec<SyncCell<Box<dyn FnOnce(&mut World) + Send>>>,
-}
+pub(crate) struct HeldCommands(Option<CommandQueue>);
 
 impl HeldCommands {
     /// Returns `None` unless this is a scope's world, and one of its schedules is running.
-    pub(crate) fn of(world: &mut World) -> Option<&mut Self> {
-        let held = world.get_resource_mut::<Self>()?.into_inner();
-        held.is_holding.then_some(held)
-    }
-
-    pub(crate) fn push(&mut self, command: impl FnOnce(&mut World) + Send + 'static) {
-        self.commands.push(SyncCell::new(Box::new(command)));
+    pub(crate) fn of(world: &mut World) -> Option<&mut CommandQueue> {
+        world.get_resource_mut::<Self>()?.into_inner().0.as_mut()
     }
 
     /// Runs a schedule, and then the commands that were held meanwhile.
     pub(super) fn during(world: &mut World, run_schedule: impl FnOnce(&mut World)) {
-        world.resource_mut::<Self>().is_holding = true;
+        world.resource_mut::<Self>().0.get_or_insert_default();
         run_schedule(world);
-        for command in std::mem::take(&mut *world.resource_mut::<Self>()).commands {
-            SyncCell::to_inner(command)(world);
-        }
+        let held = world.resource_mut::<Self>().0.take();
+        held.unwrap_or_default().apply(world);
     }
 }

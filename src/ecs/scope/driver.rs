@@ -3,18 +3,16 @@
 //! It is driven from its extract function, where the main world is at hand, and where a scope with
 //! no systems can return at once: running even an empty schedule costs ten times that.
 
-use std::{mem, sync::Arc};
-
-use bevy_app::{InternedAppLabel, MainScheduleOrder, prelude::*};
-use bevy_ecs::{change_detection::Tick, component::ComponentId, message::message_update_system};
-use bevy_ecs::{prelude::*, schedule::*};
-
 use super::{commands::HeldCommands, own_schedule, own_schedule::OwnSchedule};
 use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report_panic, resume};
 use crate::ecs::frame::{exit::is_exiting, lazy_init, missing};
 use crate::ecs::{resource, view::WorldView, view::container};
 use crate::{container::ViewFlags, error::ScopeName};
+use bevy_app::{InternedAppLabel, MainScheduleOrder, prelude::*};
+use bevy_ecs::{change_detection::Tick, component::ComponentId, message::message_update_system};
+use bevy_ecs::{prelude::*, schedule::*};
+use std::{mem, sync::Arc};
 
 pub(super) struct Driver {
     label: InternedAppLabel,

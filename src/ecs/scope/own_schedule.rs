@@ -3,14 +3,12 @@
 //! That schedule may run on another thread, while the main app resets what it reads. So the
 //! instances that it reads are held from the extract until the schedule has ended.
 
-use std::mem;
-
-use bevy_app::SubApp;
-use bevy_ecs::{prelude::*, schedule::*};
-
 use super::commands::HeldCommands;
 use crate::ecs::errors::{catch, report_panic, resume};
 use crate::ecs::{demand, demand::schedules, frame::missing, resource, view::WorldView};
+use bevy_app::SubApp;
+use bevy_ecs::{prelude::*, schedule::*};
+use std::mem;
 
 /// Runs around the sub-app's own schedule, on whichever thread updates it.
 #[derive(ScheduleLabel, Clone, Debug, PartialEq, Eq, Hash)]

@@ -1,16 +1,14 @@
 //! Scopes that follow Bevy states.
 
-use std::{any::type_name, mem};
-
-use bevy_ecs::{message::MessageCursor, prelude::*};
-use bevy_state::prelude::*;
-use bevy_state::state::{StateTransitionSystems, setup_state_transitions_in_world};
-
 use super::Scope;
 use crate::container::ScopeKey;
 use crate::ecs::frame::{self, Phase, Runtime, ToorSystems, add_frame_hook, lazy_init};
 use crate::ecs::{errors::report, resource, view::container};
 use crate::error::{ToorError, short_name};
+use bevy_ecs::{message::MessageCursor, prelude::*};
+use bevy_state::prelude::*;
+use bevy_state::state::{StateTransitionSystems, setup_state_transitions_in_world};
+use std::{any::type_name, mem};
 
 impl Scope {
     /// Opens the scope on entering `state`, and disposes and closes it on leaving.

@@ -3,15 +3,14 @@
 //! After [`attach_sub_apps`], a scope's sub-app has a [`Driver`] as its extract function, and any
 //! other sub-app's extract function is wrapped, once.
 
-use bevy_app::{InternedAppLabel, MainScheduleOrder, SubApps, prelude::*};
-use bevy_ecs::prelude::*;
-use bevy_platform::collections::HashMap;
-
 use super::driver::{AlreadyRun, Driver, take_extract};
 use super::{commands::HeldCommands, own_schedule};
 use crate::ecs::frame::{self, Phase, Runtime, exit};
 use crate::ecs::{errors::report, liveness::Liveness, resource, view::WorldView, view::container};
 use crate::{container::ScopeKey, error::ScopeName, error::ToorError};
+use bevy_app::{InternedAppLabel, MainScheduleOrder, SubApps, prelude::*};
+use bevy_ecs::prelude::*;
+use bevy_platform::collections::HashMap;
 
 #[derive(Resource, Default)]
 struct KnownSubApps {

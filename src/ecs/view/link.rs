@@ -3,12 +3,11 @@
 //! A resource caches its instance on the first read, and must be *released* before the instance is
 //! disposed. The link's lock is never held while the container is called or an instance is dropped.
 
-use std::sync::{Arc, Mutex};
-
 use super::WorldView;
 use crate::container::{Instance, Readable, Resolver, ScopeKey, SlotKey, ViewKey, ViewScope, When};
 use crate::error::{ServiceId, ToorError};
 use crate::{recipe::Services, sync::MutexExt};
+use std::sync::{Arc, Mutex};
 
 /// Shared by a resource and its world's resource table.
 pub(crate) struct ResourceLink {

@@ -1,16 +1,14 @@
 //! What TOML and RON have in common: from texts to a value, and from a key back to its line.
 
-use std::sync::Arc;
-
-use bevy_asset::AssetPath;
-use bevy_platform::collections::HashMap;
-use serde::{Deserializer, de::DeserializeOwned};
-use serde_ignored::Path;
-
 use super::problem::{BACKSLASH_HINT, Problem, has_drive_path};
 use super::text::{Key, Text, join};
 use super::{ron, toml};
 use crate::{container::Instance, error::ServiceId, recipe::erase};
+use bevy_asset::AssetPath;
+use bevy_platform::collections::HashMap;
+use serde::{Deserializer, de::DeserializeOwned};
+use serde_ignored::Path;
+use std::sync::Arc;
 
 /// How many keys of one file are logged by name.
 const MAX_WARNINGS: usize = 32;

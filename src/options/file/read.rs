@@ -3,13 +3,12 @@
 //! `AssetServer::load` cannot do this: it logs an error for each absent file, obeys a `.meta` file
 //! that is meant for another loader, and lets a slow reload of a truncated file overtake a later one.
 
+use super::{problem::Problem, text::Text};
+use crate::error::Cause;
 use bevy_asset::io::AssetReaderError::{HttpError, NotFound};
 use bevy_asset::{AssetPath, AssetServer, AssetServerMode, AsyncReadExt};
 use bevy_ecs::error::BevyError;
 use bevy_tasks::{IoTaskPool, Task, TaskPool, futures::check_ready};
-
-use super::{problem::Problem, text::Text};
-use crate::error::Cause;
 
 const MAX_BYTES: usize = 1 << 20;
 

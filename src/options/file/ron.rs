@@ -5,12 +5,11 @@
 
 mod tree;
 
-use bevy_platform::collections::{HashMap, HashSet};
-use ron::{Deserializer, Error, Options};
-
 use self::tree::Node;
 use super::problem::Problem;
 use super::text::{Key, MAX_DEPTH, Text, join};
+use bevy_platform::collections::{HashMap, HashSet};
+use ron::{Deserializer, Error, Options};
 
 pub(super) const NO_VALUE: &str = "it holds no RON value: to ask for the defaults, put `()` in it";
 

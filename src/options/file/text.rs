@@ -1,8 +1,7 @@
 //! From bytes, as editors save them, to text, and from an offset in it to a place in a message.
 
-use std::fmt::Display;
-
 use super::problem::{Problem, key_near, likely_cause, shorten};
+use std::fmt::Display;
 
 /// How many tables, structs and lists may be inside each other, the whole file counting as one.
 pub(super) const MAX_DEPTH: usize = 32;

@@ -1,11 +1,10 @@
 //! Reading TOML, and laying one file over another.
 
+use super::problem::Problem;
+use super::text::{Key, MAX_DEPTH, Text, join};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer, Error};
 use toml_parser::{Source, lexer::TokenKind};
-
-use super::problem::Problem;
-use super::text::{Key, MAX_DEPTH, Text, join};
 
 pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
     check_brackets(text)?;

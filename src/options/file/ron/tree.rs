@@ -1,10 +1,9 @@
 //! Where the values of a RON text are. `ron` checks the syntax, and skips comments and literals.
 
-use ron::{Deserializer, Error, Options, Value, extensions::Extensions};
-use serde::{Deserialize, de::IgnoredAny};
-
 use crate::options::file::problem::Problem;
 use crate::options::file::text::{MAX_DEPTH, Text};
+use ron::{Deserializer, Error, Options, Value, extensions::Extensions};
+use serde::{Deserialize, de::IgnoredAny};
 
 /// A value or a key. The strings are slices of the text.
 #[derive(Default)]
