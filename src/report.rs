@@ -38,7 +38,7 @@ impl Services {
     /// [`Platform`](crate::Platform) is left out while nothing uses it.
     #[must_use]
     pub fn report(&self) -> ServiceReport {
-        let mut services = self.container.snapshot(self.scope);
+        let mut services = self.container.snapshot(self.resolver().scope);
         services.sort_by_cached_key(|service| sort_key(service.scope, &service.id));
         ServiceReport(services)
     }

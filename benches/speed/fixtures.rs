@@ -75,6 +75,14 @@ pub fn ferrous() -> ferrous_di::ServiceCollection {
     services
 }
 
+pub fn ferrous_with_scoped() -> ferrous_di::ServiceProvider {
+    use ferrous_di::Resolver;
+
+    let mut services = ferrous();
+    services.add_scoped_factory(|scope| Scoped(scope.get_required::<Service<1>>().0));
+    services.build()
+}
+
 /// What the factories make.
 pub struct Product(pub u64);
 
@@ -100,7 +108,7 @@ pub fn froodi() -> froodi::Container {
                     provide(|Inject(a), Inject(b), Inject(c)| Ok(Holder(a, b, c))),
                     $(provide(instance(Service::<$n>($n))),)*
                 ],
-                scope(DefaultScope::Session) [provide(|| Ok(Scoped(1)))],
+                scope(DefaultScope::Session) [provide(|Inject(root): Inject<Service<1>>| Ok(Scoped(root.0)))],
             }
         };
     }

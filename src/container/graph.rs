@@ -4,6 +4,7 @@
 //! what keeps the build queue and the worlds in step with the slots.
 
 mod demand;
+mod join;
 mod lookup;
 mod not_found;
 
@@ -20,6 +21,7 @@ pub(crate) struct Graph {
     pub queue: BuildQueue,
     pub teardowns: Teardowns,
     pub changes: Changes,
+    pub children: Children,
     pub cache: Arc<Cache>,
     /// Whether there is a change that a waiting thread, a task or the main world may care about.
     has_changed: bool,
@@ -171,15 +173,31 @@ impl Graph {
         }
     }
 
-    pub fn uncache(&self, id: &ServiceId) {
+    /// Makes each later read of `id` ask the graph, in whichever scope.
+    pub fn uncache(&mut self, id: &ServiceId) {
+        let takes_it = |it: &Template| it.dependencies.iter().any(|(other, _)| other == id);
+        self.close_templates(|template| template.recipe.id == *id || takes_it(template));
         for &scope in self.scopes.named().iter().filter(|_| id.text().is_none()) {
             self.cache.remove((scope, id.key().id));
+        }
+    }
+
+    /// Makes each later read of the slot's instance ask the graph.
+    pub fn uncache_slot(&mut self, key: SlotKey) {
+        let Slot { scope, id, .. } = &self.slots[key];
+        match self.children.get(*scope) {
+            Some(child) if id.text().is_none() => child.cache(id.key().id, None),
+            Some(_) => {}
+            None => self.uncache(&id.clone()),
         }
     }
 
     /// Opens or closes a scope and its descendants, and returns the teardown that closing calls for.
     pub fn set_open(&mut self, key: ScopeKey, open: bool, kind: TeardownKind) -> Option<Teardown> {
         let was_open = self.scopes.is_open(key);
+        if !open {
+            self.close_templates_in(key);
+        }
         self.set_changed();
         for changed in self.scopes.set_enabled(key, open) {
             self.scope_changed(changed);
@@ -190,14 +208,23 @@ impl Graph {
 
     /// Returns the teardown of a scope and its descendants, which the caller has to see through.
     pub fn teardown_of(&mut self, scope: ScopeKey, kind: TeardownKind) -> Teardown {
+        self.close_templates_in(scope);
         let mut teardown = Teardown::of([]);
-        (teardown.kind, teardown.asked_at) = (kind, self.instances.tick());
+        (teardown.kind, teardown.asked_at) = (kind, self.instances.clock().now());
         teardown.scopes = self.scopes.subtree(scope);
         if kind != TeardownKind::Reset {
             let scopes = teardown.scopes.iter();
             scopes.for_each(|&key| self.scopes.begin_closing(key));
         }
         teardown
+    }
+
+    fn close_templates_in(&mut self, scope: ScopeKey) {
+        if !self.scopes[scope].is_child() {
+            let mut homes = self.scopes.named().to_vec();
+            homes.retain(|&home| self.scopes.is_within(home, scope));
+            self.close_templates(|template| homes.contains(&template.home));
+        }
     }
 
     fn scope_changed(&mut self, key: ScopeKey) {
@@ -209,7 +236,10 @@ impl Graph {
             self.cache.remove_scope(key);
             self.slots.forget_clear();
             self.changes.set_open(key, is_open);
-        } else if !self.registry.usage().waiting {
+        } else if let Some(child) = self.children.get(key) {
+            child.set_open(is_open);
+        }
+        if !is_named && !self.registry.usage().waiting {
             return;
         }
         for slot in self.slots.in_scope(key).collect::<Vec<_>>() {
@@ -232,6 +262,7 @@ impl Graph {
 
     pub fn remove_scope(&mut self, scope: ScopeKey) {
         self.scopes.remove(scope);
+        self.children.remove(scope);
         let slots: smallvec::SmallVec<[_; 8]> = self.slots.in_scope(scope).collect();
         slots.into_iter().for_each(|slot| self.remove_slot(slot));
         self.slots.remove_scope(scope);

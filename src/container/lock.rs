@@ -12,7 +12,7 @@ use std::time::Duration;
 use std::{mem, ptr};
 
 // Unit tests explore the interleavings of the real locking code.
-use super::{ScopeKey, graph::Graph, parts::Cache};
+use super::{ScopeKey, graph::Graph, parts::Cache, parts::Clock};
 #[cfg(test)]
 use shuttle::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(test))]
@@ -25,6 +25,7 @@ pub(crate) struct Container {
     shared: Mutex<Shared>,
     condvar: Condvar,
     cache: Arc<Cache>,
+    clock: Arc<Clock>,
     root: ScopeKey,
     is_building: AtomicBool,
     has_changed: AtomicBool,
@@ -47,6 +48,7 @@ impl Container {
         let shared = Shared::default();
         Self {
             cache: shared.graph.cache.clone(),
+            clock: shared.graph.instances.clock().clone(),
             root: shared.graph.scopes.root(),
             shared: Mutex::new(shared),
             condvar: Condvar::new(),
@@ -86,6 +88,10 @@ impl Container {
     #[inline]
     pub(super) fn cache(&self) -> &Cache {
         &self.cache
+    }
+
+    pub(super) fn clock(&self) -> &Arc<Clock> {
+        &self.clock
     }
 
     /// Tells the containers of several apps on one thread apart.

@@ -5,6 +5,7 @@
 
 mod cache;
 mod changes;
+mod children;
 mod instances;
 mod queue;
 mod registry;
@@ -12,7 +13,7 @@ mod scopes;
 mod slots;
 mod teardowns;
 
-pub(crate) use self::{cache::*, changes::*, instances::*, queue::*};
+pub(crate) use self::{cache::*, changes::*, children::*, instances::*, queue::*};
 pub(crate) use self::{registry::*, scopes::*, slots::*, teardowns::*};
 
 /// Returns a recipe for the `u8` named `name`, for the parts' tests.

@@ -89,6 +89,49 @@ fn child_scope_drops_during_its_own_build() {
 }
 
 #[test]
+fn first_reads_of_a_standalone_child_build_once() {
+    explore(|| {
+        let (services, ledger) = per_scope_stack();
+        let child = services.child(()).unwrap();
+        let readers = [(); 2].map(|()| spawn(&child, |child| child.get::<Unit>().unwrap()));
+        let [a, b] = readers.map(|reader| reader.join().unwrap());
+        assert!(Arc::ptr_eq(&a, &b));
+        drop((a, b, child));
+        assert_eq!(ledger.finish(&services), 2);
+    });
+}
+
+#[test]
+fn reset_races_standalone_children() {
+    explore(|| {
+        let (services, ledger) = per_scope_stack();
+        let (old, kept) = (services.get::<Db>().unwrap(), services.child(()).unwrap());
+        let reader = spawn(&kept, |kept| drop(kept.get::<Unit>().unwrap()));
+        let visitor = spawn(&services, |it| {
+            drop(it.child(()).unwrap().get::<Unit>().unwrap())
+        });
+        reset_db(&services);
+        assert!([reader, visitor].into_iter().all(|it| it.join().is_ok()));
+        assert!(!old.0.is_alive() && Arc::strong_count(&old) == 1);
+        assert!(((kept.get::<Unit>().unwrap().0).0).0.is_alive());
+        ledger.finish(&services);
+    });
+}
+
+#[test]
+fn standalone_child_drops_during_its_own_build_and_the_exit() {
+    explore(|| {
+        let (services, ledger) = per_scope_stack();
+        let child = services.child(()).unwrap();
+        let reader = spawn(&child, |child| drop(child.get::<Unit>()));
+        let dropper = thread::spawn(|| drop(child));
+        services.container.shut_down();
+        assert!([reader, dropper].into_iter().all(|it| it.join().is_ok()));
+        ledger.assert_all_disposed();
+    });
+}
+
+#[test]
 fn exit_races_a_build() {
     explore(|| {
         let (services, ledger) = stack();
@@ -145,6 +188,26 @@ fn stack() -> (Services, Ledger) {
     let lives = ledger.clone();
     let db = Singleton::<Db>::lazy(move || Db(lives.begin())).on_dispose(|db| db.0.end());
     (container((db, ledger.repo())), ledger)
+}
+
+/// A `Unit` for each scope, on a `Db` that is built.
+fn per_scope_stack() -> (Services, Ledger) {
+    let (services, ledger) = stack();
+    let lives = ledger.clone();
+    let unit = move |db| Unit(Repo(db, lives.begin()));
+    let unit = batch(Singleton::<Unit>::lazy(unit).per_scope());
+    services.container.register(unit, Layer::Real).unwrap();
+    services.get::<Db>().unwrap();
+    (services, ledger)
+}
+
+/// Cleans up as it drops, since a hook would make its child scope join the graph.
+struct Unit(Repo);
+
+impl Drop for Unit {
+    fn drop(&mut self) {
+        (self.0).1.end();
+    }
 }
 
 fn reset_db(services: &Services) {

@@ -241,6 +241,13 @@ pub(crate) enum Make {
     /// Shares the instance of a node that lasts as long as the registration, so that a reset, an
     /// override or a `put` leaves the value whole.
     Kept(NodeKey),
+    /// A constructor in two steps, so that many child scopes can share the first.
+    Lazy {
+        bind: fn(Caller) -> Result<Opaque, BevyError>,
+        call: Box<dyn Fn(&(dyn Any + Send + Sync)) -> Made + Send + Sync>,
+        /// Whether an argument can look up more, in the scope that it was bound in.
+        keeps_scope: bool,
+    },
     Sync(Box<dyn Fn(Caller) -> Made + Send + Sync>),
     Async(Box<dyn Fn(Caller) -> BoxFuture<'static, Made> + Send + Sync>),
     /// A constructor that the main world runs.

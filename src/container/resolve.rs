@@ -4,6 +4,7 @@
 //! [`Construction`], runs the constructor with the lock released, and hands the result in. Each
 //! look-up that a constructor makes meanwhile becomes an edge.
 
+mod child;
 pub(super) mod construction;
 mod later;
 pub(super) mod readiness;
@@ -17,6 +18,7 @@ use crate::container::{
 use crate::error::{CallSite, ServiceId, ToorError};
 use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
+use slotmap::Key;
 use std::{any::TypeId, mem, ops::ControlFlow, sync::Arc, time::Duration};
 
 /// How long a reader waits for another thread in silence. It then gives up on a teardown, whose
@@ -57,26 +59,11 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn of(Caller(container, scope, node): Caller<'a>) -> Self {
+    pub(crate) fn of(Caller(container, scope, node): Caller<'a>) -> Self {
         let container = container.downcast_ref();
         let mut resolver = Self::new(container.expect("a container should call"), scope);
-        resolver.given_to = Some(node);
+        resolver.given_to = Some(node).filter(|node| !node.is_null());
         resolver
-    }
-
-    /// Reads a built service without the lock, unless a dependency has to be recorded.
-    #[inline]
-    pub(crate) fn cached<R>(
-        self,
-        id: TypeId,
-        read: impl FnOnce(&Instance) -> Option<R>,
-    ) -> Option<R> {
-        let in_constructor =
-            || self.given_to.is_some() || ThreadState::current().constructor.is_some();
-        if self.container.is_building() && in_constructor() {
-            return None;
-        }
-        self.container.cache().read((self.scope, id), read)
     }
 
     pub(crate) fn require(self, id: &ServiceId) -> Result<Instance, ToorError> {
@@ -186,6 +173,27 @@ impl<'a> Resolver<'a> {
     }
 }
 
+impl Container {
+    /// Whether a read on this thread may do without the lock, which it may not if a constructor
+    /// has to get an edge for it. `given_to` is as in a [`Resolver`].
+    #[inline]
+    pub fn may_use_cache(&self, given_to: Option<NodeKey>) -> bool {
+        ThreadState::current().constructor.is_none() && !(given_to.is_some() && self.is_building())
+    }
+
+    /// Reads an instance that is built, from the root or a named scope.
+    #[inline]
+    pub fn cached<R>(
+        &self,
+        scope: ScopeKey,
+        id: TypeId,
+        read: impl Fn(&Instance) -> Option<R>,
+    ) -> Option<R> {
+        self.cache()
+            .read((scope, id), |it| read(it.instance.as_ref()?))
+    }
+}
+
 impl Make {
     pub(crate) fn sync(constructor: impl Fn(Resolver) -> Made + Send + Sync + 'static) -> Self {
         Self::Sync(Box::new(move |caller| constructor(Resolver::of(caller))))
@@ -218,6 +226,7 @@ impl Construction {
         self.require_prerequisites(container)?;
         let resolver = Resolver::of(self.caller(container));
         match &self.recipe.make {
+            Make::Lazy { bind, call, .. } => call(&*bind(self.caller(container))?),
             Make::Sync(constructor) => constructor(self.caller(container)),
             Make::Alias { owner, cast } => apply_cast(cast, &resolver.require(&owner.id)?),
             Make::Kept(keeper) => self.share(&mut container.lock(), *keeper),

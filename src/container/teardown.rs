@@ -71,6 +71,9 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
     }
     loop {
         let nodes = plan::nodes(graph, &teardown);
+        if plan::add_standalone(graph, &nodes) {
+            continue;
+        }
         let is_out = |slot: &_| world.as_ref().is_some_and(|world| world.is_out(*slot));
         let out = plan::managed_slots(graph, &nodes).find(is_out);
         let held = plan::is_held(graph, &teardown, &nodes).then_some(Blocker::Frame);

@@ -68,6 +68,13 @@ impl ThreadState {
         })
     }
 
+    /// Names the node that the innermost constructor has been given while it runs.
+    pub fn set_constructor(container: usize, node: NodeKey) {
+        let mut state = Self::current();
+        state.constructor = Some((container, node));
+        CURRENT.with(|current| current.set(state));
+    }
+
     /// What a factory looks up counts for the constructor that called it.
     pub fn enter_factory() -> Entered {
         Self::enter(|state| state.depth += 1)

@@ -6,7 +6,7 @@ mod providers;
 use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
 use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};
 use bevy_app::InternedAppLabel;
-use std::{cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
+use std::{any::TypeId, cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
 
 impl Container {
     pub fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
@@ -37,12 +37,31 @@ impl Container {
         Ok(())
     }
 
-    /// Returns the new scope, and the services in it that ask to be preloaded.
+    /// Opens a standalone child scope, if `parent` is the root or a named scope and is open.
+    pub fn open_standalone(&self, parent: ScopeKey) -> Option<Arc<Child>> {
+        // Closing a scope empties its part of the cache, so any entry there shows that it is open.
+        let key = (parent, TypeId::of::<Child>());
+        if self
+            .cache()
+            .read(key, |it| it.is_inherited.then_some(()))
+            .is_none()
+        {
+            let graph = self.lock();
+            graph
+                .scopes
+                .get(parent)
+                .filter(|it| it.is_open && !it.is_child())?;
+            graph.cache.update(key, |it| it.is_inherited = true);
+        }
+        Some(Child::new(parent, self.clock().now(), Box::default()))
+    }
+
+    /// Opens a child scope in the graph, and also returns the services that it has to preload.
     pub fn open_child(
         &self,
         parent: ScopeKey,
         mut batch: Batch,
-    ) -> Result<(ScopeKey, Vec<ServiceId>), ToorError> {
+    ) -> Result<(Arc<Child>, Vec<ServiceId>), ToorError> {
         let graph = &mut *self.lock();
         if !graph.scopes.is_open(parent) {
             return Err(graph.scopes.closed(parent));
@@ -56,7 +75,16 @@ impl Container {
         }
         check(graph, &batch, false)?;
 
-        let scope = graph.scopes.add_child(parent, graph.instances.tick());
+        let outer = graph.children.get(parent);
+        let ids = batch.registrations.iter().flat_map(|new| new.ids());
+        let mut own_types =
+            Vec::from_iter(ids.filter(|id| id.text().is_none()).map(|id| id.key().id));
+        own_types.extend(outer.iter().flat_map(|outer| &outer.own_types));
+        let home = outer.map_or(parent, |outer| outer.home);
+        let child = Child::new(home, self.clock().now(), own_types.into());
+        let scope = graph.scopes.add_child(parent, child.opened_at);
+        child.join(|_, _| (scope, Vec::new()));
+        graph.children.insert(scope, child.clone());
         let (recipes, mut preloads) = (&mut batch.registrations, Vec::new());
         recipes.iter_mut().for_each(|it| graph.registry.number(it));
         // A child's recipes never change, so the best is simply the first to take each slot.
@@ -75,7 +103,7 @@ impl Container {
                 }
             }
         }
-        Ok((scope, preloads))
+        Ok((child, preloads))
     }
 
     pub fn set_environment(&self, environment: String) {

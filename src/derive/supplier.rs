@@ -151,6 +151,7 @@ impl<A: Argument, X: Text> Argument for WithText<A, X> {
     type Bound = A::Bound;
     type Loan = A::Loan;
     type Item<'a> = A::Item<'a>;
+    const KEEPS_SCOPE: bool = A::KEEPS_SCOPE;
 
     fn needs(_: Option<&str>, dependencies: &mut Vec<Dependency>) {
         A::needs(Some(X::TEXT), dependencies);

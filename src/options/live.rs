@@ -150,6 +150,7 @@ impl<T: Send + Sync + 'static> Argument for LiveOptions<T> {
     type Bound = (Services, ServiceId);
     type Loan = ();
     type Item<'a> = Self;
+    const KEEPS_SCOPE: bool = true;
 
     fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
         Options::<T>::needs(name, dependencies);

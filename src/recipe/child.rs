@@ -43,8 +43,14 @@ impl Services {
     }
 
     fn open_child(&self, batch: Batch) -> Result<ChildScope, ToorError> {
-        let (scope, preloads) = self.container.open_child(self.scope, batch)?;
-        let child = ChildScope(self.in_scope(scope));
+        let may_stand_alone = batch.is_empty() && self.child.is_none();
+        let standalone = may_stand_alone.then(|| self.container.open_standalone(self.scope));
+        let (own, preloads) = match standalone.flatten() {
+            Some(own) => (own, Vec::new()),
+            None => self.container.open_child(self.resolver().scope, batch)?,
+        };
+        let mut child = ChildScope(self.in_scope(own.home));
+        child.0.child = Some(own);
         for id in &preloads {
             match child.resolver().require(id) {
                 Ok(_) | Err(ToorError::NotReady { .. }) => {}
@@ -55,8 +61,17 @@ impl Services {
     }
 }
 
+impl Services {
+    /// Disposes the child scope that this belongs to, unless that has happened.
+    pub(crate) fn close_child(&self) {
+        if let Some(child) = &self.child {
+            self.container.drop_child(child);
+        }
+    }
+}
+
 impl Drop for ChildScope {
     fn drop(&mut self) {
-        self.container.drop_child(self.scope);
+        self.close_child();
     }
 }

@@ -6,6 +6,7 @@ use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
 use crate::container::{
     BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind, catch_async,
 };
+use crate::container::{Caller, Opaque};
 use crate::error::{CallSite, Cause, ServiceId, ToorError};
 use crate::sync::MutexExt;
 use bevy_ecs::error::BevyError;
@@ -94,6 +95,11 @@ impl<R: Send + Sync + 'static> Stash<R> {
     }
 }
 
+/// Compiled once for each list of argument types, and not for each constructor.
+fn bind_erased<A: Argument>(caller: Caller) -> Result<Opaque, BevyError> {
+    Ok(Box::new(A::bind(Resolver::of(caller), None)?))
+}
+
 impl Registration {
     #[track_caller]
     fn with_dependencies<A: Argument>(id: ServiceId, kind: ServiceKind, make: Make) -> Self {
@@ -108,15 +114,19 @@ impl Registration {
         T: ?Sized + Send + Sync + 'static,
         C: Constructor<T, (), M>,
     {
-        let make = Make::sync(move |resolver| {
-            let bound = C::Deps::bind(resolver, None)?;
-            let mut loan = Default::default();
-            let deps = C::Deps::lend(&bound, &mut loan).map_err(unbox)?;
-            match constructor.construct((), deps).into_shared() {
-                Ok(service) => Ok(erase(service)),
-                Err(error) => Err(error),
-            }
-        });
+        let make = Make::Lazy {
+            bind: bind_erased::<C::Deps>,
+            call: Box::new(move |bound| {
+                let bound = bound.downcast_ref().expect("`bind` should have made it");
+                let mut loan = Default::default();
+                let deps = C::Deps::lend(bound, &mut loan).map_err(unbox)?;
+                match constructor.construct((), deps).into_shared() {
+                    Ok(service) => Ok(erase(service)),
+                    Err(error) => Err(error),
+                }
+            }),
+            keeps_scope: C::Deps::KEEPS_SCOPE,
+        };
         Self::with_dependencies::<C::Deps>(id, ServiceKind::Lazy, make)
     }
 

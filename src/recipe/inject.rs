@@ -41,6 +41,8 @@ pub trait Argument: Sized {
     /// Keeps a factory's product alive during one call, if the argument only borrows it.
     type Loan: Default + Send + 'static;
     type Item<'a>;
+    /// Whether it can look up more later, in the scope that it was bound in.
+    const KEEPS_SCOPE: bool;
 
     /// Declares the services that the argument depends on.
     fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>);
@@ -93,6 +95,7 @@ macro_rules! impl_service_argument {
             type Bound = Source<T>;
             type Loan = ();
             type Item<'a> = Self;
+            const KEEPS_SCOPE: bool = false;
 
             fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
                 dependencies.push(Dependency::new($id.with_text(name), DependencyKind::Required));
@@ -117,6 +120,7 @@ impl<T: ?Sized + Send + Sync + 'static> Argument for &T {
     type Bound = Source<T>;
     type Loan = Option<Arc<T>>;
     type Item<'a> = &'a T;
+    const KEEPS_SCOPE: bool = false;
 
     fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
         Arc::<T>::needs(name, dependencies);
@@ -139,6 +143,7 @@ impl<A: Argument> Argument for Option<A> {
     type Bound = Option<A::Bound>;
     type Loan = A::Loan;
     type Item<'a> = Option<A::Item<'a>>;
+    const KEEPS_SCOPE: bool = A::KEEPS_SCOPE;
 
     fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
         let mut inner = Vec::new();
@@ -169,6 +174,7 @@ impl Argument for Services {
     type Bound = Self;
     type Loan = ();
     type Item<'a> = Self;
+    const KEEPS_SCOPE: bool = true;
 
     fn needs(_: Option<&str>, _: &mut Vec<Dependency>) {}
 
@@ -187,6 +193,7 @@ macro_rules! impl_argument {
             type Bound = ($($A::Bound,)*);
             type Loan = ($($A::Loan,)*);
             type Item<'a> = ($($A::Item<'a>,)*);
+            const KEEPS_SCOPE: bool = false $(|| $A::KEEPS_SCOPE)*;
 
             fn needs(_name: Option<&str>, _dependencies: &mut Vec<Dependency>) {
                 $($A::needs(_name, _dependencies);)*

@@ -131,6 +131,7 @@ macro_rules! impl_handles {
             type Bound = Handle;
             type Loan = ();
             type Item<'a> = Self;
+            const KEEPS_SCOPE: bool = true;
 
             fn needs(name: Option<&str>, dependencies: &mut Vec<Dependency>) {
                 let id = id_of::<T, N>().with_text(name);

@@ -1,8 +1,7 @@
 use super::{Inject, Maker, Tag, create_async, maker_of, members, shared, tag_id};
-use crate::container::{
-    BoundFactory, Container, Instance, NodeKey, Resolver, ScopeKey, Waiter, run_factory,
-};
-use crate::error::{ServiceId, ToorError, WiringErrors};
+use crate::container::{BoundFactory, Child, Container, Instance, NodeKey};
+use crate::container::{Resolver, ScopeKey, Waiter, run_factory};
+use crate::error::{ScopeName, ServiceId, ToorError, WiringErrors};
 use bevy_app::AppLabel;
 use bevy_ecs::resource::Resource;
 use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
@@ -31,7 +30,9 @@ use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
 #[derive(Resource)]
 pub struct Services {
     pub(crate) container: Arc<Container>,
+    /// With a `child`, this is that scope's home.
     pub(crate) scope: ScopeKey,
+    pub(super) child: Option<Arc<Child>>,
     /// The constructor that was given this or cloned it, to which look-ups on other threads belong.
     constructor: Option<NodeKey>,
     /// Whether this is a world's resource, and not a clone of it.
@@ -162,10 +163,12 @@ impl Services {
         Ok(self.in_scope(scope))
     }
 
+    /// Returns the locator of another scope, for the same constructor as this one.
     pub(super) fn in_scope(&self, scope: ScopeKey) -> Self {
-        let mut other = self.clone();
-        other.scope = scope;
-        other
+        Self {
+            constructor: self.resolver_in(scope).constructor(),
+            ..Self::new(self.container.clone(), scope)
+        }
     }
 
     /// Checks the declared dependencies of every recipe in use, and builds nothing.
@@ -179,7 +182,7 @@ impl Services {
     /// Every missing dependency, cycle, captive dependency and unknown scope, and every argument
     /// that asks for a managed resource, an async factory or a factory with arguments as an `Arc`.
     pub fn validate(&self) -> Result<(), WiringErrors> {
-        let findings = self.container.validate(self.scope);
+        let findings = self.container.validate(self.resolver().scope);
         let errors = [findings.mistakes, findings.doubts].concat();
         if !errors.is_empty() {
             return Err(WiringErrors(errors));
@@ -202,6 +205,7 @@ impl Services {
         Self {
             container,
             scope,
+            child: None,
             constructor: None,
             is_in_world: false,
         }
@@ -221,11 +225,21 @@ impl Services {
         }
     }
 
+    /// For whatever takes the container's lock. A standalone child scope joins the graph for it.
     #[inline]
     pub(crate) fn resolver(&self) -> Resolver<'_> {
+        let scope = self
+            .child
+            .as_ref()
+            .map(|child| self.container.scope_of(child));
+        self.resolver_in(scope.unwrap_or(self.scope))
+    }
+
+    fn resolver_in(&self, scope: ScopeKey) -> Resolver<'_> {
+        self.container.join_building_child();
         Resolver {
             container: &self.container,
-            scope: self.scope,
+            scope,
             given_to: self.constructor,
             is_in_world: self.is_in_world,
         }
@@ -233,15 +247,28 @@ impl Services {
 
     #[inline]
     pub(super) fn cached<T: ?Sized + 'static>(&self, id: TypeId) -> Option<Arc<T>> {
-        self.resolver()
-            .cached(id, |instance| instance.downcast_ref::<Arc<T>>().cloned())
+        self.read_cache(id, |instance| instance.downcast_ref::<Arc<T>>().cloned())
+    }
+
+    #[inline]
+    fn read_cache<R>(&self, id: TypeId, read: impl Fn(&Instance) -> Option<R>) -> Option<R> {
+        match &self.child {
+            _ if !self.container.may_use_cache(self.constructor) => None,
+            Some(child) => self.container.cached_in(child, id, read),
+            None => self.container.cached(self.scope, id, read),
+        }
     }
 
     fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
-        let resolver = self.resolver();
-        let cached = || resolver.cached(id.key().id, |instance| Some(instance.clone()));
+        let cached = || self.read_cache(id.key().id, |instance| Some(instance.clone()));
         let cached = id.text().is_none().then(cached).flatten();
-        cached.map_or_else(|| resolver.require(id), Ok)
+        cached.map_or_else(|| self.uncached(id), Ok)
+    }
+
+    fn uncached(&self, id: &ServiceId) -> Result<Instance, ToorError> {
+        let child = self.child.as_ref().filter(|_| self.constructor.is_none());
+        let standalone = child.and_then(|child| self.container.read_standalone(child, id));
+        standalone.unwrap_or_else(|| self.resolver().require(id))
     }
 
     #[inline(never)]
@@ -289,16 +316,19 @@ impl Services {
 impl Clone for Services {
     fn clone(&self) -> Self {
         Self {
-            constructor: self.resolver().constructor(),
-            ..Self::of(self.resolver())
+            child: self.child.clone(),
+            constructor: self.resolver_in(self.scope).constructor(),
+            ..Self::new(self.container.clone(), self.scope)
         }
     }
 }
 
 impl fmt::Debug for Services {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let child = self.child.as_ref().map(|_| ScopeName::Child);
+        let scope = child.unwrap_or_else(|| self.container.scope_name(self.scope));
         f.debug_struct("Services")
-            .field("scope", &self.container.scope_name(self.scope))
+            .field("scope", &scope)
             .finish_non_exhaustive()
     }
 }

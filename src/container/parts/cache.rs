@@ -8,18 +8,47 @@
 
 use crate::container::{Instance, ScopeKey};
 use bevy_platform::hash::FixedHasher;
-use spin::{Yield, mutex::SpinMutex};
 use std::{any::TypeId, hash::BuildHasher, sync::OnceLock};
 
 type Key = (ScopeKey, TypeId);
 type Branch = OnceLock<Box<Entry>>;
+
+/// For a lock that is held for a few instructions. Unlocking it takes no atomic operation.
+#[cfg(not(test))]
+pub(super) type SpinLock<T> = spin::mutex::SpinMutex<T, spin::Yield>;
+
+/// Unit tests explore the interleavings at each lock, which takes one of `shuttle`'s.
+#[cfg(test)]
+#[derive(Default)]
+pub(super) struct SpinLock<T>(shuttle::sync::Mutex<T>);
+
+#[cfg(test)]
+impl<T> SpinLock<T> {
+    pub fn new(value: T) -> Self {
+        Self(shuttle::sync::Mutex::new(value))
+    }
+
+    pub fn lock(&self) -> shuttle::sync::MutexGuard<'_, T> {
+        self.0.lock().unwrap()
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Cache([[Branch; 32]; 8]);
 
 /// Has a cache line of its own, so that reads of different services do not slow each other.
 #[repr(align(64))]
-struct Entry(Key, SpinMutex<Option<Instance>, Yield>, [Branch; 2]);
+struct Entry(Key, SpinLock<Cached>, [Branch; 2]);
+
+/// What a scope and its children get for one type.
+#[derive(Default)]
+pub(crate) struct Cached {
+    pub instance: Option<Instance>,
+    /// Whether child scopes get that instance too, and not one of their own.
+    pub is_inherited: bool,
+    /// The [`Template`](super::Template) from which they make their own.
+    pub template: Option<Instance>,
+}
 
 impl Cache {
     /// Returns the branch that has the key's entry, or that would get it.
@@ -35,26 +64,29 @@ impl Cache {
 
     /// `read` runs under the entry's spin lock, so it should do no more than clone an `Arc`.
     #[inline]
-    pub fn read<R>(&self, key: Key, read: impl FnOnce(&Instance) -> Option<R>) -> Option<R> {
+    pub fn read<R>(&self, key: Key, read: impl FnOnce(&Cached) -> Option<R>) -> Option<R> {
+        // Another key may have taken the branch since it was found empty.
         let entry = self.branch(key).get().filter(|entry| entry.0 == key)?;
-        read(entry.1.lock().as_ref()?)
+        read(&entry.1.lock())
     }
 
-    pub fn insert(&self, key: Key, instance: Instance) {
-        let new = || Box::new(Entry(key, SpinMutex::new(None), Default::default()));
-        *self.branch(key).get_or_init(new).1.lock() = Some(instance);
+    pub fn update(&self, key: Key, update: impl FnOnce(&mut Cached)) {
+        let new = || Box::new(Entry(key, SpinLock::default(), Default::default()));
+        update(&mut self.branch(key).get_or_init(new).1.lock());
     }
 
     pub fn remove(&self, key: Key) {
-        self.branch(key).get().inspect(|it| *it.1.lock() = None);
+        if let Some(entry) = self.branch(key).get() {
+            *entry.1.lock() = Cached::default();
+        }
     }
 
     pub fn remove_scope(&self, scope: ScopeKey) {
-        let mut branches = Vec::from_iter(self.0.as_flattened());
-        while let Some(branch) = branches.pop() {
-            if let Some(Entry(key, instance, below)) = branch.get().map(Box::as_ref) {
-                instance.lock().take_if(|_| key.0 == scope);
-                branches.extend(below);
+        let mut entries = Vec::from_iter(self.0.as_flattened().iter().flat_map(Branch::get));
+        while let Some(entry) = entries.pop() {
+            entries.extend(entry.2.iter().flat_map(Branch::get));
+            if entry.0.0 == scope {
+                *entry.1.lock() = Cached::default();
             }
         }
     }

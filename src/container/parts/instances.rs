@@ -15,6 +15,7 @@ use crate::error::{IdMap, ServiceId, ToorError};
 use bevy_platform::collections::HashSet;
 use slotmap::SlotMap;
 use smallvec::SmallVec;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::{any::Any, mem, sync::Arc, time::Duration};
 
 pub(crate) type NodeKeys = SmallVec<[NodeKey; 4]>;
@@ -26,8 +27,26 @@ pub(crate) struct Instances {
     /// Nodes that rely on how a service is wired, with no node of it to have an edge to: they
     /// found it missing, or were made from an ancestor's recipe.
     watchers: IdMap<HashSet<NodeKey>>,
-    clock: u64,
+    clock: Arc<Clock>,
+    /// How many walks there have been.
+    walks: u64,
     building: usize,
+}
+
+/// Orders constructions, in the graph and in standalone child scopes.
+#[derive(Default)]
+pub(crate) struct Clock(AtomicU64);
+
+impl Clock {
+    /// Returns a time that is later than any so far.
+    pub fn tick(&self) -> u64 {
+        self.0.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    /// Returns a time that is later than any so far, and no later than any to come.
+    pub fn now(&self) -> u64 {
+        self.0.load(Ordering::Relaxed) + 1
+    }
 }
 
 pub(crate) struct Node {
@@ -116,10 +135,8 @@ impl Instances {
         self.building
     }
 
-    /// Returns a number that is greater than the `order` of every node so far.
-    pub fn tick(&mut self) -> u64 {
-        self.clock += 1;
-        self.clock
+    pub fn clock(&self) -> &Arc<Clock> {
+        &self.clock
     }
 
     /// Adds a node that is ready if it has an `instance`, and otherwise being built by this thread.
@@ -130,7 +147,7 @@ impl Instances {
         instance: Option<Instance>,
         recipe: impl FnOnce(NodeKey) -> Arc<Registration>,
     ) -> NodeKey {
-        let order = self.tick();
+        let order = self.clock.tick();
         self.building += usize::from(instance.is_none());
         self.nodes.insert_with_key(|key| {
             let (recipe, is_given) = (recipe(key), instance.is_some());
@@ -164,9 +181,28 @@ impl Instances {
     /// Notes that the constructor has returned. The caller sets the state next.
     pub fn end_building(&mut self, key: NodeKey, build_time: Option<Duration>) {
         self.building -= 1;
-        let order = self.tick();
+        let order = self.clock.tick();
         let node = &mut self.nodes[key];
         (node.order, node.thread, node.build_time) = (order, None, build_time);
+    }
+
+    /// Makes a new node stand for an instance that a standalone child scope has, or that a thread
+    /// is building or, if the child is closed, dropping.
+    pub fn backdate(
+        &mut self,
+        key: NodeKey,
+        order: u64,
+        instance: Result<Instance, Thread>,
+        is_closed: bool,
+    ) {
+        let node = &mut self.nodes[key];
+        (node.order, node.is_disposing) = (order, is_closed);
+        (node.state, node.thread) = match instance {
+            Ok(instance) => (State::Ready(instance), None),
+            Err(thread) if is_closed => (State::RunningHooks, Some(thread)),
+            Err(thread) => (State::Building, Some(thread)),
+        };
+        self.building -= usize::from(!node.is_building());
     }
 
     /// Returns the old state.
@@ -215,7 +251,7 @@ impl Instances {
         let mut keys = self.with_dependents(&[key], &[]);
         keys.sort_by_key(|&key| self[key].order);
         for key in keys {
-            self.nodes[key].order = self.tick();
+            self.nodes[key].order = self.clock.tick();
         }
     }
 
@@ -252,7 +288,8 @@ impl Instances {
     /// Returns the `start` nodes and all that was built from them, without going through the
     /// `spared`, or through those that another teardown or their constructor is to dispose.
     pub fn with_dependents(&mut self, start: &[NodeKey], spared: &[NodeKey]) -> NodeKeys {
-        let (walk, mut reached) = (self.tick(), NodeKeys::new());
+        self.walks += 1;
+        let (walk, mut reached) = (self.walks, NodeKeys::new());
         let mut stack = NodeKeys::from_slice(start);
         while let Some(key) = stack.pop() {
             if let Some(node) = self.nodes.get_mut(key)

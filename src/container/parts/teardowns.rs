@@ -26,7 +26,7 @@ pub(crate) struct Teardown {
     /// Parents before their children.
     pub scopes: ScopeKeys,
     pub kind: TeardownKind,
-    /// A value that is put after this time is no part of the teardown.
+    /// A value that is put at this time or later is no part of the teardown.
     pub asked_at: u64,
     pub blocker: Option<Blocker>,
 }

@@ -28,6 +28,10 @@ impl Batch {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.registrations.is_empty() && self.requirements.is_empty()
+    }
+
     pub(crate) fn push(&mut self, mut new: Registration) {
         if new.requires_lifetime {
             self.require(new.id.clone(), new.kind.lifetime(), new.site);

@@ -32,6 +32,18 @@ impl Construction {
         }
     }
 
+    /// Takes over a constructor that began in a standalone child scope.
+    pub fn resume(graph: &Graph, key: NodeKey) -> Self {
+        let node = &graph.instances[key];
+        Self {
+            node: key,
+            scope: node.scope,
+            id: node.id.clone(),
+            recipe: node.recipe.clone(),
+            started: None,
+        }
+    }
+
     /// Runs user code as this constructor, so that what it looks up is a dependency.
     pub fn run<R>(&self, container: &Container, code: impl FnOnce() -> R) -> Result<R, Cause> {
         let has_world = matches!(self.recipe.make, Make::InWorld(_));

@@ -48,15 +48,31 @@ impl Read<'_> {
             State::Failed(failure) => Err(failure.error.clone()),
             _ => return self.step_unfinished(graph, key),
         };
-        let is_lasting = graph.scopes[scope].is_open && !graph.scopes[scope].is_child();
         match (self.dependent, &outcome) {
             (Some(dependent), _) => depend(graph, dependent, key),
-            (None, Ok(instance)) if is_lasting && !node.is_disposing && id.text().is_none() => {
-                graph.cache.insert((scope, id.key().id), instance.clone());
-            }
-            _ => {}
+            (None, Ok(instance)) => self.cache(graph, node, instance),
+            (None, Err(_)) => {}
         }
         Ok(Step::Done(Some(outcome?)))
+    }
+
+    /// Lets the next such read do without the lock.
+    fn cache(&self, graph: &Graph, node: &Node, instance: &Instance) {
+        if node.is_disposing || self.id.text().is_some() || !graph.scopes.is_open(self.scope) {
+            return;
+        }
+        let (id, child) = (self.id.key().id, graph.children.get(self.scope));
+        let provider = graph.provider(self.scope, self.id);
+        match child {
+            Some(child) if node.scope == self.scope => child.cache(id, Some(instance.clone())),
+            Some(_) if graph.scopes[node.scope].is_child() => {}
+            _ => graph
+                .cache
+                .update((child.map_or(self.scope, |it| it.home), id), |cached| {
+                    cached.instance = Some(instance.clone());
+                    cached.is_inherited = provider.is_some_and(|(_, it)| !it.is_per_scope());
+                }),
+        }
     }
 
     fn step_unbuilt(&self, graph: &mut Graph, slot: SlotKey) -> Next {

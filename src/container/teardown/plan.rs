@@ -15,7 +15,7 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
     let is_removal = teardown.kind == TeardownKind::Remove;
     let scopes = teardown.scopes.iter();
     for key in scopes.flat_map(|&scope| graph.slots.in_scope(scope)) {
-        let is_newer = |node: &Node| node.is_put && node.order > teardown.asked_at;
+        let is_newer = |node: &Node| node.is_put && node.order >= teardown.asked_at;
         if is_removal || !graph.node_in(key).is_some_and(is_newer) {
             start.extend(graph.slots[key].node);
         }
@@ -37,6 +37,12 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
         Reverse((depth, node.order))
     });
     nodes
+}
+
+/// Brings what standalone child scopes have built from the nodes into the graph, if anything.
+pub(super) fn add_standalone(graph: &mut Graph, nodes: &[NodeKey]) -> bool {
+    let is_covered = |(_, node): &(_, Option<NodeKey>)| node.is_some_and(|it| nodes.contains(&it));
+    graph.close_templates(|template| template.dependencies.iter().any(is_covered))
 }
 
 pub(super) fn managed_slots(graph: &Graph, nodes: &[NodeKey]) -> impl Iterator<Item = SlotKey> {
@@ -66,12 +72,10 @@ pub(super) fn begin(graph: &mut Graph, teardown: &Teardown, nodes: &[NodeKey]) -
     let (mut slots, thread) = (SlotKeys::new(), Thread::current());
     for &key in nodes {
         if graph.is_attached(key) {
-            let node = &graph.instances[key];
-            if !graph.scopes[node.scope].is_child() {
-                graph.uncache(&node.id);
-            }
-            graph.slots.begin_teardown(node.slot);
-            slots.push(node.slot);
+            let slot = graph.instances[key].slot;
+            graph.uncache_slot(slot);
+            graph.slots.begin_teardown(slot);
+            slots.push(slot);
         }
         graph.instances.mark_disposing(key, Some(thread));
         // Whoever runs the constructor disposes what comes of it.

@@ -2,8 +2,9 @@
 
 use super::{plan, run};
 use crate::container::{Instance, ScopeKey, SlotKey};
-use crate::container::{graph::Graph, lock::Container, parts::*};
+use crate::container::{graph::Graph, lock::Container, parts::*, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
+use std::sync::Arc;
 
 /// When a teardown is carried out.
 #[derive(Clone, Copy)]
@@ -85,12 +86,35 @@ impl Container {
     }
 
     /// Disposes and forgets a child scope, now unless that takes the main world.
-    pub fn drop_child(&self, scope: ScopeKey) {
-        let mut graph = self.lock();
-        if graph.scopes.get(scope).is_some_and(|it| it.is_enabled)
-            && let Some(teardown) = graph.set_open(scope, false, TeardownKind::Remove)
-        {
-            run(&mut graph, teardown);
+    pub fn drop_child(&self, child: &Arc<Child>) {
+        let Some(instances) = child.close() else {
+            let mut graph = self.lock();
+            let scope = graph.join(child);
+            if graph.scopes.get(scope).is_some_and(|it| it.is_enabled) {
+                let teardown = graph.set_open(scope, false, TeardownKind::Remove);
+                teardown.into_iter().for_each(|it| run(&mut graph, it));
+            }
+            return;
+        };
+        let entered = ThreadState::enter_teardown();
+        for (instance, id) in instances.into_iter().rev() {
+            if let Err(cause) = Cause::catch(|| drop(instance)) {
+                let service = ServiceId::new(id);
+                self.lock()
+                    .report_error(ToorError::DisposeFailed { service, cause });
+            }
+        }
+        drop(entered);
+        if !child.leave() {
+            // A teardown has met the child meanwhile, and may have left dependencies to this thread.
+            let (mut graph, mut unused) = (self.lock(), NodeKeys::new());
+            for node in child.busy_nodes() {
+                graph.detach(node);
+                let node = graph.instances.remove(node, &mut unused);
+                graph.drop_later(node);
+            }
+            child.scope().inspect(|&scope| graph.remove_scope(scope));
+            run(&mut graph, Teardown::of(unused));
         }
     }
 
@@ -155,6 +179,7 @@ impl Container {
         let slot = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
         let old = graph.slots[slot].node.inspect(|&old| graph.detach(old));
         graph.uncache(id);
+        graph.uncache_slot(slot);
         let node = graph.attach(slot, recipe, Some(new));
         old.inspect(|&old| graph.teardowns.push_replacement(old, node));
         graph.queue.wake_all();
@@ -181,6 +206,7 @@ pub(in crate::container) fn scopes_meant_by(
 /// Returns the nodes to reset for `id`, and renews its slots that have none.
 fn begin_reset(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
     for id in graph.aliases(scope, id) {
+        graph.close_templates(|template| template.recipe.id == id);
         let slot = graph.find(scope, &id);
         if let Some(unbuilt) = slot.filter(|&slot| graph.slots[slot].node.is_none()) {
             graph.renew(unbuilt);

@@ -70,6 +70,7 @@ fn replace(
 
 /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
 fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut NodeKeys) {
+    graph.uncache(id);
     let node_in = |scope| graph.slots[graph.slots.key(scope, id)?].node;
     outdated.extend(node_in(scope));
 
@@ -85,7 +86,6 @@ fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut No
             || node.failure().is_some_and(is_unmet) && graph.scopes.is_within(scope, node.scope)
     }));
 
-    graph.uncache(id);
     graph.slots.forget_clear();
     graph.queue.wake_all();
     graph.mark_changed(id);

@@ -9,7 +9,8 @@ use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
-use crate::{ecs::view::WorldView, ecs::view::container, error::ToorError, recipe::ChildScope};
+use crate::recipe::{ChildScope, Services};
+use crate::{ecs::view::WorldView, ecs::view::container, error::ToorError};
 use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
 use bevy_platform::collections::HashMap;
 use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
@@ -265,11 +266,11 @@ fn dispose_child_scope(
     mut commands: Commands,
 ) {
     if let Ok(child) = scopes.get(discard.entity) {
-        let (container, scope) = (child.container.clone(), child.scope);
+        let child = Services::clone(child);
         // The other observers of the removal run first, as they may still want the scope's services.
         commands.queue(move |world: &mut World| {
-            container.drop_child(scope);
-            if container.has_requests() {
+            child.close_child();
+            if child.container.has_requests() {
                 run(world);
             }
         });

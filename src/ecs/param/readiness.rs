@@ -1,9 +1,11 @@
 //! What a loading screen needs: progress, run conditions and events.
 
+use crate::container::{Container, Progress};
 use crate::error::{ScopeName, ServiceId, ToorError};
-use crate::{container::Progress, ecs::view::WorldView, recipe::Services};
+use crate::{ecs::view::WorldView, recipe::Services};
 use bevy_app::AppLabel;
 use bevy_ecs::{prelude::*, system::SystemParam};
+use std::sync::{Arc, Weak};
 
 /// How far loading has come, in the main world.
 ///
@@ -49,28 +51,51 @@ impl ServiceProgress {
 /// # let mut app = App::new();
 /// app.add_systems(Update, save.run_if(service_ready::<Db>));
 /// ```
-pub fn service_ready<T: ?Sized + 'static>(view: ConditionInput) -> bool {
-    let is_ready =
-        |view: Res<WorldView>| view.container.is_ready(view.scope, &ServiceId::of::<T>());
-    view.0.is_some_and(is_ready)
+pub fn service_ready<T: ?Sized + 'static>(mut input: ConditionInput) -> bool {
+    let is_ready = |view: &WorldView| view.container.is_ready(view.scope, &ServiceId::of::<T>());
+    input.answer(is_ready) == Some(true)
 }
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
-pub fn services_ready(view: ConditionInput) -> bool {
-    let progress = view.0.map(|view| view.container.progress());
-    progress.is_none_or(|progress| progress.pending + progress.failed == 0)
+pub fn services_ready(mut input: ConditionInput) -> bool {
+    let is_done = |it: Progress| it.pending + it.failed == 0;
+    input.answer(|view| is_done(view.container.progress())) != Some(false)
 }
 
 /// Returns a run condition: the scope with this label is declared and open.
 pub fn scope_is_open(label: impl AppLabel) -> impl FnMut(Option<Res<Services>>) -> bool + Clone {
-    let label = label.intern();
-    move |services| services.is_some_and(|services| services.container.is_open(label))
+    let (label, mut last) = (label.intern(), LastAnswer::default());
+    move |services| {
+        services.is_some_and(|it| last.get(&it.container, || it.container.is_open(label)))
+    }
 }
 
 /// What the run conditions read.
 #[derive(SystemParam, derive_more::Debug)]
 #[debug("ConditionInput")]
-pub struct ConditionInput<'w>(Option<Res<'w, WorldView>>);
+pub struct ConditionInput<'w, 's>(Option<Res<'w, WorldView>>, Local<'s, LastAnswer>);
+
+impl ConditionInput<'_, '_> {
+    /// Returns `None` in a world without services.
+    fn answer(&mut self, ask: impl FnOnce(&WorldView) -> bool) -> Option<bool> {
+        let view = self.0.as_ref()?;
+        Some(self.1.get(&view.container, || ask(view)))
+    }
+}
+
+/// Saves a run condition the container's lock for as long as nothing changes there.
+#[derive(Clone, Default)]
+struct LastAnswer(Option<(Weak<Container>, usize, bool)>);
+
+impl LastAnswer {
+    fn get(&mut self, container: &Arc<Container>, ask: impl FnOnce() -> bool) -> bool {
+        let (address, now) = (Arc::as_ptr(container), container.graph_version());
+        match self.0 {
+            Some((ref of, version, answer)) if of.as_ptr() == address && version == now => answer,
+            _ => self.0.insert((Arc::downgrade(container), now, ask())).2,
+        }
+    }
+}
 
 /// Triggered in the main world when a singleton, a managed resource or options have been built.
 ///

@@ -92,6 +92,7 @@ impl<G: Tag> Argument for Tagged<G> {
     type Bound = Instance;
     type Loan = ();
     type Item<'a> = Self;
+    const KEEPS_SCOPE: bool = true;
 
     fn needs(_: Option<&str>, needs: &mut Vec<Dependency>) {
         needs.push(Dependency::new(tag_id::<G>(), DependencyKind::Required));
