@@ -31,7 +31,7 @@ mod wiring;
 
 pub(crate) use inspect::Findings;
 pub use inspect::{ServiceInfo, ServiceStatus};
-pub(crate) use loading::{Attempt, Progress, QueuedBuild};
+pub(crate) use loading::{Attempt, FinishedBuild, Progress, QueuedBuild, Verdict};
 pub(crate) use lock::Container;
 pub(crate) use parts::{Child, ViewFlags, ViewScope};
 pub(crate) use parts::{Declaration, Demand, Layer, Notice, Subscriber, Usage};

@@ -23,8 +23,8 @@ mod scope;
 mod verbs;
 mod view;
 
+pub(crate) use constructor::{BuildStep, ErasedConstructor, WorldConstructor};
 pub use constructor::{DisposeSystem, SystemConstructor};
-pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
 pub(crate) use frame::{Phase, add_frame_hook, note_plugin};
 pub use frame::{ToorSettings, ToorSystems};
 pub use param::*;

@@ -103,6 +103,7 @@ mod container;
 mod derive;
 mod ecs;
 mod error;
+mod modifiers;
 mod options;
 mod plugin;
 mod recipe;

@@ -1,11 +1,13 @@
 //! What the lazy-init system does with the [`BuildQueue`](super::parts::BuildQueue): starting
 //! preloaded, async and system constructors, and publishing what tasks have made.
 
+mod finish;
 mod start;
 mod task;
 
+pub(crate) use self::finish::{FinishedBuild, Verdict};
 pub(crate) use self::start::{Attempt, QueuedBuild};
-use crate::container::{SlotKey, lock::Container, parts::*, resolve::construction};
+use crate::container::{SlotKey, lock::Container, parts::*};
 use crate::error::ServiceId;
 use std::sync::Arc;
 
@@ -20,8 +22,8 @@ pub(crate) struct Progress {
     pub usage: Usage,
     /// Whether a subscriber has yet to hear of a change.
     pub has_notifications: bool,
-    /// Whether a teardown waits for the main world, and for nothing else.
-    pub has_teardowns: bool,
+    /// Whether a teardown or an outcome waits for the main world, and for nothing else.
+    pub has_due_work: bool,
 }
 
 impl Container {
@@ -35,7 +37,7 @@ impl Container {
             polls: graph.queue.needs_polling(),
             usage: graph.registry.usage(),
             has_notifications: graph.changes.has_unheard(),
-            has_teardowns: graph.teardowns.has_due(),
+            has_due_work: graph.teardowns.has_due() || graph.queue.has_finished(),
         }
     }
 
@@ -52,7 +54,7 @@ impl Container {
 
     /// Has the postponed services tried again.
     pub fn poll(&self) {
-        self.lock().queue.wake(Wait::NextFrame);
+        self.lock().queue.poll();
     }
 
     pub fn postpone(&self, slot: SlotKey) {
@@ -86,20 +88,5 @@ impl Container {
     /// Returns the async constructors that are running.
     pub fn tasks(&self) -> Vec<Arc<dyn Task>> {
         self.lock().queue.tasks().values().cloned().collect()
-    }
-
-    /// Publishes the outcomes of finished tasks. The main world does this, so that a service and
-    /// its resource become ready together. Returns all that it has to pass on.
-    pub fn collect(&self) -> Vec<Notice> {
-        let mut graph = self.lock();
-        for key in graph.queue.take_finished() {
-            if graph.is_attached(key)
-                && !graph.instances[key].is_disposing
-                && let State::Finished(outcome) = graph.instances.set_state(key, State::Building)
-            {
-                construction::accept(&mut graph, key, outcome.map_err(|error| *error));
-            }
-        }
-        graph.changes.take_notices()
     }
 }

@@ -84,6 +84,8 @@ pub struct Registration {
     pub(crate) kind: ServiceKind,
     pub(crate) make: Make,
     pub(crate) dependencies: Vec<Dependency>,
+    /// What the main world asks before it starts the constructor, and before it publishes the outcome.
+    pub(crate) steps: Vec<Opaque>,
     pub(crate) hooks: Vec<Hook>,
     /// Run on each instance before anyone sees it.
     pub(crate) checks: Vec<Cast>,
@@ -117,6 +119,7 @@ impl Registration {
             kind,
             make,
             dependencies: Vec::new(),
+            steps: Vec::new(),
             hooks: Vec::new(),
             checks: Vec::new(),
             exposed: Vec::new(),
@@ -188,7 +191,7 @@ impl Registration {
 
     /// Whether only the lazy-init system can start the constructor, so that readers have to wait.
     pub(super) fn waits(&self) -> bool {
-        matches!(self.make, Make::Async(_) | Make::InWorld(_))
+        matches!(self.make, Make::Async(_) | Make::InWorld(_)) || !self.steps.is_empty()
     }
 
     /// Whether instances belong to this service, and so are announced and disposed.

@@ -1,12 +1,14 @@
 //! Constructors and dispose hooks that need the main world.
 
 mod runner;
+mod step;
 mod system;
 
 use crate::container::{Make, QueuedBuild};
 use crate::sync::MutexExt;
 use bevy_ecs::prelude::*;
 use std::{any::Any, sync::Mutex, sync::MutexGuard};
+pub(crate) use step::*;
 pub use system::*;
 
 /// A constructor that needs the main world. The lazy-init system runs it once it is wanted.

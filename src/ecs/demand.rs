@@ -40,9 +40,9 @@ pub(crate) enum Guess {
 }
 
 impl Guess {
-    fn of(kind: ServiceKind) -> Self {
-        match kind {
-            ServiceKind::System | ServiceKind::Managed => Self::Systems,
+    fn of(recipe: &Registration) -> Self {
+        match recipe.kind {
+            ServiceKind::System | ServiceKind::Managed if recipe.steps.is_empty() => Self::Systems,
             _ => Self::Tasks,
         }
     }
@@ -100,7 +100,7 @@ impl Readers {
         let mut unwanted = None;
         let found = container.look(scope, id, |recipe| {
             let demand = self.demand(id, recipe);
-            unwanted = (demand == Demand::None).then(|| Guess::of(recipe.kind));
+            unwanted = (demand == Demand::None).then(|| Guess::of(recipe));
             demand
         });
         if let (Ok(None), Some(class)) = (&found, unwanted) {
@@ -131,7 +131,7 @@ impl Readers {
         {
             self.named.push(id.clone());
         }
-        self.demand_for(resource.type_id, Guess::of(recipe.kind))
+        self.demand_for(resource.type_id, Guess::of(recipe))
     }
 
     fn demand_for(&self, resource: TypeId, class: Guess) -> Demand {

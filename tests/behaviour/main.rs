@@ -41,4 +41,5 @@ mod tasks;
 mod tasks_interrupted;
 mod threads;
 mod validation;
+mod wait_until;
 mod wanted;

@@ -94,8 +94,9 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
 
 /// Says what a pending slot waits for.
 fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
-    if let Some((input, _)) = graph.queue.missing_input(slot) {
-        return input.clone();
+    let input = graph.queue.missing_input(slot).map(|(input, _)| input);
+    if let Some(reason) = graph.queue.reason(slot).or(input) {
+        return reason.clone();
     }
     let awaited = graph.node_in(slot).map(|node| node.awaits.clone());
     for (scope, id) in awaited.unwrap_or_default() {

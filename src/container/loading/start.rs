@@ -11,6 +11,7 @@ use std::sync::Arc;
 /// A slot that has been taken off the queue, for [`Container::start`] or [`Container::attempt`].
 pub(crate) struct QueuedBuild {
     pub slot: SlotKey,
+    pub version: u64,
     pub scope: ScopeKey,
     pub demand: Demand,
     pub registration: Arc<Registration>,
@@ -37,11 +38,27 @@ impl Container {
             Some(QueuedBuild {
                 registration: graph.recipe(slot)?.clone(),
                 slot,
+                version: graph.slots[slot].version,
                 scope: graph.slots[slot].scope,
                 demand: graph.demand(slot),
             })
         };
-        slots.filter_map(describe).collect()
+        let is_due = |&slot: &_| graph.node_in(slot).is_none() && graph.is_eager(slot);
+        slots.filter(is_due).filter_map(describe).collect()
+    }
+
+    /// Notes what a step of the recipe waits for, if anything. The build is then tried again in the
+    /// next frame, and its dependencies load meanwhile.
+    pub fn set_waiting(&self, build: &QueuedBuild, reason: Option<String>) {
+        let (graph, waits) = (&mut *self.lock(), reason.is_some());
+        if graph.slots.contains_key(build.slot) {
+            graph.set_stuck(build.slot, waits);
+            graph.queue.set_reason(build.slot, reason);
+            if waits {
+                readiness::of(graph, build.slot, build.demand);
+                graph.postpone(build.slot);
+            }
+        }
     }
 
     /// Builds a preloaded service, or returns the task of an async one. Also returns whether a
@@ -55,6 +72,13 @@ impl Container {
             graph.set_stuck(slot, false);
             let construction = Construction::begin(&mut graph, slot, recipe);
             return (true, Some(task::new(self, &mut graph, construction)));
+        }
+        if recipe.waits() {
+            let construction = Construction::begin(&mut graph, slot, recipe);
+            drop(graph);
+            let made = construction.run(self, || construction.make(self));
+            construction.finish(self, made);
+            return (true, None);
         }
         let (scope, id) = (graph.slots[slot].scope, graph.slots[slot].id.clone());
         let error = graph.unlocked(|| Resolver::new(self, scope).optional(&id).err());

@@ -1,5 +1,6 @@
 //! The task of an async constructor.
 
+use super::finish::replace_with_failure;
 use crate::container::{NodeKey, graph::Graph, lock::Container, parts::Task};
 use crate::container::{registration::*, resolve::construction::*, thread::*};
 use crate::error::{Cause, Chain, ToorError};
@@ -98,7 +99,7 @@ impl Constructor {
         let outcome = construction.outcome(made);
         let mut graph = self.container.lock();
         construction.end(&mut graph);
-        graph.queue.finish(self.node);
+        graph.queue.remove_task(self.node);
         set_finished(&mut graph, self.node, outcome);
     }
 
@@ -146,21 +147,6 @@ impl Task for Constructor {
                 log::warn!("the async constructor of `{service}` is still running after {SLOW:?}");
             }
             _ => {}
-        }
-    }
-}
-
-/// Detaches a node that has not been published, and fails its slot with the same dependencies.
-pub(super) fn replace_with_failure(graph: &mut Graph, key: NodeKey, error: ToorError) {
-    graph.detach(key);
-    graph.instances.mark_disposing(key, None);
-    let node = &graph.instances[key];
-    let (slot, dependencies) = ((node.slot, node.recipe.clone()), node.dependencies.clone());
-    let failed = fail(graph, slot, error, &[]);
-    for key in dependencies {
-        let dependency = graph.instances.get(key);
-        if dependency.is_some_and(|it| !it.is_unfinished()) {
-            graph.instances.link(failed, key);
         }
     }
 }

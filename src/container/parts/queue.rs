@@ -23,6 +23,10 @@ pub(crate) struct BuildQueue {
     tasks: HashMap<NodeKey, Arc<dyn Task>>,
     /// Nodes whose result the main world has yet to publish.
     finished: Vec<NodeKey>,
+    /// The same, for those that a step has put off until the next frame.
+    finished_later: Vec<NodeKey>,
+    /// What a step of the recipe is waiting for.
+    reasons: HashMap<SlotKey, String>,
     /// Work outside the container that counts as loading.
     other_work: Vec<IsPending>,
 }
@@ -102,7 +106,8 @@ impl BuildQueue {
     /// Whether the next frame has work even if nothing changes.
     pub fn needs_polling(&self) -> bool {
         let [now, next_frame, _] = &self.lists;
-        !(now.is_empty() && next_frame.is_empty() && self.tasks.is_empty())
+        let is_building = !self.tasks.is_empty() || !self.finished_later.is_empty();
+        is_building || self.has_finished() || !now.is_empty() || !next_frame.is_empty()
     }
 
     pub fn set_demand(&mut self, slot: SlotKey, demand: Demand) {
@@ -119,6 +124,7 @@ impl BuildQueue {
         if old != new {
             self.entry_mut(slot).load_state = new;
             old.inspect(|_| _ = self.missing_inputs.remove(&slot));
+            old.inspect(|_| _ = self.reasons.remove(&slot));
             old.inspect(|&old| self.counts[old as usize] -= 1);
             new.inspect(|&new| self.counts[new as usize] += 1);
         }
@@ -133,12 +139,18 @@ impl BuildQueue {
     }
 
     /// Ends the wait of the slots that wait for this.
-    pub fn wake(&mut self, wait: Wait) {
+    fn wake(&mut self, wait: Wait) {
         let woken = mem::take(&mut self.lists[wait as usize]);
         self.lists[Wait::Nothing as usize].extend(woken);
     }
 
-    /// Ends every wait, since something has happened that may let those slots go on.
+    /// Ends the waits for the next frame.
+    pub fn poll(&mut self) {
+        self.wake(Wait::NextFrame);
+        self.finished.append(&mut self.finished_later);
+    }
+
+    /// Ends every slot's wait, since something has happened that may let those slots go on.
     pub fn wake_all(&mut self) {
         self.wake(Wait::Dependency);
         self.wake(Wait::NextFrame);
@@ -167,6 +179,15 @@ impl BuildQueue {
         mem::take(&mut self.new)
     }
 
+    pub fn reason(&self, slot: SlotKey) -> Option<&String> {
+        self.reasons.get(&slot)
+    }
+
+    pub fn set_reason(&mut self, slot: SlotKey, reason: Option<String>) {
+        self.reasons.remove(&slot);
+        self.reasons.extend(reason.map(|reason| (slot, reason)));
+    }
+
     pub fn missing_input(&self, slot: SlotKey) -> Option<&(String, bool)> {
         self.missing_inputs.get(&slot)
     }
@@ -190,6 +211,7 @@ impl BuildQueue {
     pub fn remove(&mut self, slot: SlotKey) {
         self.set_load_state(slot, None);
         self.entries.remove(slot);
+        self.set_reason(slot, None);
     }
 
     pub fn tasks(&self) -> &HashMap<NodeKey, Arc<dyn Task>> {
@@ -200,9 +222,20 @@ impl BuildQueue {
         self.tasks.insert(node, task);
     }
 
-    pub fn finish(&mut self, node: NodeKey) {
+    pub fn remove_task(&mut self, node: NodeKey) {
         self.tasks.remove(&node);
+    }
+
+    pub fn finish(&mut self, node: NodeKey) {
         self.finished.push(node);
+    }
+
+    pub fn finish_later(&mut self, node: NodeKey) {
+        self.finished_later.push(node);
+    }
+
+    pub fn has_finished(&self) -> bool {
+        !self.finished.is_empty()
     }
 
     pub fn take_finished(&mut self) -> Vec<NodeKey> {

@@ -71,7 +71,8 @@ impl Construction {
         graph.set_changed();
     }
 
-    /// Publishes the outcome, or returns `None` if a reset overtook it and it has been disposed.
+    /// Publishes the outcome, or leaves it to the recipe's steps. Returns `None` if a reset overtook
+    /// it, and it has been disposed.
     #[inline(never)]
     pub fn finish(self, container: &Container, made: Result<Made, Cause>) -> Option<Outcome> {
         let outcome = self.outcome(made);
@@ -80,6 +81,10 @@ impl Construction {
         if !graph.is_attached(self.node) {
             set_finished(&mut graph, self.node, outcome);
             return None;
+        }
+        if !self.recipe.steps.is_empty() {
+            set_finished(&mut graph, self.node, outcome.clone());
+            return Some(outcome);
         }
         // A constructor that opened this node's scope could not know until now what it was built from.
         if let Some((address, outer)) = ThreadState::current().constructor
@@ -99,8 +104,9 @@ impl Construction {
 pub(in crate::container) fn set_finished(graph: &mut Locked, node: NodeKey, outcome: Outcome) {
     let state = State::Finished(outcome.map_err(Box::new));
     graph.instances.set_state(node, state);
-    if !graph.is_attached(node) {
-        teardown::run(graph, Teardown::of([node]));
+    match graph.is_attached(node) {
+        true => graph.queue.finish(node),
+        false => teardown::run(graph, Teardown::of([node])),
     }
 }
 
@@ -147,19 +153,26 @@ pub(crate) fn fail(
     node
 }
 
-/// Publishes an outcome, unless it is an error that asking again may not give.
+/// Whether the outcome is an error that asking again may not give.
+pub(crate) fn is_transient(node: &Node, outcome: &Outcome) -> bool {
+    match outcome {
+        Err(ToorError::NotReady { .. } | ToorError::Disposing { .. }) => true,
+        // From a shallower stack it may fit, but a waiting service starts at the top already.
+        Err(ToorError::TooDeep { .. }) => !node.recipe.waits(),
+        Err(error) => error.is_interruption(),
+        Ok(_) => false,
+    }
+}
+
+/// Publishes an outcome, or if it is transient, has the service built again later.
 pub(crate) fn accept(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
     let node = &graph.instances[key];
-    match &outcome {
-        Err(error @ ToorError::NotReady { service, .. }) => {
-            let path = error.chain().iter().skip(1).chain([service]);
-            learn_path(graph, node.slot, path);
-        }
-        Err(ToorError::Disposing { .. }) => {}
-        Err(error) if error.is_interruption() => {}
-        // From a shallower stack it may fit, but a waiting service starts at the top already.
-        Err(ToorError::TooDeep { .. }) if !node.recipe.waits() => {}
-        _ => return publish(graph, key, outcome),
+    if !is_transient(node, &outcome) {
+        return publish(graph, key, outcome);
+    }
+    if let Err(error @ ToorError::NotReady { service, .. }) = &outcome {
+        let path = error.chain().iter().skip(1).chain([service]);
+        learn_path(graph, node.slot, path);
     }
     abandon(graph, key);
 }

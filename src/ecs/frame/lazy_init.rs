@@ -3,8 +3,8 @@
 //! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
 
 use super::{Runtime, Stage, missing};
-use crate::container::{Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
-use crate::ecs::constructor::{ErasedConstructor, Teardown};
+use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
+use crate::ecs::constructor::{ErasedConstructor, Teardown, after_build, before_build};
 use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
@@ -152,8 +152,11 @@ impl Run {
         if self.container.tear_down_requested(&mut Teardown(world)) {
             return true;
         }
+        for build in self.container.take_finished() {
+            self.container.decide(&build, after_build(world, &build));
+        }
         // Notices are collected before the sync, so that each is announced after its resource is there.
-        let notices = self.container.collect();
+        let notices = self.container.take_notices();
         self.update_resources(world);
         let progress = self.container.progress();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
@@ -174,7 +177,7 @@ impl Run {
         for build in &builds {
             self.isolate(|run| run.start(world, build));
         }
-        has_news || is_behind || progress.has_teardowns || !builds.is_empty()
+        has_news || is_behind || progress.has_due_work || !builds.is_empty()
     }
 
     /// Tells the container what the main world wants, and gives the world what it can read.
@@ -228,8 +231,21 @@ impl Run {
     fn start(&mut self, world: &mut World, build: &QueuedBuild) {
         let starts = self.starts.entry(build.slot).or_default();
         if *starts >= MAX_STARTS {
-            self.container.postpone(build.slot);
-        } else if let Make::InWorld(erased) = &build.registration.make {
+            return self.container.postpone(build.slot);
+        }
+        if !build.registration.steps.is_empty() {
+            match before_build(world, build) {
+                Ok(None) => self.container.set_waiting(build, None),
+                Ok(reason) => return self.container.set_waiting(build, reason),
+                Err(error) => {
+                    *starts += 1;
+                    self.container
+                        .attempt(build, &[], || Attempt::Made(Err(error)));
+                    return;
+                }
+            }
+        }
+        if let Make::InWorld(erased) = &build.registration.make {
             let mut constructor = ErasedConstructor::lock(&**erased);
             let is_early_guess = build.demand == Demand::Guessed && self.stage < Stage::Running;
             if is_early_guess && constructor.runs_without_inputs() {

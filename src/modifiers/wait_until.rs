@@ -1,0 +1,72 @@
+use crate::container::QueuedBuild;
+use crate::ecs::BuildStep;
+use crate::error::short_name;
+use crate::recipe::{Recipe, kind::CanPreload};
+use bevy_ecs::{prelude::*, schedule::BoxedCondition, system::RunSystemError};
+use std::any::type_name_of_val;
+
+impl<K> Recipe<K> {
+    /// Holds the constructor back until a Bevy run condition is true.
+    ///
+    /// The service then waits as an async one does, and counts in the loading progress. The
+    /// condition runs in the main world, and only while the service is
+    /// [wanted](crate::guide::waiting#wanted-services) and unbuilt. It counts as false while one of
+    /// its parameters does not exist. After a second call, both have to be true.
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
+    /// #[derive(Resource)]
+    /// struct Consent;
+    ///
+    /// struct Telemetry;
+    ///
+    /// let mut app = App::new();
+    /// app.add_plugins(ToorPlugin).add_services(
+    ///     Singleton::<Telemetry>::lazy(|| Telemetry)
+    ///         .wait_until(resource_exists::<Consent>)
+    ///         .preload(),
+    /// );
+    ///
+    /// app.update();
+    /// assert!(app.services().get::<Telemetry>().is_err());
+    /// app.insert_resource(Consent).update();
+    /// assert!(app.services().get::<Telemetry>().is_ok());
+    /// ```
+    pub fn wait_until<M>(self, condition: impl SystemCondition<M>) -> Self
+    where
+        K: CanPreload,
+    {
+        self.with_step(WaitUntil {
+            name: type_name_of_val(&condition),
+            condition: Box::new(IntoSystem::into_system(condition)),
+            is_initialized: false,
+        })
+    }
+}
+
+struct WaitUntil {
+    condition: BoxedCondition,
+    name: &'static str,
+    is_initialized: bool,
+}
+
+impl BuildStep for WaitUntil {
+    fn before(&mut self, world: &mut World, _: &QueuedBuild) -> Result<Option<String>> {
+        if !self.is_initialized {
+            self.condition.initialize(world);
+            self.is_initialized = true;
+        }
+        let is_met = match self.condition.run((), world) {
+            Err(RunSystemError::Failed(error)) if !is_missing_parameter(&error) => {
+                return Err(error);
+            }
+            outcome => outcome.unwrap_or(false),
+        };
+        let name = || short_name(self.name);
+        Ok((!is_met).then(|| format!("its `wait_until` condition `{}`", name())))
+    }
+}
+
+fn is_missing_parameter(error: &BevyError) -> bool {
+    error.is::<bevy_ecs::system::SystemParamValidationError>()
+}
