@@ -3,14 +3,16 @@
 mod cause;
 mod chain;
 mod id;
+mod scope_name;
 
 use bevy_ecs::error::BevyError;
 pub use cause::Cause;
 pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
 use derive_more::{Deref, IntoIterator};
+pub use id::ServiceId;
 pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, short_name};
-pub use id::{ScopeName, ServiceId};
+pub use scope_name::ScopeName;
 use std::{fmt, time::Duration};
 use thiserror::Error;
 

@@ -118,9 +118,10 @@ pub use derive::Service;
 #[doc(hidden)]
 pub use derive::support as __derive;
 pub use ecs::{
-    AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ServiceDisposed, ServiceFailed,
-    ServiceProgress, ServiceReady, Singleton, SystemConstructor, Tagged, ToorAppExt, ToorExt,
-    ToorSettings, ToorSystems, ToorWorldExt, scope_is_open, service_ready, services_ready,
+    AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ScopeClosed, ScopeOpened,
+    ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, Singleton, SystemConstructor,
+    Tagged, ToorAppExt, ToorExt, ToorSettings, ToorSystems, ToorWorldExt, scope_is_open,
+    service_ready, services_ready,
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use options::{LiveOptions, Options, OptionsExt};
@@ -146,11 +147,11 @@ pub mod prelude {
     pub use crate::{
         AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs,
         LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt, Platform,
-        Recipe, Recipes, RequiredLifetime, Scope, ScopeName, ServiceDisposed, ServiceFailed,
-        ServiceId, ServiceInfo, ServiceKind, ServiceProgress, ServiceReady, ServiceReport,
-        ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError, ToorExt,
-        ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors, scope_is_open,
-        service_ready, services_ready,
+        Recipe, Recipes, RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened,
+        ServiceDisposed, ServiceFailed, ServiceId, ServiceInfo, ServiceKind, ServiceProgress,
+        ServiceReady, ServiceReport, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt,
+        ToorError, ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors,
+        scope_is_open, service_ready, services_ready,
     };
 }
 

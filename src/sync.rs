@@ -1,5 +1,7 @@
-//! Locking without poison.
+//! Locking without poison, and futures that need not be `Send` on the web.
 
+use bevy_tasks::ConditionalSend;
+use std::pin::Pin;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) trait MutexExt<T: ?Sized> {
@@ -13,4 +15,16 @@ impl<T: ?Sized> MutexExt<T> for Mutex<T> {
     fn locked(&self) -> MutexGuard<'_, T> {
         self.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+/// Boxes a future of the user's, which need not be `Send` on the web.
+///
+/// The container has to be `Send` there too, as every resource does. The wrapper makes it so by
+/// checking that the future stays on its thread, and a browser gives Bevy only one.
+pub(crate) fn box_future<'a, T>(
+    future: impl Future<Output = T> + ConditionalSend + 'a,
+) -> Pin<Box<dyn Future<Output = T> + Send + 'a>> {
+    #[cfg(target_arch = "wasm32")]
+    let future = send_wrapper::SendWrapper::new(future);
+    Box::pin(future)
 }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod driver;
+mod events;
 mod own_schedule;
 #[cfg(feature = "state")]
 pub(super) mod state;
@@ -12,6 +13,7 @@ use crate::ecs::{frame, frame::Runtime, frame::lazy_init, view::container};
 use crate::error::{CallSite, ToorError};
 use bevy_app::{AppLabel, prelude::*};
 use bevy_ecs::prelude::*;
+pub use events::{ScopeClosed, ScopeOpened};
 pub(crate) use {commands::HeldCommands, sub_apps::*};
 
 /// A named scope, for [`add_scope`](crate::ToorAppExt::add_scope): a group of services that are

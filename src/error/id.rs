@@ -1,7 +1,5 @@
-use bevy_app::InternedAppLabel;
 use bevy_platform::collections::{HashMap, HashSet};
 use bevy_platform::hash::{FixedHasher, NoOpHash};
-use derive_more::Display;
 use disqualified::ShortName;
 use smallvec::SmallVec;
 use std::any::{TypeId, type_name};
@@ -158,31 +156,6 @@ impl TypeKey {
             is_tag: true,
             type_name: type_name::<G>,
             ..Self::plain::<Key>()
-        }
-    }
-}
-
-/// Which scope is meant.
-#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ScopeName {
-    /// The scope of the app itself.
-    #[display("the root scope")]
-    Root,
-    /// A [`Scope`](crate::Scope) with this label.
-    #[display("scope `{_0:?}`")]
-    Named(InternedAppLabel),
-    /// A [`ChildScope`](crate::ChildScope), which has no name.
-    #[display("a child scope")]
-    Child,
-}
-
-impl ScopeName {
-    pub(super) fn closed_hint(self) -> &'static str {
-        match self {
-            Self::Root => "the app has exited, so stop using its services",
-            Self::Named(_) => "enter its state or call `open_scope`, and open its parents too",
-            Self::Child => "keep the `ChildScope` alive and its parents open while it is in use",
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Plain functions as constructors.
 
 use super::{Argument, Item};
-use crate::container::BoxFuture;
+use crate::{container::BoxFuture, sync::box_future};
 use bevy_ecs::{error::BevyError, never::Never, system::In};
+use bevy_tasks::ConditionalSend;
 use std::sync::Arc;
 use variadics_please::all_tuples;
 
@@ -221,10 +222,10 @@ macro_rules! impl_async_call {
         impl<'a, F, Fut, $($P),*> AsyncCall<'a, ($($P,)*), Fut::Output> for F
         where
             F: Fn($($P),*) -> Fut,
-            Fut: Future + Send + 'a,
+            Fut: Future + ConditionalSend + 'a,
         {
             fn call_boxed(&self, ($($p,)*): ($($P,)*)) -> BoxFuture<'a, Fut::Output> {
-                Box::pin(self($($p),*))
+                box_future(self($($p),*))
             }
         }
     };

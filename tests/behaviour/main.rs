@@ -10,8 +10,11 @@ mod environments;
 mod exit;
 mod factories;
 mod failure;
+mod first_guesses;
 mod found;
 mod hostile_code;
+#[cfg(feature = "reflect")]
+mod inspector;
 mod limits;
 mod live_options;
 mod loading;
@@ -27,9 +30,13 @@ mod registration;
 mod removal;
 mod render_world;
 mod report;
+mod resource_options;
 mod saved_games;
 mod scope_tree;
 mod singletons;
+mod slow_builds;
+#[cfg(feature = "trace")]
+mod spans;
 #[cfg(feature = "state")]
 mod states;
 mod sub_apps;
@@ -40,6 +47,7 @@ mod task_pools;
 mod tasks;
 mod tasks_interrupted;
 mod threads;
+mod until_ready;
 mod validation;
 mod wait_until;
 mod wanted;

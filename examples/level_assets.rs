@@ -1,0 +1,3 @@
+//! A level whose assets load, reload and unload.
+
+fn main() {}

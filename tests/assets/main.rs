@@ -1,0 +1,1 @@
+//! Services that wait for assets, with the real `AssetServer` and files on disk.

@@ -1,0 +1,1 @@
+//! The reflected view of the services.

@@ -1,0 +1,1 @@
+//! Options that follow a resource.

@@ -1,0 +1,1 @@
+//! The warning about a slow lazy constructor.

@@ -1,0 +1,1 @@
+//! The async form of `update_until_ready`.

@@ -1,0 +1,1 @@
+//! Options that follow a group of Bevy's settings plugin.
