@@ -108,6 +108,8 @@ mod options;
 mod plugin;
 mod recipe;
 mod report;
+#[path = "error/span.rs"]
+mod span;
 mod sync;
 pub mod testing;
 

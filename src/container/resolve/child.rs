@@ -9,6 +9,7 @@ use super::{Resolver, construction::Construction};
 use crate::container::{NodeKey, ScopeKey, graph::Graph, lock::Container, parts::*};
 use crate::container::{registration::*, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
+use crate::span;
 #[cfg(test)]
 use shuttle::thread_local;
 use slotmap::Key;
@@ -71,7 +72,10 @@ impl Container {
         child.begin(template.clone()).ok()?;
         BUILDING_FOR.with(|it| it.replace(Some(child.clone())));
         let entered = ThreadState::enter_constructor(self.address(), NodeKey::null(), false);
-        let made = Cause::catch(|| call(&*template.arguments));
+        let made = Cause::catch(|| {
+            let _span = span::constructor(&template.recipe.id);
+            call(&*template.arguments)
+        });
         drop(entered);
         BUILDING_FOR.with(RefCell::take);
         if let Ok(Ok(instance)) = &made

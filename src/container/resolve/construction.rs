@@ -3,6 +3,7 @@
 use crate::container::{NodeKey, ScopeKey, SlotKey, graph::Graph, lock::*, parts::*};
 use crate::container::{registration::*, teardown, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
+use crate::span;
 use bevy_platform::time::Instant;
 use std::sync::Arc;
 
@@ -48,7 +49,14 @@ impl Construction {
     pub fn run<R>(&self, container: &Container, code: impl FnOnce() -> R) -> Result<R, Cause> {
         let has_world = matches!(self.recipe.make, Make::InWorld(_));
         let _entered = ThreadState::enter_constructor(container.address(), self.node, has_world);
+        let _span = self.is_users().then(|| span::constructor(&self.id));
         Cause::catch(code)
+    }
+
+    /// Whether this runs a user's constructor, and does not just bind a factory or share an instance.
+    fn is_users(&self) -> bool {
+        let shares = matches!(self.recipe.make, Make::Kept(_) | Make::TagMembers);
+        self.recipe.owns_instances() && !shares
     }
 
     /// Turns what the constructor did into the service's outcome. Runs user code.
