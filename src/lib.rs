@@ -89,6 +89,8 @@
 //! | `derive` | `#[derive(Service)]`, which writes a recipe from a type's fields |
 //! | `discover` | `discover!()`, which collects the derived services of a crate or module |
 //! | `asset` | `Options::from_asset`, for TOML and RON files |
+//! | `reflect` | `ServiceInspector` and `ResetService`, for Bevy Remote and the inspectors |
+//! | `trace` | a `tracing` span for each constructor and dispose hook |
 //! | `multi_threaded`, `file_watcher` | Bevy's features of those names, for programs that use its sub-crates |
 //!
 //! When something goes wrong, look its message up in [`guide::troubleshooting`].
@@ -96,7 +98,7 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // The core knows no feature, so without some of them, parts of its seams go unused.
 #![cfg_attr(not(feature = "asset"), allow(dead_code, unused_imports))]
-#![cfg_attr(not(feature = "state"), allow(dead_code))]
+#![cfg_attr(not(all(feature = "state", feature = "reflect")), allow(dead_code))]
 
 mod container;
 #[cfg(feature = "derive")]
@@ -133,6 +135,8 @@ pub use recipe::{
     Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
 };
 pub use report::ServiceReport;
+#[cfg(feature = "reflect")]
+pub use report::{InspectedService, ResetService, ServiceInspector};
 
 /// What most programs need. Nothing in it clashes with `bevy::prelude`.
 pub mod prelude {
@@ -155,6 +159,9 @@ pub mod prelude {
         ToorError, ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors,
         scope_is_open, service_ready, services_ready,
     };
+    #[cfg(feature = "reflect")]
+    #[doc(no_inline)]
+    pub use crate::{ResetService, ServiceInspector};
 }
 
 /// The pages of the manual. This module exists only in the documentation.

@@ -2,12 +2,14 @@ mod platform;
 
 pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};
+use crate::report;
 use bevy_app::prelude::*;
 
 /// Adds the locator to an app, before or after the plugins that add services.
 ///
 /// It runs the [`ToorSystems`](crate::ToorSystems), validates the wiring before the first system as
-/// [`ToorSettings`](crate::ToorSettings) says, and registers the [`Platform`].
+/// [`ToorSettings`](crate::ToorSettings) says, and registers the [`Platform`]. With the
+/// feature `reflect`, it also adds `ServiceInspector` and `ResetService`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ToorPlugin;
 
@@ -19,6 +21,7 @@ impl Plugin for ToorPlugin {
             let mut platform = Singleton::<Platform>::lazy(Platform::current).if_missing();
             platform.registration.is_built_in = true;
             app.add_services(platform);
+            report::install(app.world_mut());
         }
     }
 

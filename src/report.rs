@@ -1,11 +1,17 @@
-//! The service graph as data, as a table and as a picture.
+//! The service graph as data, as a table and as a picture, and what else shows services at work.
 
 mod diagram;
+#[cfg(feature = "reflect")]
+mod inspector;
+mod slow_builds;
 mod table;
 
-use crate::container::ServiceInfo;
+#[cfg(feature = "reflect")]
+pub use self::inspector::{InspectedService, ResetService, ServiceInspector};
+use crate::container::{Container, ScopeKey, ServiceInfo};
 use crate::error::{ScopeName, ServiceId};
 use crate::recipe::Services;
+use bevy_ecs::world::World;
 use bevy_platform::collections::{HashMap, HashSet};
 use derive_more::{Deref, IntoIterator};
 
@@ -38,13 +44,17 @@ impl Services {
     /// [`Platform`](crate::Platform) is left out while nothing uses it.
     #[must_use]
     pub fn report(&self) -> ServiceReport {
-        let mut services = self.container.snapshot(self.resolver().scope);
-        services.sort_by_cached_key(|service| sort_key(service.scope, &service.id));
-        ServiceReport(services)
+        ServiceReport::of(&self.container, self.resolver().scope)
     }
 }
 
 impl ServiceReport {
+    fn of(container: &Container, from: ScopeKey) -> Self {
+        let mut services = container.snapshot(from);
+        services.sort_by_cached_key(|service| sort_key(service.scope, &service.id));
+        Self(services)
+    }
+
     /// Returns a function that names a service by its short name, or in full if that is ambiguous.
     fn titles(&self) -> impl Fn(&ServiceId) -> String + use<> {
         let (mut first, mut ambiguous) = (HashMap::new(), HashSet::new());
@@ -59,6 +69,13 @@ impl ServiceReport {
             short => short,
         }
     }
+}
+
+/// Adds the slow-build warning and the inspector to the main world.
+pub(crate) fn install(world: &mut World) {
+    slow_builds::install(world);
+    #[cfg(feature = "reflect")]
+    inspector::install(world);
 }
 
 fn sort_key(scope: ScopeName, id: &ServiceId) -> impl Ord + use<> {

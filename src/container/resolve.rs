@@ -8,10 +8,11 @@ mod child;
 pub(super) mod construction;
 mod later;
 pub(super) mod readiness;
+mod stall;
 mod step;
 
 pub(crate) use self::later::Waiter;
-use self::{construction::Construction, step::*};
+use self::{construction::Construction, stall::Stall, step::*};
 use crate::container::{
     NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
 };
@@ -135,7 +136,11 @@ impl<'a> Resolver<'a> {
                 ControlFlow::Continue(construction) => construction,
                 ControlFlow::Break(answer) => return answer,
             };
+            let stall = Stall::begin(self);
             let made = construction.run(self.container, || construction.make(self.container));
+            if let Some(stall) = stall {
+                stall.end(self.container, &construction, matches!(made, Ok(Ok(_))));
+            }
             // No outcome means that a reset overtook the constructor.
             if let Some(outcome) = construction.finish(self.container, made) {
                 return outcome.map(Some);
@@ -167,7 +172,7 @@ impl<'a> Resolver<'a> {
                      this thread, hand this thread the constructor's own `Services` to see the cycle"
                     )
                 }
-                Ok(_) => graph.wait(WAIT_LIMIT),
+                Ok(_) => stall::excused(|| graph.wait(WAIT_LIMIT)),
             }
         })
     }

@@ -75,6 +75,15 @@ impl Container {
         });
         Vec::from_iter(shown.into_iter().filter_map(|slot| describe(&graph, slot)))
     }
+
+    /// Returns the slot of a service in the root or a named scope, and the slot's version.
+    pub fn slot_of(&self, service: &ServiceInfo) -> Option<(SlotKey, u64)> {
+        let graph = self.lock();
+        let mut named = graph.scopes.named().iter();
+        let scope = named.find(|&&scope| graph.scopes.name(scope) == service.scope)?;
+        let slot = graph.slots.key(*scope, &service.id)?;
+        Some((slot, graph.slots[slot].version))
+    }
 }
 
 /// Whether the slot holds its scope's instance of an ancestor's `.per_scope()` recipe.

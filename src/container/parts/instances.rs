@@ -11,7 +11,7 @@
 //!   it, or a detached node still uses it. Nobody can read it, and it goes with its last dependent.
 
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
-use crate::error::{IdMap, ServiceId, ToorError};
+use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 use bevy_platform::collections::HashSet;
 use slotmap::SlotMap;
 use smallvec::SmallVec;
@@ -31,6 +31,10 @@ pub(crate) struct Instances {
     /// How many walks there have been.
     walks: u64,
     building: usize,
+    /// How long a lazy constructor may hold up a system. `None` during the first frame.
+    slow_build_limit: Option<Duration>,
+    /// The services that have been logged for taking longer.
+    slow: IdSet,
 }
 
 /// Orders constructions, in the graph and in standalone child scopes.
@@ -137,6 +141,19 @@ impl Instances {
 
     pub fn clock(&self) -> &Arc<Clock> {
         &self.clock
+    }
+
+    pub fn slow_build_limit(&self) -> Option<Duration> {
+        self.slow_build_limit
+    }
+
+    pub fn set_slow_build_limit(&mut self, limit: Duration) {
+        self.slow_build_limit = Some(limit);
+    }
+
+    /// Returns whether it is news that the service is slow to build.
+    pub fn mark_slow(&mut self, id: &ServiceId) -> bool {
+        self.slow.insert(id.clone())
     }
 
     /// Adds a node that is ready if it has an `instance`, and otherwise being built by this thread.
