@@ -4,6 +4,7 @@ mod cause;
 mod chain;
 mod id;
 mod scope_name;
+pub(crate) mod span;
 
 use bevy_ecs::error::BevyError;
 pub use cause::Cause;

@@ -110,8 +110,6 @@ mod options;
 mod plugin;
 mod recipe;
 mod report;
-#[path = "error/span.rs"]
-mod span;
 mod sync;
 pub mod testing;
 

@@ -11,7 +11,7 @@ pub(crate) use self::reset::When;
 pub(super) use self::reset::scopes_meant_by;
 use crate::container::{Hook, Instance, NodeKey, Registration, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
-use crate::error::{Cause, ScopeName, ServiceId, ToorError};
+use crate::error::{Cause, ScopeName, ServiceId, ToorError, span};
 use bevy_platform::time::Instant;
 use std::{sync::Arc, time::Duration};
 
@@ -170,7 +170,8 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
         }
         failures.extend(Cause::catch(|| drop(guards)).err());
         if let (Some(recipe), State::Ready(it) | State::Finished(Ok(it))) = (with_hooks, &state) {
-            failures.extend(recipe.hooks.iter().filter_map(|hook| run_hook(hook, it)));
+            let hooks = recipe.hooks.iter();
+            failures.extend(hooks.filter_map(|hook| run_hook(hook, &id, it)));
         }
         failures.extend(Cause::catch(|| drop(state)).err());
     });
@@ -187,8 +188,9 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
 }
 
 /// Returns the hook's error or panic.
-fn run_hook(hook: &Hook, instance: &Instance) -> Option<Cause> {
+fn run_hook(hook: &Hook, id: &ServiceId, instance: &Instance) -> Option<Cause> {
     let Hook::Plain(hook) = hook else { return None };
+    let _span = span::dispose(id);
     let outcome = Cause::catch(|| hook(instance));
     outcome.and_then(|result| result.map_err(Cause::new)).err()
 }

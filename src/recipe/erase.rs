@@ -7,7 +7,7 @@ use crate::container::{
     BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind, catch_async,
 };
 use crate::container::{Caller, Opaque};
-use crate::error::{CallSite, Cause, ServiceId, ToorError};
+use crate::error::{CallSite, Cause, ServiceId, ToorError, span};
 use crate::sync::MutexExt;
 use bevy_ecs::error::BevyError;
 use std::any::{TypeId, type_name};
@@ -167,6 +167,7 @@ impl Registration {
                 let mut loan = Default::default();
                 let deps = C::Deps::lend(&bound, &mut loan);
                 let deps = deps.map_err(|error| origin.failed(unbox(error)))?;
+                let _span = span::constructor(&origin.id);
                 match Cause::catch(|| constructor.construct(args, deps).into_owned()) {
                     Ok(Ok(product)) => Ok(product),
                     Ok(Err(error)) => Err(origin.failed(error)),
@@ -202,12 +203,13 @@ impl Registration {
                 let parts = parts.clone();
                 Box::pin(async move {
                     let (constructor, bound, origin) = &*parts;
-                    let made = catch_async(Box::pin(async move {
+                    let product = Box::pin(async move {
                         let mut loan = Default::default();
                         let deps = C::Deps::lend(bound, &mut loan).map_err(unbox)?;
                         constructor.construct(args, deps).await.into_owned()
-                    }));
-                    let made = made.await.map_err(|panic| *origin.panicked(panic))?;
+                    });
+                    let made = catch_async(&origin.id, product).await;
+                    let made = made.map_err(|panic| *origin.panicked(panic))?;
                     made.map_err(|error| *origin.failed(error))
                 })
             }));

@@ -114,3 +114,32 @@ fn span_ends_when_its_constructor_panics() {
     assert_error!(app.services().get::<Probe>(), Failed, BUILDING);
     assert_none(current());
 }
+
+#[test]
+fn call_of_a_factory_has_a_span() {
+    let mut app = traced_app();
+    app.add_services(Factory::<Probe>::new(|| Probe(current())));
+    let create = |probes: Factory<Probe>| probes.create();
+    let probe = app.world_mut().run_system_once(create).unwrap();
+    assert_eq!(probe.0, [BUILDING]);
+}
+
+#[test]
+fn each_poll_of_an_async_factory_has_a_span() {
+    let mut app = traced_app();
+    app.add_services(AsyncFactory::<Probe>::new(probe_two_polls));
+    let probe = bevy_tasks::block_on(app.services().get_async::<Probe>());
+    assert_eq!(probe.unwrap().0, [BUILDING; 2]);
+}
+
+#[test]
+fn dispose_hook_and_dispose_system_each_have_a_span() {
+    let (mut app, journal) = (traced_app(), Journal::default());
+    let (of_hook, of_system) = (journal.clone(), journal.clone());
+    let recipe = Singleton::<u8>::lazy(|| 1)
+        .on_dispose(move |_| of_hook.note(current().concat()))
+        .on_dispose_system(move || of_system.note(current().concat()));
+    app.add_services(recipe).read::<u8>();
+    app.reset_service::<u8>();
+    assert_eq!(journal.count("service_dispose name=u8"), 2);
+}

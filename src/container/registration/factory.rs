@@ -2,7 +2,7 @@
 
 use super::{BoxFuture, Cast, Instance, Made};
 use crate::container::thread::ThreadState;
-use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name};
+use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name, span};
 use std::{future::poll_fn, sync::Arc};
 
 type Product = Result<Instance, ToorError>;
@@ -60,9 +60,16 @@ fn as_cycle(id: &ServiceId, error: &ToorError) -> Option<ToorError> {
     Some(ToorError::cycle(chain[..again + 2].to_vec()).via(id, chain.call_site()?))
 }
 
-/// Awaits user code, and turns its panic into a cause.
-pub(crate) async fn catch_async<T>(mut future: BoxFuture<'_, T>) -> Result<T, Cause> {
-    poll_fn(|context| Cause::catch(|| future.as_mut().poll(context))?.map(Ok)).await
+/// Awaits the constructor of the async factory `id`, and turns its panic into a cause.
+pub(crate) async fn catch_async<T>(
+    id: &ServiceId,
+    mut future: BoxFuture<'_, T>,
+) -> Result<T, Cause> {
+    poll_fn(|context| {
+        let _span = span::constructor(id);
+        Cause::catch(|| future.as_mut().poll(context))?.map(Ok)
+    })
+    .await
 }
 
 /// Casts a shared value now, or each product of a factory as it is made.

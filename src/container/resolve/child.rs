@@ -8,8 +8,7 @@ use std::{any::TypeId, cell::RefCell, sync::Arc};
 use super::{Resolver, construction::Construction};
 use crate::container::{NodeKey, ScopeKey, graph::Graph, lock::Container, parts::*};
 use crate::container::{registration::*, thread::ThreadState};
-use crate::error::{Cause, ServiceId, ToorError};
-use crate::span;
+use crate::error::{Cause, ServiceId, ToorError, span};
 #[cfg(test)]
 use shuttle::thread_local;
 use slotmap::Key;

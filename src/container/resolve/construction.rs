@@ -2,8 +2,7 @@
 
 use crate::container::{NodeKey, ScopeKey, SlotKey, graph::Graph, lock::*, parts::*};
 use crate::container::{registration::*, teardown, thread::ThreadState};
-use crate::error::{Cause, ServiceId, ToorError};
-use crate::span;
+use crate::error::{Cause, ServiceId, ToorError, span};
 use bevy_platform::time::Instant;
 use std::sync::Arc;
 

@@ -3,7 +3,7 @@
 use super::{ErasedConstructor, WorldConstructor, runner::Runner};
 use crate::container::{Attempt, Disposal, Hook, Instance, QueuedBuild};
 use crate::container::{Registration, ServiceKind, SlotKey, WorldTeardown};
-use crate::error::{CallSite, Cause, ServiceId};
+use crate::error::{CallSite, Cause, ServiceId, span};
 use crate::recipe::kind::{CanDispose, CanShare, Kind};
 use crate::recipe::{Outcome, Recipe, unerase};
 use crate::{ecs::resource, ecs::resource::ResourceTable, ecs::view::container, sync::MutexExt};
@@ -220,6 +220,7 @@ impl WorldTeardown for Teardown<'_> {
                 if let Hook::InWorld(hook) = hook
                     && let Some(DisposeHook(hook)) = hook.downcast_ref()
                 {
+                    let _span = span::dispose(id);
                     let outcome = Cause::catch(|| hook.locked()(world, disposal, instance));
                     failures.extend(outcome.and_then(|result| result.map_err(Cause::new)).err());
                 }
