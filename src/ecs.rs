@@ -28,7 +28,7 @@ pub use constructor::{DisposeSystem, SystemConstructor};
 pub(crate) use frame::{Phase, add_frame_hook, note_plugin};
 pub use frame::{ToorSettings, ToorSystems};
 pub use param::*;
-pub(crate) use resource::{on_insert, on_remove};
+pub(crate) use resource::{keep_observer, on_insert, on_remove};
 pub use scope::{Scope, ScopeClosed, ScopeOpened};
 pub(crate) use verbs::{Immediate, Target, Verb, install};
 pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};

@@ -226,6 +226,7 @@ fn end_frame(world: &mut World) {
         log_missing_inputs(world, true);
     }
     resource::forget_insertions(world);
+    run_hooks(world, Phase::Settled);
     if ends_update {
         exit::exit_if_asked(world);
     }

@@ -2,7 +2,7 @@
 
 use super::{ServiceReport, scope_title};
 use crate::container::{Container, ServiceInfo, ServiceStatus, When};
-use crate::ecs::{Phase, Target, Verb, add_frame_hook, container};
+use crate::ecs::{Phase, Target, Verb, add_frame_hook, container, keep_observer};
 use crate::error::{Joined, ScopeName, ServiceId};
 use bevy_ecs::{prelude::*, reflect::ReflectEvent};
 use bevy_platform::collections::HashMap;
@@ -72,9 +72,9 @@ pub(super) fn install(world: &mut World) {
     registry.write().register::<ServiceInspector>();
     registry.write().register::<ResetService>();
     world.init_resource::<ServiceInspector>();
-    world.add_observer(on_reset);
+    keep_observer(world, || Observer::new(on_reset));
     // The first of these fills the list for the systems of the first frame.
-    for phase in [Phase::Validate, Phase::End] {
+    for phase in [Phase::Validate, Phase::Settled] {
         add_frame_hook(world, phase, refresh);
     }
 }

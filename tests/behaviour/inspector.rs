@@ -267,3 +267,25 @@ fn types_with_one_full_name_are_numbered() {
     names(&app).iter().for_each(|name| reset(&mut app, name));
     assert_eq!(journal.take(), "first second");
 }
+
+#[test]
+fn list_has_what_is_built_at_the_very_end_of_the_frame() {
+    let mut app = app();
+    let add = |mut commands: Commands| _ = commands.add_services(Journal::default().db().preload());
+    app.add_systems(Last, add).update();
+    assert_eq!(entry(&app, "Db").status, "ready");
+}
+
+#[test]
+fn reset_works_after_all_observers_were_despawned() {
+    let (mut app, journal) = (app(), Journal::default());
+    app.add_services(journal.db().preload()).update();
+    let world = app.world_mut();
+    let mut observers = world.query_filtered::<Entity, With<Observer>>();
+    for observer in Vec::from_iter(observers.iter(world)) {
+        world.despawn(observer);
+    }
+    app.update();
+    reset(&mut app, "Db");
+    assert_eq!(journal.take(), "+Db -Db +Db");
+}

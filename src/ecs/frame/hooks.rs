@@ -20,6 +20,8 @@ pub(crate) enum Phase {
     Validate,
     /// In each frame, after its schedules. What the hook changes is applied in that frame too.
     End,
+    /// In each frame, once what it has left pending has been applied. For hooks that only read.
+    Settled,
 }
 
 #[derive(Default)]
