@@ -33,13 +33,16 @@ pub(crate) use inspect::Findings;
 pub use inspect::{ServiceInfo, ServiceStatus};
 pub(crate) use loading::{Attempt, FinishedBuild, Progress, QueuedBuild, Verdict};
 pub(crate) use lock::Container;
+pub(crate) use parts::DEFAULT_EXIT_TIMEOUT;
 pub(crate) use parts::{Child, ViewFlags, ViewScope};
-pub(crate) use parts::{Declaration, Demand, Layer, Notice, Subscriber, Usage};
+pub(crate) use parts::{Declaration, Demand, Layer, Member, Notice, Subscriber, Sweeper, Usage};
 pub(crate) use registration::{Alias, Cast, DependencyKind, Hook, Lifetime, Make, TagMembers};
-pub use registration::{Batch, BoxFuture, Dependency, Instance, Registration, ServiceKind};
-pub(crate) use registration::{BoundFactory, Caller, Opaque, catch_async, run_factory};
+pub use registration::{
+    Batch, BoxFuture, Dependency, Instance, Registration, ServiceKind, ServiceModifier,
+};
+pub(crate) use registration::{BoundFactory, Caller, Made, Opaque, catch_async, run_factory};
 pub use resolve::Resolver;
-pub(crate) use resolve::Waiter;
+pub(crate) use resolve::{Owner, Waiter};
 pub(crate) use teardown::{Disposal, When, WorldTeardown};
 pub(crate) use views::Readable;
 

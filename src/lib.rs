@@ -38,6 +38,8 @@
 //! | [`ManagedResource::from_system`] | `Res<R>`, `ResMut<R>` | by a system, once wanted |
 //! | [`Factory::new`] | `Factory<T, Args>` | at each call |
 //! | [`AsyncFactory::new`] | `AsyncFactory<T, Args>` | in the future of each call |
+//! | [`Keyed::new`] | `Keyed<T, K>` | at the first read of each key |
+//! | [`Decorator::new`] | the singleton that it wraps | at the first dereference |
 //! | [`Options::value`] and others | `Res<Options<T>>` | from code or a file |
 //!
 //! A [`Constructor`] is any function whose arguments can be [injected](Inject). The methods of
@@ -113,17 +115,17 @@ mod report;
 mod sync;
 pub mod testing;
 
-pub use container::{ServiceInfo, ServiceKind, ServiceStatus};
+pub use container::{ServiceInfo, ServiceKind, ServiceModifier, ServiceStatus};
 #[cfg(feature = "derive")]
 pub use derive::Service;
 #[cfg(feature = "derive")]
 #[doc(hidden)]
 pub use derive::support as __derive;
 pub use ecs::{
-    AsyncFactory, DisposeSystem, Factory, ManagedResource, Scope, ScopeClosed, ScopeOpened,
-    ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, Singleton, SystemConstructor,
-    Tagged, ToorAppExt, ToorExt, ToorSettings, ToorSystems, ToorWorldExt, scope_is_open,
-    service_ready, services_ready,
+    AsyncFactory, Decorator, DisposeSystem, Factory, Keyed, ManagedResource, Scope, ScopeClosed,
+    ScopeOpened, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, Singleton,
+    SystemConstructor, Tagged, ToorAppExt, ToorExt, ToorSettings, ToorSystems, ToorWorldExt,
+    scope_is_open, service_ready, services_ready,
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use options::{LiveOptions, Options, OptionsExt};
@@ -149,9 +151,9 @@ pub mod prelude {
     pub use crate::discover;
     #[doc(no_inline)]
     pub use crate::{
-        AsyncFactory, AsyncFactoryLocator, ChildScope, Dispose, Factory, FactoryLocator, HostOs,
-        LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt, Platform,
-        Recipe, Recipes, RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened,
+        AsyncFactory, AsyncFactoryLocator, ChildScope, Decorator, Dispose, Factory, FactoryLocator,
+        HostOs, Keyed, LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt,
+        Platform, Recipe, Recipes, RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened,
         ServiceDisposed, ServiceFailed, ServiceId, ServiceInfo, ServiceKind, ServiceProgress,
         ServiceReady, ServiceReport, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt,
         ToorError, ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors,
@@ -171,7 +173,7 @@ pub mod guide {
             pub mod $page {}
         )*};
     }
-    pages!(lifecycle wiring scopes waiting options testing troubleshooting);
+    pages!(lifecycle wiring scopes waiting options testing inspecting troubleshooting);
     pages!(migrating performance architecture);
 }
 

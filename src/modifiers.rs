@@ -1,3 +1,7 @@
 //! Modifiers that change how a service loads or ends. Each is a file on top of a seam of the core.
 
+mod keep_while_rebuilding;
+mod on_dispose_async;
+mod optional;
+mod retry;
 mod wait_until;

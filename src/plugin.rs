@@ -2,7 +2,6 @@ mod platform;
 
 pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};
-use crate::report;
 use bevy_app::prelude::*;
 
 /// Adds the locator to an app, before or after the plugins that add services.
@@ -21,7 +20,8 @@ impl Plugin for ToorPlugin {
             let mut platform = Singleton::<Platform>::lazy(Platform::current).if_missing();
             platform.registration.is_built_in = true;
             app.add_services(platform);
-            report::install(app.world_mut());
+            #[cfg(feature = "reflect")]
+            crate::report::install_inspector(app.world_mut());
         }
     }
 

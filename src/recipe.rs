@@ -11,7 +11,7 @@ mod named;
 mod services;
 mod tag;
 
-use crate::container::{Alias, Batch, Hook, Registration};
+use crate::container::{Alias, Batch, Hook, Registration, ServiceModifier};
 use bevy_app::AppLabel;
 use bevy_ecs::{error::BevyError, never::Never};
 pub use child::ChildScope;
@@ -52,6 +52,13 @@ impl<K> Recipe<K> {
     pub(crate) fn new(registration: Registration) -> Self {
         let kind = PhantomData;
         Self { registration, kind }
+    }
+
+    pub(crate) fn with_modifier(mut self, modifier: ServiceModifier) -> Self {
+        if !self.registration.has(modifier) {
+            self.registration.modifiers.push(modifier);
+        }
+        self
     }
 }
 

@@ -1,17 +1,17 @@
-//! The service graph as data, as a table and as a picture, and what else shows services at work.
+//! The service graph as data, as a table, as a picture and as a reflected resource.
 
 mod diagram;
 #[cfg(feature = "reflect")]
 mod inspector;
-mod slow_builds;
 mod table;
 
+#[cfg(feature = "reflect")]
+pub(crate) use self::inspector::install as install_inspector;
 #[cfg(feature = "reflect")]
 pub use self::inspector::{InspectedService, ResetService, ServiceInspector};
 use crate::container::{Container, ScopeKey, ServiceInfo};
 use crate::error::{ScopeName, ServiceId};
 use crate::recipe::Services;
-use bevy_ecs::world::World;
 use bevy_platform::collections::{HashMap, HashSet};
 use derive_more::{Deref, IntoIterator};
 
@@ -69,13 +69,6 @@ impl ServiceReport {
             short => short,
         }
     }
-}
-
-/// Adds the slow-build warning and the inspector to the main world.
-pub(crate) fn install(world: &mut World) {
-    slow_builds::install(world);
-    #[cfg(feature = "reflect")]
-    inspector::install(world);
 }
 
 fn sort_key(scope: ScopeName, id: &ServiceId) -> impl Ord + use<> {

@@ -7,6 +7,9 @@ mod demand;
 mod join;
 mod lookup;
 mod not_found;
+mod optional;
+mod rebuild;
+mod wrappers;
 
 use super::{Instance, NodeKey, Registration, ScopeKey, SlotKey, parts::*};
 use crate::error::{IdSet, ServiceId, ToorError};
@@ -74,9 +77,19 @@ impl Graph {
 
     /// Sends a failure that no caller can take to the main world, unless its cause has been sent.
     pub fn report(&mut self, node: NodeKey) {
-        if let Some(error) = self.instances.take_unreported(node) {
+        if self.is_optional(self.instances[node].slot) {
+            if let Some(error) = self.instances.take_unlogged(node) {
+                let id = &self.instances[node].id;
+                log::warn!("going on without the optional `{id}`: {error}");
+            }
+        } else if let Some(error) = self.instances.take_unreported(node) {
             self.report_error(error);
         }
+    }
+
+    pub fn set_last_error(&mut self, slot: SlotKey, error: &ToorError) {
+        let old = self.slots.set_last_error(slot, error.clone());
+        self.drop_later(old);
     }
 
     pub fn report_error(&mut self, error: ToorError) {
@@ -86,6 +99,12 @@ impl Graph {
     /// Has the main world dispose these nodes and their dependents.
     pub fn request_reset(&mut self, nodes: impl IntoIterator<Item = NodeKey>) {
         self.teardowns.push_reset(nodes.into_iter().collect());
+        self.set_changed();
+    }
+
+    /// Like [`Self::request_reset`], but a service that is kept while it is rebuilt stays until then.
+    pub fn request_refresh(&mut self, nodes: impl IntoIterator<Item = NodeKey>) {
+        self.teardowns.push_refresh(nodes.into_iter().collect());
         self.set_changed();
     }
 
@@ -107,7 +126,10 @@ impl Graph {
     /// Whether a running teardown includes the slot, so that nothing may be built in it.
     pub fn is_in_teardown(&self, key: SlotKey) -> bool {
         let slot = &self.slots[key];
-        slot.teardowns + self.scopes[slot.scope].teardowns > 0
+        let owner = slot.owner.filter(|&owner| self.is_attached(owner));
+        let scope = self.scopes.get(slot.scope);
+        slot.teardowns + scope.map_or(0, |scope| scope.teardowns) > 0
+            || owner.is_some_and(|owner| self.instances[owner].is_disposing)
     }
 
     /// Gives an empty slot a node: a ready one for an `instance`, or else one that is being built.
@@ -120,8 +142,10 @@ impl Graph {
         let slot = &self.slots[key];
         let place = (key, slot.scope, slot.id.clone());
         let node = self.instances.insert(place, instance, |_| recipe);
-        if slot.provider.is_none() {
-            self.instances.watch(node, &slot.id);
+        match slot.owner {
+            Some(owner) => self.instances.adopt(node, owner),
+            None if slot.provider.is_none() => self.instances.watch(node, &slot.id),
+            None => {}
         }
         self.slots.set_node(key, Some(node));
         self.set_changed();
@@ -135,14 +159,21 @@ impl Graph {
             if node.is_put || node.recipe.waits() {
                 self.slots.forget_clear();
             }
-            self.slots.set_node(node.slot, None);
-            self.renew(node.slot);
+            let slot = node.slot;
+            if let Some(rebuild) = self.slots.set_rebuild(slot, None) {
+                self.remove_slot(rebuild);
+            }
+            self.slots.set_node(slot, None);
+            self.renew(slot);
         }
     }
 
     /// Has the slot's resources inserted afresh, so that they count as changed.
     pub fn renew(&mut self, slot: SlotKey) {
         self.slots.next_version(slot);
+        if self.queue.set_unavailable(slot, false) {
+            self.slots.forget_clear();
+        }
         self.slot_changed(slot);
     }
 
@@ -150,9 +181,12 @@ impl Graph {
         self.set_changed();
         self.update_queue(slot);
         let Slot { scope, id, .. } = &self.slots[slot];
-        match self.scopes[*scope].is_child() {
-            true => self.changes.mark_for_subscribers(id),
-            false => self.mark_changed(&id.clone()),
+        if self.slots[slot].owner.is_some() {
+            // No world shows a sub-slot.
+        } else if self.scopes[*scope].is_child() {
+            self.changes.mark_for_subscribers(id);
+        } else {
+            self.mark_changed(&self.read_as(slot).clone());
         }
     }
 
@@ -184,8 +218,12 @@ impl Graph {
 
     /// Makes each later read of the slot's instance ask the graph.
     pub fn uncache_slot(&mut self, key: SlotKey) {
-        let Slot { scope, id, .. } = &self.slots[key];
-        match self.children.get(*scope) {
+        let slot = &self.slots[key];
+        if let Some(member) = slot.member.clone() {
+            return self.drop_later(Uncache(member));
+        }
+        let id = self.node_in(key).map_or(&slot.id, Node::read_as);
+        match self.children.get(slot.scope) {
             Some(child) if id.text().is_none() => child.cache(id.key().id, None),
             Some(_) => {}
             None => self.uncache(&id.clone()),
@@ -255,7 +293,7 @@ impl Graph {
     pub fn prune(&mut self, key: SlotKey) {
         let slot = &self.slots[key];
         let is_empty = slot.id.text().is_some() && slot.node.is_none() && slot.teardowns == 0;
-        if is_empty && self.provider(slot.scope, &slot.id).is_none() {
+        if is_empty && (slot.member.is_some() || self.provider(slot.scope, &slot.id).is_none()) {
             self.remove_slot(key);
         }
     }
@@ -271,8 +309,19 @@ impl Graph {
     fn remove_slot(&mut self, key: SlotKey) {
         self.queue.remove(key);
         let slot = self.slots.remove(key);
-        if let Some(slot) = slot.filter(|it| it.provider.is_some() || it.last_error.is_some()) {
+        let has_user_value =
+            |it: &Slot| it.provider.is_some() || it.last_error.is_some() || it.member.is_some();
+        if let Some(slot) = slot.filter(has_user_value) {
             self.drop_later(slot);
         }
+    }
+}
+
+/// Tells a member, once the lock is released.
+struct Uncache(Arc<dyn Member>);
+
+impl Drop for Uncache {
+    fn drop(&mut self) {
+        self.0.uncache();
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct Progress {
     pub failed: usize,
     /// Whether the next frame has work even if nothing changes.
     pub polls: bool,
+    /// Whether there are [`sweepers`](Container::sweepers) to call in each frame.
+    pub sweeps: bool,
     pub usage: Usage,
     /// Whether a subscriber has yet to hear of a change.
     pub has_notifications: bool,
@@ -34,7 +36,8 @@ impl Container {
             pending,
             ready,
             failed,
-            polls: graph.queue.needs_polling(),
+            polls: graph.queue.needs_polling() || graph.teardowns.has_running_hooks(),
+            sweeps: graph.teardowns.has_sweepers(),
             usage: graph.registry.usage(),
             has_notifications: graph.changes.has_unheard(),
             has_due_work: graph.teardowns.has_due() || graph.queue.has_finished(),

@@ -2,8 +2,9 @@
 
 mod batch;
 mod factory;
+mod modifier;
 
-pub use self::batch::Batch;
+pub use self::{batch::Batch, modifier::ServiceModifier};
 pub(crate) use self::{batch::Requirement, factory::*};
 use super::{NodeKey, ScopeKey};
 use crate::error::{CallSite, ServiceId, ToorError};
@@ -50,6 +51,10 @@ pub enum ServiceKind {
     AsyncFactory,
     /// It is another service, seen as a trait.
     Exposed,
+    /// By a constructor, around another service.
+    Decorator,
+    /// By a constructor, once for each key.
+    Keyed,
 }
 
 impl ServiceKind {
@@ -87,6 +92,7 @@ pub struct Registration {
     /// What the main world asks before it starts the constructor, and before it publishes the outcome.
     pub(crate) steps: Vec<Opaque>,
     pub(crate) hooks: Vec<Hook>,
+    pub(crate) modifiers: Vec<ServiceModifier>,
     /// Run on each instance before anyone sees it.
     pub(crate) checks: Vec<Cast>,
     pub(crate) exposed: Vec<Alias>,
@@ -121,6 +127,7 @@ impl Registration {
             dependencies: Vec::new(),
             steps: Vec::new(),
             hooks: Vec::new(),
+            modifiers: Vec::new(),
             checks: Vec::new(),
             exposed: Vec::new(),
             tags: Vec::new(),
@@ -175,6 +182,18 @@ impl Registration {
         self.dependencies.push(dependency);
     }
 
+    pub(crate) fn has(&self, modifier: ServiceModifier) -> bool {
+        self.modifiers.contains(&modifier)
+    }
+
+    /// Returns the service that this one stands in for, if it is a wrapper.
+    pub(super) fn wraps(&self) -> Option<&ServiceId> {
+        match &self.make {
+            Make::Wrapper { target, .. } => Some(target),
+            _ => None,
+        }
+    }
+
     /// Returns the registration that an exposed trait stands for, or else this one.
     pub(crate) fn owner(&self) -> &Self {
         match &self.make {
@@ -191,12 +210,14 @@ impl Registration {
 
     /// Whether only the lazy-init system can start the constructor, so that readers have to wait.
     pub(super) fn waits(&self) -> bool {
-        matches!(self.make, Make::Async(_) | Make::InWorld(_)) || !self.steps.is_empty()
+        let needs_world = matches!(self.make, Make::Async(_) | Make::InWorld(_));
+        needs_world || !self.steps.is_empty() || self.has(ServiceModifier::Optional)
     }
 
     /// Whether instances belong to this service, and so are announced and disposed.
     pub(super) fn owns_instances(&self) -> bool {
-        self.kind != ServiceKind::Exposed && self.kind.lifetime() == Lifetime::Singleton
+        let is_view = matches!(self.kind, ServiceKind::Exposed | ServiceKind::Keyed);
+        !is_view && self.kind.lifetime() == Lifetime::Singleton
     }
 
     pub(super) fn needs_world_to_dispose(&self) -> bool {
@@ -259,6 +280,13 @@ pub(crate) enum Make {
         owner: Arc<Registration>,
         cast: Cast,
     },
+    /// A constructor whose instance readers of `target` get, and which reads `target` itself.
+    Wrapper {
+        target: ServiceId,
+        /// The lowest is the innermost.
+        order: i32,
+        make: Box<dyn Fn(Caller, &ServiceId) -> Made + Send + Sync>,
+    },
     /// Collects the members of a tag.
     TagMembers,
 }
@@ -270,6 +298,12 @@ pub(crate) enum Hook {
     Plain(Box<dyn Fn(&Instance) -> Result<(), BevyError> + Send + Sync>),
     /// A hook that the main world runs.
     InWorld(Opaque),
+    /// A hook that the task pool runs.
+    Async {
+        /// Turns the instance into what `run` takes, once for all such hooks.
+        share: fn(&Instance) -> Option<Instance>,
+        run: Box<dyn Fn(&Instance) -> BoxFuture<'static, Result<(), BevyError>> + Send + Sync>,
+    },
 }
 
 /// Another way to see a service: an exposed trait, or a tag.

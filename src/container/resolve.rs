@@ -7,12 +7,13 @@
 mod child;
 pub(super) mod construction;
 mod later;
+mod members;
 pub(super) mod readiness;
 mod stall;
 mod step;
 
-pub(crate) use self::later::Waiter;
 use self::{construction::Construction, stall::Stall, step::*};
+pub(crate) use self::{later::Waiter, members::Owner};
 use crate::container::{
     NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
 };
@@ -41,15 +42,6 @@ pub struct Resolver<'a> {
 /// `None` if the service is not registered.
 type Answer = Result<Option<Instance>, ToorError>;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Mode {
-    Blocking,
-    /// The reader goes on waiting if the service is not ready.
-    Awaiting,
-    /// The reader is not reset with the service, so it is not recorded as a dependent.
-    Subscribing,
-}
-
 impl<'a> Resolver<'a> {
     pub(crate) fn new(container: &'a Arc<Container>, scope: ScopeKey) -> Self {
         Self {
@@ -73,6 +65,25 @@ impl<'a> Resolver<'a> {
 
     pub(crate) fn optional(self, id: &ServiceId) -> Answer {
         self.read(id, Mode::Blocking)
+    }
+
+    /// Builds the service without its wrappers.
+    pub(super) fn preload(self, id: &ServiceId) -> Answer {
+        self.read(id, Mode::Unwrapped)
+    }
+
+    /// Returns whether `id` is an optional service that has failed. A constructor that asks is
+    /// reset when that changes.
+    pub(crate) fn is_unavailable(self, id: &ServiceId) -> bool {
+        let mut graph = self.container.lock();
+        let is_possible = graph.registry.usage().optional && graph.scopes.is_open(self.scope);
+        let slot = is_possible.then(|| graph.find(self.scope, id)).flatten();
+        let failed = slot.and_then(|slot| graph.unavailable(slot));
+        if let (Some(node), Some(slot)) = (self.dependent(&graph), failed) {
+            graph.instances.watch(node, id);
+            graph.go_without(node, slot);
+        }
+        failed.is_some()
     }
 
     /// Returns whether `id` is registered. A constructor that asks is reset when that changes.
@@ -159,7 +170,7 @@ impl<'a> Resolver<'a> {
                 scope: self.scope,
                 id,
                 dependent: self.dependent(&graph).filter(|_| mode != Mode::Subscribing),
-                is_awaiting: mode == Mode::Awaiting,
+                mode,
             };
             match read.step(&mut graph) {
                 Ok(Step::Build(construction)) => return ControlFlow::Continue(construction),
@@ -183,7 +194,13 @@ impl Container {
     /// has to get an edge for it. `given_to` is as in a [`Resolver`].
     #[inline]
     pub fn may_use_cache(&self, given_to: Option<NodeKey>) -> bool {
-        ThreadState::current().constructor.is_none() && !(given_to.is_some() && self.is_building())
+        Self::is_outside_constructors() && !(given_to.is_some() && self.is_building())
+    }
+
+    /// Whether this thread is running no constructor.
+    #[inline]
+    pub fn is_outside_constructors() -> bool {
+        ThreadState::current().constructor.is_none()
     }
 
     /// Reads an instance that is built, from the root or a named scope.
@@ -229,10 +246,14 @@ impl Construction {
     /// Makes the instance of a recipe that needs neither a task nor a world.
     pub fn make(&self, container: &Arc<Container>) -> Made {
         self.require_prerequisites(container)?;
+        if let Some(member) = &self.member {
+            return member.make();
+        }
         let resolver = Resolver::of(self.caller(container));
         match &self.recipe.make {
             Make::Lazy { bind, call, .. } => call(&*bind(self.caller(container))?),
             Make::Sync(constructor) => constructor(self.caller(container)),
+            Make::Wrapper { make, target, .. } => make(self.caller(container), target),
             Make::Alias { owner, cast } => apply_cast(cast, &resolver.require(&owner.id)?),
             Make::Kept(keeper) => self.share(&mut container.lock(), *keeper),
             Make::TagMembers => self.collect_members(resolver),

@@ -4,6 +4,8 @@
 //! time with the lock released. Teardowns on different threads run side by side, and none waits: a
 //! node that another thread still uses is detached, and that thread disposes it when it is done.
 
+pub(super) mod async_hooks;
+mod exit;
 mod plan;
 mod reset;
 
@@ -12,12 +14,7 @@ pub(super) use self::reset::scopes_meant_by;
 use crate::container::{Hook, Instance, NodeKey, Registration, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
 use crate::error::{Cause, ScopeName, ServiceId, ToorError, span};
-use bevy_platform::time::Instant;
-use std::{sync::Arc, time::Duration};
-
-/// How long the exit waits for constructors, hooks and frames on other threads. It then disposes
-/// what they use regardless, since there may be no later. No other teardown waits at all.
-const EXIT_WAIT_LIMIT: Duration = Duration::from_secs(1);
+use std::sync::Arc;
 
 /// The main world's part in a teardown.
 pub(crate) trait WorldTeardown {
@@ -48,6 +45,11 @@ impl Container {
     pub fn tear_down_requested(&self, world: &mut dyn WorldTeardown) -> bool {
         let mut graph = self.lock();
         plan::request_replacements(&mut graph);
+        if graph.teardowns.has_running_hooks() {
+            let mut unused = NodeKeys::new();
+            async_hooks::collect(&mut graph, &mut unused);
+            graph.teardowns.push_reset(unused);
+        }
         for _ in 0..graph.teardowns.len() {
             if let Some(teardown) = graph.teardowns.pop() {
                 run_in(&mut graph, teardown, Some(world));
@@ -65,12 +67,10 @@ pub(super) fn run(graph: &mut Locked, teardown: Teardown) {
 fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
     let _entered = ThreadState::enter_teardown();
     if teardown.kind == TeardownKind::Exit {
-        // Gives the worlds that are running on other threads time to finish their frame.
-        let is_in_use = |graph: &Graph| graph.is_in_use(graph.scopes.root());
-        wait_while(graph, Instant::now(), is_in_use);
+        exit::wait_for_frames(graph);
     }
     loop {
-        let nodes = plan::nodes(graph, &teardown);
+        let (nodes, kept) = plan::nodes(graph, &teardown);
         if plan::add_standalone(graph, &nodes) {
             continue;
         }
@@ -78,12 +78,13 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
         let out = plan::managed_slots(graph, &nodes).find(is_out);
         let held = plan::is_held(graph, &teardown, &nodes).then_some(Blocker::Frame);
         teardown.blocker = out.map(Blocker::Resource).or(held);
-        let needs_world = |&key| graph.instances[key].needs_world_to_dispose();
+        let needs_world = |&key| graph.instances[key].needs_main_thread();
         let lacks_world = world.is_none() && graph.has_app() && nodes.iter().any(needs_world);
         if lacks_world || teardown.blocker.is_some() {
             return graph.request(teardown);
         }
         let slots = plan::begin(graph, &teardown, &nodes);
+        kept.into_iter().for_each(|key| graph.begin_rebuild(key));
         let unused = dispose_all(graph, nodes, teardown.kind, world.as_deref_mut());
         plan::end(graph, &teardown, &slots);
         if unused.is_empty() {
@@ -106,13 +107,13 @@ fn dispose_all(
     if !tasks.is_empty() {
         graph.unlocked(|| tasks.into_iter().for_each(|task| task.cancel()));
     }
-    let exit_began = (kind == TeardownKind::Exit).then(Instant::now);
     let mut unused = NodeKeys::new();
+    if kind == TeardownKind::Exit {
+        exit::dispose_all(graph, nodes, world, &mut unused);
+        return unused;
+    }
     for key in nodes {
-        if let Some(began) = exit_began {
-            wait_while(graph, began, |graph| is_used_elsewhere(graph, key));
-        }
-        if exit_began.is_some() || graph.instances[key].dependents.is_empty() {
+        if graph.instances[key].dependents.is_empty() {
             dispose(graph, key, world.as_deref_mut(), &mut unused);
         } else {
             // Whichever thread removes its last dependent disposes it.
@@ -121,20 +122,6 @@ fn dispose_all(
         }
     }
     unused
-}
-
-/// Whether another thread is running the constructor or the hooks of a dependent. The task of an
-/// async constructor that is still there after it was cancelled is in the middle of a poll.
-fn is_used_elsewhere(graph: &Graph, key: NodeKey) -> bool {
-    let dependents = graph.instances[key].dependents.iter();
-    let mut threads = dependents.filter_map(|&it| graph.instances[it].thread);
-    threads.any(|thread| thread != Thread::current())
-}
-
-fn wait_while(graph: &mut Locked, since: Instant, condition: impl Fn(&Graph) -> bool) {
-    while condition(graph) && since.elapsed() < EXIT_WAIT_LIMIT {
-        graph.wait(EXIT_WAIT_LIMIT.saturating_sub(since.elapsed()));
-    }
 }
 
 fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut NodeKeys) {
@@ -147,7 +134,7 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
         let disposal = Disposal {
             slot: node.slot,
             scope: node.scope,
-            id: id.clone(),
+            id: node.read_as().clone(),
             registration: node.recipe.clone(),
             instance: node.instance().filter(|_| is_owned).cloned(),
             current: graph.is_attached(key),
@@ -155,7 +142,7 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
         let withdraw = || world.withdraw(&{ disposal }, &mut failures);
         let outcome = graph.unlocked(|| Cause::catch(withdraw));
         failures.extend(outcome.err());
-    } else if with_hooks.is_some() && node.needs_world_to_dispose() {
+    } else if with_hooks.is_some() && node.recipe.needs_world_to_dispose() {
         let fix = "send `AppExit` before dropping the app";
         log::warn!("`{id}` has a dispose hook that needs the world, which is gone: {fix}");
     }
@@ -164,6 +151,7 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     // The node stays in the graph meanwhile, which keeps what it was built from alive.
     let state = graph.instances.set_state(key, State::RunningHooks);
     let guards = graph.instances.take_guards(key);
+    let mut task = None;
     graph.unlocked(|| {
         if is_owned {
             log::debug!("disposing `{id}` in {scope}");
@@ -172,15 +160,44 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
         if let (Some(recipe), State::Ready(it) | State::Finished(Ok(it))) = (with_hooks, &state) {
             let hooks = recipe.hooks.iter();
             failures.extend(hooks.filter_map(|hook| run_hook(hook, &id, it)));
+            task = async_hooks::spawn(id.clone(), recipe, it);
         }
         failures.extend(Cause::catch(|| drop(state)).err());
     });
 
-    let node = graph.instances.remove(key, unused);
-    graph.drop_later(node.map(|node| node.recipe));
-    if is_owned && scope != ScopeName::Child {
-        graph.notify(Notice::Disposed(id.clone(), scope));
+    match task {
+        Some(task) => {
+            report_failures(graph, &id, failures);
+            graph.instances.mark_disposing(key, Some(Thread::POOL));
+            graph.teardowns.add_hooks(key, task);
+            graph.set_changed();
+        }
+        None => finish_disposal(graph, key, is_owned, failures, unused),
     }
+}
+
+/// Takes out a node whose hooks have run. One that `had_instance` is announced.
+fn finish_disposal(
+    graph: &mut Graph,
+    key: NodeKey,
+    had_instance: bool,
+    failures: Vec<Cause>,
+    unused: &mut NodeKeys,
+) {
+    if let Some(Node {
+        id, recipe, scope, ..
+    }) = graph.instances.remove(key, unused)
+    {
+        graph.drop_later(recipe);
+        let scope = graph.scopes.name(scope);
+        if had_instance && scope != ScopeName::Child {
+            graph.notify(Notice::Disposed(id.clone(), scope));
+        }
+        report_failures(graph, &id, failures);
+    }
+}
+
+fn report_failures(graph: &mut Graph, id: &ServiceId, failures: Vec<Cause>) {
     for cause in failures {
         let service = id.clone();
         graph.report_error(ToorError::DisposeFailed { service, cause });

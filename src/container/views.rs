@@ -86,13 +86,19 @@ impl Container {
             // A dispose system sees what is still alive in a scope that is closing.
             let scope = graph.scopes.get(from);
             let is_open = scope.filter(|it| it.is_open || it.teardowns > 0)?.is_open;
-            let slot = graph.find_alive(from, id)?;
+            let slot = graph.find_alive(None, from, id)?;
+            let inner = graph.unwrapped(slot);
             let node = graph.node_in(slot);
             if node.is_none() && graph.is_in_teardown(slot) && ThreadState::current().in_teardown {
                 return None;
             }
-            let outgoing = node.filter(|it| it.is_disposing).map(|it| &it.recipe);
-            let registration = outgoing.or(graph.recipe(slot))?.clone();
+            let outgoing = graph.node_in(inner).filter(|it| it.is_disposing);
+            let registration = outgoing
+                .map(|it| &it.recipe)
+                .or(graph.recipe(inner))?
+                .clone();
+            // A wrapper counts as changed with what it wraps, even before it is built.
+            let inner_version = (inner != slot).then(|| graph.slots[inner].version);
             let (demand, kind) = (demand(&registration), registration.kind);
             let demand = if is_open { demand } else { Demand::None };
             // The future of an async factory does its own waiting.
@@ -101,7 +107,7 @@ impl Container {
             (is_readable || kind == ServiceKind::AsyncFactory).then(|| Readable {
                 slot,
                 scope: graph.slots[slot].scope,
-                version: graph.slots[slot].version,
+                version: graph.slots[slot].version + inner_version.unwrap_or(0),
                 instance: instance.filter(|_| kind == ServiceKind::Managed).cloned(),
                 registration,
             })
@@ -135,7 +141,7 @@ impl Container {
         let own = graph.scopes.ancestors(scope).filter(|_| scope != root);
         let scopes = graph.scopes.named()[1..].iter().copied().chain(own);
         let slots = scopes.flat_map(|scope| graph.slots.in_scope(scope));
-        let ids = slots.map(|slot| &graph.slots[slot].id);
+        let ids = slots.map(|slot| graph.read_as(slot));
         ids.filter(|id| id.text().is_none()).cloned().collect()
     }
 

@@ -9,8 +9,9 @@ use bevy_app::InternedAppLabel;
 use std::{any::TypeId, cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
 
 impl Container {
-    pub fn register(&self, batch: Batch, layer: Layer) -> Result<(), ToorError> {
+    pub fn register(&self, mut batch: Batch, layer: Layer) -> Result<(), ToorError> {
         let graph = &mut *self.lock();
+        graph.registry.name_wrappers(&mut batch);
         // A later override replaces an earlier one.
         check(graph, &batch, layer == Layer::Real)?;
         for requirement in batch.requirements {
@@ -71,6 +72,12 @@ impl Container {
             let scope = ScopeName::Child;
             let problem =
                 format!("cannot hold `{id}` for another scope (see {site}): remove `.in_scope`");
+            return Err(ToorError::InvalidScope { scope, problem });
+        }
+        let mut recipes = batch.registrations.iter();
+        if let Some(Registration { id, site, .. }) = recipes.find(|new| new.wraps().is_some()) {
+            let scope = ScopeName::Child;
+            let problem = format!("cannot hold `{id}` (see {site}): add it with `add_services`");
             return Err(ToorError::InvalidScope { scope, problem });
         }
         check(graph, &batch, false)?;

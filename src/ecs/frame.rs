@@ -15,7 +15,7 @@ use bevy_app::prelude::*;
 use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
 use bevy_ecs::{error::ErrorHandler, prelude::*};
 pub use settings::ToorSettings;
-use std::{mem, sync::Arc};
+use std::sync::Arc;
 pub(crate) use {hooks::*, validation::*};
 
 /// How far the app has come. It only moves forward.
@@ -38,6 +38,7 @@ pub(super) struct Runtime {
     handler: ErrorHandler,
     stage: Stage,
     is_in_frame: bool,
+    has_had_frame: bool,
     status: lazy_init::Status,
     wiring: validation::WiringCheck,
     last_sub_app: exit::LastSubApp,
@@ -76,6 +77,7 @@ pub(super) fn install(world: &mut World) {
         handler: world.fallback_error_handler(),
         stage: Stage::Setup,
         is_in_frame: false,
+        has_had_frame: false,
         status: Default::default(),
         wiring: Default::default(),
         last_sub_app: Default::default(),
@@ -86,6 +88,7 @@ pub(super) fn install(world: &mut World) {
         on_input: lazy_init::retry_if_waiting,
     });
     world.init_resource::<ServiceProgress>();
+    settings::apply(world);
     connect(world, &container, None);
     let init = lazy_init.in_set(ToorSystems::Init).before(Main::run_main);
     let exit = end_frame.in_set(ToorSystems::Exit).after(Main::run_main);
@@ -140,7 +143,7 @@ fn lazy_init(world: &mut World) {
 
 fn begin_frame(world: &mut World) {
     let runtime = world.resource::<Runtime>();
-    let (status, must_validate) = (runtime.status, runtime.wiring.is_due());
+    let (mut status, must_validate) = (runtime.status, runtime.wiring.is_due());
     let hooks = runtime.hooks.of(Phase::Start);
     hooks.into_iter().for_each(|hook| hook(world));
     schedules::watch(world, before_schedule);
@@ -159,6 +162,11 @@ fn begin_frame(world: &mut World) {
         container.allow_new_preloads();
         resource::complete_removals(world, |_| true);
         lazy_init::retry(world);
+        status = world.resource::<Runtime>().status;
+    }
+    if status.sweeps {
+        let sweepers = self::container(world).sweepers();
+        sweepers.iter().for_each(|sweeper| sweeper.begin_frame());
     }
     resource::forget_insertions(world);
 }
@@ -209,14 +217,22 @@ fn end_frame(world: &mut World) {
     let Some(mut runtime) = world.get_resource_mut::<Runtime>() else {
         return;
     };
-    let is_first = mem::replace(&mut runtime.stage, Stage::Running) != Stage::Running;
-    let has_work = is_first || runtime.status.polls();
+    let is_first = !runtime.has_had_frame;
+    runtime.stage = Stage::Running;
+    let (has_work, sweeps) = (is_first || runtime.status.polls(), runtime.status.sweeps);
     let ends_update = !runtime.last_sub_app.will_run();
-    let hooks = runtime.hooks.of(Phase::End);
-    runtime.is_in_frame = false;
+    let (hooks, settled) = (
+        runtime.hooks.of(Phase::End),
+        runtime.hooks.of(Phase::Settled),
+    );
+    (runtime.is_in_frame, runtime.has_had_frame) = (false, true);
     missing::stop_intercepting(world);
     hooks.into_iter().for_each(|hook| hook(world));
     let container = container(world);
+    if sweeps {
+        let sweepers = container.sweepers();
+        sweepers.iter().for_each(|it| container.sweep(&**it));
+    }
     if exit::is_exiting(world) {
         // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
         container.mark_all_changed();
@@ -224,9 +240,10 @@ fn end_frame(world: &mut World) {
         container.allow_new_preloads();
         report_panic(world, lazy_init::retry);
         log_missing_inputs(world, true);
+        settings::apply(world);
     }
     resource::forget_insertions(world);
-    run_hooks(world, Phase::Settled);
+    settled.into_iter().for_each(|hook| hook(world));
     if ends_update {
         exit::exit_if_asked(world);
     }

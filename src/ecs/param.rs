@@ -1,6 +1,8 @@
 //! What systems read. Each type that reads a service is also the start of its recipe.
 
+mod decorator;
 mod factory;
+mod keyed;
 mod managed;
 mod readiness;
 mod singleton;
@@ -9,7 +11,7 @@ mod tagged;
 use crate::error::{ServiceId, ToorError};
 use crate::{container::Instance, ecs::view::LinkGuard, ecs::view::ResourceLink};
 use std::{marker::PhantomData, sync::Arc, sync::OnceLock};
-pub use {factory::*, managed::*, readiness::*, singleton::*, tagged::*};
+pub use {decorator::*, factory::*, keyed::*, managed::*, readiness::*, singleton::*, tagged::*};
 
 /// The inside of a service's resource: the service, once it has been read, and the way to get it.
 /// Only the first read takes a lock. `Marker` tells apart the resources that have the same `T`.

@@ -1,6 +1,7 @@
 //! The verbs, as extension traits, and how one gets from its caller to the container.
 
 use crate::container::{Batch, Container, Layer, ViewScope};
+use crate::ecs::param::{Key, reset_key};
 use crate::ecs::scope::{self, HeldCommands, Scope};
 use crate::ecs::{errors::report, frame, frame::lazy_init, view::WorldView};
 use crate::error::{ServiceId, ToorError};
@@ -42,6 +43,18 @@ pub trait ToorExt: Target {
     #[track_caller]
     fn reset_named_service<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
         self.submit(Verb::reset(ServiceId::of::<T>().with_text(Some(name))))
+    }
+
+    /// Like [`reset_service`](Self::reset_service), for one instance of a [`Keyed`](crate::Keyed)
+    /// service. Does nothing if `key` has none.
+    #[track_caller]
+    fn reset_keyed_service<T: ?Sized + Send + Sync + 'static, K: Key>(
+        &mut self,
+        key: K,
+    ) -> &mut Self {
+        self.submit(Verb::lenient(move |it, view| {
+            reset_key::<T, K>(it, view, &key)
+        }))
     }
 
     /// Resets every service of a scope, after those of the scopes inside it. They all stay open.

@@ -1,4 +1,4 @@
-use crate::container::QueuedBuild;
+use crate::container::{QueuedBuild, ServiceModifier};
 use crate::ecs::BuildStep;
 use crate::error::short_name;
 use crate::recipe::{Recipe, kind::CanPreload};
@@ -36,11 +36,12 @@ impl<K> Recipe<K> {
     where
         K: CanPreload,
     {
-        self.with_step(WaitUntil {
-            name: type_name_of_val(&condition),
-            condition: Box::new(IntoSystem::into_system(condition)),
-            is_initialized: false,
-        })
+        self.with_modifier(ServiceModifier::WaitUntil)
+            .with_step(WaitUntil {
+                name: type_name_of_val(&condition),
+                condition: Box::new(IntoSystem::into_system(condition)),
+                is_initialized: false,
+            })
     }
 }
 

@@ -16,7 +16,7 @@ use variadics_please::all_tuples;
 /// | [`Options<T>`](crate::Options), [`LiveOptions<T>`](crate::LiveOptions) | configuration |
 /// | [`Locator<T>`](crate::Locator), [`FactoryLocator`](crate::FactoryLocator), [`AsyncFactoryLocator`](crate::AsyncFactoryLocator) | a handle for later, which builds nothing now |
 /// | [`Services`] | the locator itself |
-/// | `Option` of one of these | `None` if it is not registered; a failure is still an error |
+/// | `Option` of one of these | `None` if it is not registered, or is [optional](crate::Recipe::optional) and has failed |
 ///
 /// A constructor can also take `&T` for `Arc<T>`, which spares a factory the reference count.
 /// This trait is sealed.
@@ -158,7 +158,11 @@ impl<A: Argument> Argument for Option<A> {
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
         let mut dependencies = Vec::new();
         A::needs(name, &mut dependencies);
-        if dependencies.iter().all(|one| resolver.contains(&one.id)) {
+        let is_there = |Dependency { id, kind }: &Dependency| {
+            let is_read = *kind != DependencyKind::Later;
+            resolver.contains(id) && !(is_read && resolver.is_unavailable(id))
+        };
+        if dependencies.iter().all(is_there) {
             return A::bind(resolver, name).map(Some);
         }
         resolver.container.check_open(resolver.scope).map(|()| None)

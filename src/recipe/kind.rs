@@ -3,12 +3,12 @@
 //! These types appear in signatures only. To return recipes from a function, write
 //! [`impl Recipes`](super::Recipes).
 
-use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, unerase};
+use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, unerase};
 use crate::container::Instance;
 pub use abilities::Kind;
 pub(crate) use abilities::*;
 use bevy_ecs::error::Result;
-use std::marker::PhantomData;
+use std::{marker::PhantomData, sync::Arc};
 
 macro_rules! kinds {
     ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty, $new:path;)*) => {$(
@@ -42,6 +42,10 @@ kinds! {
     Fresh<T, Args, N> => FactoryLocator<T, Args, N>, FactoryLocator::new;
     /// Of [`AsyncFactory::new`](crate::AsyncFactory::new).
     AsyncFresh<T, Args, N> => AsyncFactoryLocator<T, Args, N>, AsyncFactoryLocator::new;
+    /// Of [`Keyed::new`](crate::Keyed::new).
+    PerKey<T, K, N> => (), drop;
+    /// Of [`Decorator::new`](crate::Decorator::new).
+    Wrapper<T, N> => (), drop;
     /// Of the recipes that start at [`Options`](crate::Options).
     Config<T> => Locator<T>, Locator::new;
 }
@@ -73,25 +77,30 @@ mod abilities {
         fn with_service(instance: &Instance, hook: &dyn Fn(&Self::Service) -> Result) -> Result {
             hook(unerase(instance))
         }
+
+        /// Returns the instance as an `Arc` of the service, after its last plain hook.
+        fn share(instance: &Instance) -> Option<Instance> {
+            Some(instance.clone())
+        }
     }
 
     #[diagnostic::on_unimplemented(
         message = "this recipe has no one instance to build ahead of time",
-        label = "a factory builds at each call, and a value is built already",
+        label = "a value is built already, and a factory, a keyed service or a decorator is built when it is read",
         note = "remove this modifier, or use `Singleton::lazy`"
     )]
     pub trait CanPreload: Kind {}
 
     #[diagnostic::on_unimplemented(
         message = "this recipe cannot make an instance for each scope",
-        label = "a value or a managed resource exists once",
+        label = "a value or a managed resource exists once, and a decorator follows what it wraps",
         note = "remove `.per_scope()`, or use `Singleton::lazy`"
     )]
     pub trait CanRepeat: Kind {}
 
     #[diagnostic::on_unimplemented(
-        message = "a managed resource cannot have a name",
-        label = "a world holds one resource of each type",
+        message = "a managed resource or a keyed service cannot have a text name",
+        label = "it is found by its type alone",
         note = "wrap it in a type of its own, or use a `Singleton`"
     )]
     pub trait CanName: Kind {}
@@ -118,6 +127,9 @@ macro_rules! impl_abilities {
 
 impl_abilities! {
     CanDispose {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
+    CanDispose {} for PerKey<T: ?Sized, K, N>, Wrapper<T: ?Sized, N>;
+    CanName {} for Wrapper<T: ?Sized, N>;
+    CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
     CanName {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
     CanPreload {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, Config<T>;
@@ -131,6 +143,10 @@ impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
     fn with_service(instance: &Instance, hook: &dyn Fn(&R) -> Result) -> Result {
         // The stash is empty if the world lost the value, which has been logged.
         Stash::<R>::of(instance).as_ref().map_or(Ok(()), hook)
+    }
+
+    fn share(instance: &Instance) -> Option<Instance> {
+        Some(erase(Arc::new(Stash::<R>::of(instance).take()?)))
     }
 }
 

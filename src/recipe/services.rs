@@ -54,7 +54,8 @@ impl Services {
         }
     }
 
-    /// Like [`get`](Self::get), but gives `None` if `T` is not registered.
+    /// Like [`get`](Self::get), but gives `None` if `T` is not registered, or is
+    /// [optional](super::Recipe::optional) and has failed.
     ///
     /// # Errors
     ///
@@ -64,7 +65,10 @@ impl Services {
             return Ok(Some(service));
         }
         let id = ServiceId::of::<T>();
-        let instance = self.resolver().optional(&id)?;
+        let instance = match self.resolver().optional(&id) {
+            Err(_) if self.resolver().is_unavailable(&id) => None,
+            answer => answer?,
+        };
         instance.map(|instance| shared(&instance, &id)).transpose()
     }
 
@@ -253,13 +257,18 @@ impl Services {
     #[inline]
     fn read_cache<R>(&self, id: TypeId, read: impl Fn(&Instance) -> Option<R>) -> Option<R> {
         match &self.child {
-            _ if !self.container.may_use_cache(self.constructor) => None,
+            _ if !self.may_use_cache() => None,
             Some(child) => self.container.cached_in(child, id, read),
             None => self.container.cached(self.scope, id, read),
         }
     }
 
-    fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
+    #[inline]
+    pub(crate) fn may_use_cache(&self) -> bool {
+        self.container.may_use_cache(self.constructor)
+    }
+
+    pub(crate) fn instance(&self, id: &ServiceId) -> Result<Instance, ToorError> {
         let cached = || self.read_cache(id.key().id, |instance| Some(instance.clone()));
         let cached = id.text().is_none().then(cached).flatten();
         cached.map_or_else(|| self.uncached(id), Ok)

@@ -72,7 +72,12 @@ impl Diagram {
             let mut nodes = Vec::new();
             for (number, service) in (next_number..).zip(services) {
                 let overridden = if service.overridden { ", override" } else { "" };
-                let status = format!("{}, {}{overridden}", service.kind, service.status);
+                let modifiers =
+                    String::from_iter(service.modifiers.iter().map(|it| format!(", {it}")));
+                let status = format!(
+                    "{}{modifiers}, {}{overridden}",
+                    service.kind, service.status
+                );
                 let label = label(&service.id, &status);
                 nodes.push(Node(number, label, colour(service.status)));
                 numbers.insert((&service.id, service.scope), number);

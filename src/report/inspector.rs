@@ -67,7 +67,7 @@ pub struct ResetService {
 #[derive(Resource)]
 struct InspectedVersion(usize);
 
-pub(super) fn install(world: &mut World) {
+pub(crate) fn install(world: &mut World) {
     let registry = world.get_resource_or_init::<AppTypeRegistry>().clone();
     registry.write().register::<ServiceInspector>();
     registry.write().register::<ResetService>();

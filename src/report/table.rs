@@ -46,6 +46,9 @@ fn row(service: &ServiceInfo, title: impl Fn(&ServiceId) -> String) -> [String; 
         ServiceKind::Exposed => format!("as {}", short_name(service.implementation)),
         kind => kind.to_string(),
     };
+    for modifier in &service.modifiers {
+        kind.push_str(&format!(", {modifier}"));
+    }
     if service.overridden {
         kind.push_str(" (override)");
     }

@@ -3,8 +3,10 @@
 mod absent;
 mod after_exit;
 mod async_factories;
+mod async_hooks;
 mod child_scopes;
 mod constructors;
+mod decorators;
 mod disposal;
 mod environments;
 mod exit;
@@ -15,6 +17,7 @@ mod found;
 mod hostile_code;
 #[cfg(feature = "reflect")]
 mod inspector;
+mod keyed;
 mod limits;
 mod live_options;
 mod loading;
@@ -23,14 +26,18 @@ mod loading_screen;
 mod main_world;
 mod managed;
 mod names;
+mod optional;
 mod options;
 mod overrides;
 mod per_scope;
+mod rebuilding;
 mod registration;
 mod removal;
 mod render_world;
 mod report;
 mod resource_options;
+#[cfg(feature = "time")]
+mod retry;
 mod saved_games;
 mod scope_tree;
 mod singletons;

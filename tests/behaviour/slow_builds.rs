@@ -41,7 +41,7 @@ fn constructor_within_the_limit_is_not_logged() {
 fn limit_can_change_while_the_app_runs() {
     let mut app = running(Duration::MAX);
     app.update();
-    app.world_mut().resource_mut::<ToorSettings>().slow_build = Duration::ZERO;
+    app.insert_resource(ToorSettings::default().with_slow_build(Duration::ZERO));
     app.add_systems(Update, read::<Db>).update();
     assert_one_says(warnings(), &["`Db`"]);
 }

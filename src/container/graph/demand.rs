@@ -46,7 +46,8 @@ impl Graph {
         self.slots[slot].recipes().any(|recipe| recipe.preload)
     }
 
-    fn counts_as_loading(&self, slot: SlotKey) -> bool {
+    /// Whether the slot is preloaded, or waits and is wanted.
+    fn is_due(&self, slot: SlotKey) -> bool {
         let scope = &self.scopes[self.slots[slot].scope];
         let is_wanted = self.queue.entry(slot).demand > Demand::None && self.waits(slot);
         // A child scope preloads once, when it is opened.
@@ -60,7 +61,7 @@ impl Graph {
         let (slot, scope) = (&self.slots[key], &self.scopes[self.slots[key].scope]);
         let is_value = |it: &Provider| it.recipe.kind == ServiceKind::Value;
         let has_value = slot.provider.as_ref().is_some_and(is_value);
-        has_value && scope.is_open && !scope.is_child() || self.counts_as_loading(key)
+        has_value && scope.is_open && !scope.is_child() || self.is_due(key)
     }
 
     /// Brings the slot's load state up to date, and queues it if it has to be built.
@@ -83,7 +84,9 @@ impl Graph {
         };
         // A guess is waited for only while it is getting somewhere.
         let is_moving = state == LoadState::Pending && !self.queue.entry(slot).is_stuck;
-        let counts = self.counts_as_loading(slot) && (is_moving || !self.is_only_guessed(slot));
+        let counts = self.is_due(slot) && (is_moving || !self.is_only_guessed(slot));
+        // Readers do without an optional service, and have the old instance during a rebuild.
+        let counts = counts && !self.is_optional(slot) && self.slots[slot].owner.is_none();
         self.has_changed |= self.queue.set_load_state(slot, counts.then_some(state));
     }
 

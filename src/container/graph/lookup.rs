@@ -20,17 +20,27 @@ impl Graph {
 
     /// Returns the slot in which `from` finds its instance of `id`.
     pub fn find(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
+        self.find_as(None, from, id)
+    }
+
+    /// Like [`Self::find`], but ignores the service's wrappers.
+    pub fn find_unwrapped(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
         match self.provider(from, id)? {
             (_, provider) if provider.is_per_scope() => Some(self.slots.key_or_insert(from, id)),
             (scope, _) => self.slots.key(scope, id),
         }
     }
 
-    /// Like [`Self::find`], but also finds an instance whose recipe is gone and whose turn to be
+    /// Like [`Self::find_as`], but also finds an instance whose recipe is gone and whose turn to be
     /// disposed has not come, since the hooks of its dependents may read it.
-    pub fn find_alive(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
+    pub fn find_alive(
+        &mut self,
+        reader: Option<SlotKey>,
+        from: ScopeKey,
+        id: &ServiceId,
+    ) -> Option<SlotKey> {
         if !self.teardowns.is_running() {
-            return self.find(from, id);
+            return self.find_as(reader, from, id);
         }
         let is_ours = |node: &Node| node.scope == from || !node.recipe.is_per_scope();
         let is_left = |node: &Node| node.is_disposing && is_ours(node);
@@ -38,7 +48,17 @@ impl Graph {
             .filter_map(|scope| self.slots.key(scope, id))
             .take_while(|&slot| self.slots[slot].provider.is_none())
             .find(|&slot| self.node_in(slot).is_some_and(is_left));
-        left_over.or_else(|| self.find(from, id))
+        left_over.or_else(|| self.find_as(reader, from, id))
+    }
+
+    /// Returns the slots that the constructor which runs in `slot` is blocked on.
+    pub fn awaited(&mut self, slot: SlotKey) -> Vec<SlotKey> {
+        let awaits = self.node_in(slot).map(|node| node.awaits.clone());
+        let find = |awaited| match awaited {
+            Awaited::Service(scope, id) => self.find_as(Some(slot), scope, &id),
+            Awaited::Member(slot) => self.slots.contains_key(slot).then_some(slot),
+        };
+        awaits.into_iter().flatten().filter_map(find).collect()
     }
 
     /// Returns the recipe from which the slot's next instance will be made.
@@ -47,8 +67,14 @@ impl Graph {
         if let Some(own) = &slot.provider {
             return Some(&own.recipe);
         }
+        if let Some(owner) = slot.owner {
+            return self
+                .is_attached(owner)
+                .then(|| &self.instances[owner].recipe);
+        }
         let (_, inherited) = self.provider(slot.scope, &slot.id)?;
-        inherited.is_per_scope().then_some(&inherited.recipe)
+        let follows_its_service = inherited.recipe.wraps().is_some();
+        (inherited.is_per_scope() || follows_its_service).then_some(&inherited.recipe)
     }
 
     /// Whether only the lazy-init system can start the slot's constructor.
@@ -118,6 +144,9 @@ impl Graph {
             true => self.slots.members(scope, id).next().is_some(),
             false => self.slots.provider(scope, id).is_some(),
         };
+        // A wrapper makes a scope's view its own, if there is something to wrap.
+        let wraps = |scope| self.wraps_in(scope, id) && self.provider(scope, id).is_some();
+        let has_own = |scope| has_own(scope) || wraps(scope);
         let inner = scopes.named()[1..].iter().copied();
         let offers = inner.filter(|&scope| scopes.is_open(scope) && has_own(scope));
         let shadows = |scope| scopes[scope].shadows_root && has_own(scope);

@@ -80,6 +80,10 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
             readiness::of(graph, slot, Demand::None),
         ) {
             (Some(error), _) | (_, Readiness::Failed(_, error)) => format!("has failed: {error}"),
+            _ if graph.is_optional(slot) => {
+                "is optional, and not there yet: take it as `If<Res<..>>` or `Option<Res<..>>`"
+                    .into()
+            }
             _ if graph.waits(slot) && !graph.is_eager(slot) => {
                 "is not built, as nothing was known to read it: add `.preload()`".into()
             }
@@ -98,11 +102,9 @@ fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
     if let Some(reason) = graph.queue.reason(slot).or(input) {
         return reason.clone();
     }
-    let awaited = graph.node_in(slot).map(|node| node.awaits.clone());
-    for (scope, id) in awaited.unwrap_or_default() {
-        let found = graph.find(scope, &id);
-        if found.is_some_and(|it| !readiness::is_readable(graph, it, Demand::None)) {
-            return format!("`{id}`");
+    for awaited in graph.awaited(slot) {
+        if !readiness::is_readable(graph, awaited, Demand::None) {
+            return format!("`{}`", graph.read_as(awaited));
         }
     }
     let kind = graph.recipe(slot).map(|recipe| recipe.kind);

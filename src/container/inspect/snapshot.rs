@@ -1,6 +1,6 @@
 //! The graph as plain data.
 
-use crate::container::{DependencyKind, ScopeKey, ServiceKind, SlotKey};
+use crate::container::{DependencyKind, ScopeKey, ServiceKind, ServiceModifier, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*};
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
 use std::{fmt, time::Duration};
@@ -17,6 +17,8 @@ pub struct ServiceInfo {
     pub tags: Vec<ServiceId>,
     /// How it is made.
     pub kind: ServiceKind,
+    /// The modifiers that change when it is built or disposed.
+    pub modifiers: Vec<ServiceModifier>,
     /// The scope that owns it.
     pub scope: ScopeName,
     /// How far it has come.
@@ -86,9 +88,10 @@ impl Container {
     }
 }
 
-/// Whether the slot holds its scope's instance of an ancestor's `.per_scope()` recipe.
+/// Whether the slot holds its scope's instance of an ancestor's wrapper or `.per_scope()` recipe.
 fn is_own_instance(graph: &Graph, slot: SlotKey) -> bool {
-    let is_per_scope = graph.node_in(slot).is_some_and(|it| it.recipe.per_scope);
+    let is_per_scope = |node: &Node| node.recipe.per_scope || node.recipe.wraps().is_some();
+    let is_per_scope = graph.node_in(slot).is_some_and(is_per_scope);
     is_per_scope && graph.slots[slot].provider.is_none()
 }
 
@@ -103,6 +106,7 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         Some(_) => ServiceStatus::Building,
         None if recipe.kind == ServiceKind::Value => ServiceStatus::Ready,
         None if graph.queue.entry(key).load_state.is_some() => ServiceStatus::Waiting,
+        None if graph.is_optional(key) && graph.is_eager(key) => ServiceStatus::Waiting,
         None => ServiceStatus::Unbuilt,
     };
     let (mut tags, mut dependencies, mut missing) = (Vec::new(), Vec::new(), Vec::new());
@@ -119,7 +123,10 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
     let used = node.iter().flat_map(|node| &node.dependencies);
     for used in used.filter_map(|&used| graph.instances.get(used)) {
         if used.slot != key && recipe.kind != ServiceKind::Value {
-            dependencies.extend(providers(graph, used.scope, &used.id).unwrap_or_default());
+            // An instance for one key stands for its recipe.
+            let is_member = used.recipe.kind == ServiceKind::Keyed;
+            let id = if is_member { &used.recipe.id } else { &used.id };
+            dependencies.extend(providers(graph, used.scope, id).unwrap_or_default());
         }
     }
     dependencies.sort_by_cached_key(|(id, at)| (id.to_string(), id.type_name(), at.to_string()));
@@ -129,6 +136,7 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         implementation: recipe.owner().id.type_name(),
         tags,
         kind: recipe.kind,
+        modifiers: recipe.modifiers.clone(),
         scope: graph.scopes.name(slot.scope),
         status,
         overridden: provider.is_override,

@@ -26,7 +26,17 @@ impl Container {
         slots.retain(|&slot| is_in_tree(slot) && !graph.is_superseded(slot));
         // What is made per scope goes last. If a singleton needs it, it is that singleton's mistake.
         slots.sort_by_key(|&slot| is_made_per_scope(graph, slot));
-        slots.into_iter().for_each(|slot| walk.visit(graph, slot));
+        for slot in slots {
+            let (scope, id) = (graph.slots[slot].scope, graph.read_as(slot).clone());
+            if graph.slots[slot].id != id {
+                walk.findings
+                    .mistakes
+                    .extend(nothing_to_wrap(graph, slot, &id));
+            }
+            // This reaches a wrapper in each scope that has an instance of it.
+            let outermost = graph.find(scope, &id);
+            outermost.inspect(|&slot| walk.visit(graph, slot));
+        }
         walk.findings
     }
 
@@ -62,7 +72,31 @@ impl Container {
 
 fn is_made_per_scope(graph: &Graph, slot: SlotKey) -> bool {
     let own = graph.slots[slot].provider.as_ref();
-    own.is_none_or(Provider::is_per_scope)
+    own.is_none_or(Provider::is_per_scope) && *graph.read_as(slot) == graph.slots[slot].id
+}
+
+/// Returns the mistake if neither the wrapper's scope nor one inside it has a singleton `target`.
+fn nothing_to_wrap(graph: &mut Graph, wrapper: SlotKey, target: &ServiceId) -> Option<ToorError> {
+    let own = graph.slots[wrapper].scope;
+    let mut scopes = Vec::from_iter(graph.offering(target).chain([own]));
+    scopes.retain(|&scope| graph.scopes.is_within(scope, own));
+    let found = Vec::from_iter(
+        scopes
+            .iter()
+            .filter_map(|&it| graph.find_unwrapped(it, target)),
+    );
+    let error = match found[..] {
+        _ if found.iter().any(|&slot| graph.can_wrap(slot)) => return None,
+        [] => {
+            let hint = "a decorator needs a service to wrap, so register it where that can see it";
+            ToorError::not_registered(target, hint)
+        }
+        _ => {
+            let problem = "is no singleton, so a decorator cannot wrap it: remove the decorator";
+            ToorError::wrong_lifetime(target, problem)
+        }
+    };
+    Some(pass_on(graph, wrapper, error))
 }
 
 /// A depth-first walk over declared dependencies.
@@ -83,7 +117,7 @@ impl Walk {
                 self.path.pop();
                 continue;
             };
-            match (graph.find(scope, &id), kind) {
+            match (graph.find_as(Some(slot), scope, &id), kind) {
                 (None, DependencyKind::Optional) | (Some(_), DependencyKind::Later) => {}
                 (None, _) => self.missing(graph, graph.missing_dependency(scope, &id)),
                 (Some(next), _) => {
@@ -147,6 +181,7 @@ fn why_unshareable(graph: &Graph, slot: SlotKey) -> Option<&'static str> {
         ServiceKind::AsyncFactory => {
             "is an async factory, so take its `AsyncFactoryLocator` and await that"
         }
+        ServiceKind::Keyed => "is keyed, so take `Services` and call `get_keyed`",
         _ => return None,
     })
 }

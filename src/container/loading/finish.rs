@@ -68,7 +68,11 @@ impl Container {
         graph.queue.set_reason(build.slot, reason);
         match (outcome, error) {
             _ if waits => graph.queue.finish_later(key),
-            (Err(_), _) if is_retry => construction::abandon(graph, key),
+            (Err(error), _) if is_retry => {
+                graph.set_last_error(build.slot, &error);
+                construction::abandon(graph, key);
+                graph.attempt_failed(build.slot);
+            }
             (Ok(_), Some(error)) => {
                 replace_with_failure(graph, key, error);
                 graph.request_reset([key]);

@@ -2,6 +2,7 @@
 
 use super::task;
 use crate::container::resolve::{Resolver, construction::*, readiness, readiness::Readiness};
+use crate::container::teardown::async_hooks;
 use crate::container::{
     ScopeKey, SlotKey, graph::Graph, lock::Container, parts::*, registration::*,
 };
@@ -81,7 +82,7 @@ impl Container {
             return (true, None);
         }
         let (scope, id) = (graph.slots[slot].scope, graph.slots[slot].id.clone());
-        let error = graph.unlocked(|| Resolver::new(self, scope).optional(&id).err());
+        let error = graph.unlocked(|| Resolver::new(self, scope).preload(&id).err());
         let node = match (graph.slots.get(slot).map(|slot| slot.node), error) {
             // Nobody else would hear of it, and every later frame would end the same way.
             (Some(None), Some(error @ ToorError::TooDeep { .. })) => {
@@ -104,7 +105,7 @@ impl Container {
         inputs: &[ServiceId],
         constructor: impl FnOnce() -> Attempt,
     ) -> bool {
-        let Some((construction, mut captives)) = begin_attempt(&mut self.lock(), build, inputs)
+        let Some((construction, mut lacking)) = begin_attempt(&mut self.lock(), build, inputs)
         else {
             return false;
         };
@@ -117,8 +118,8 @@ impl Container {
             Ok(Attempt::Made(made)) => return construction.finish(self, Ok(made)).is_some(),
             Ok(Attempt::Pending) => None,
             Ok(Attempt::MissingInput { input, optional }) => {
-                captives.retain(|(id, _)| !optional.contains(id));
-                if let Some((_, error)) = captives.into_iter().next() {
+                lacking.retain(|(id, _)| !optional.contains(id));
+                if let Some((_, error)) = lacking.into_iter().next() {
                     return construction.finish(self, Ok(Err(error.into()))).is_some();
                 }
                 Some(input)
@@ -137,7 +138,8 @@ impl Container {
     }
 }
 
-/// Also returns the inputs that only a scope out of reach has, each with the error for needing it.
+/// Also returns the inputs that will not come, each with the error for needing it: optional services
+/// that have failed, and those that only a scope out of reach has.
 fn begin_attempt(
     graph: &mut Graph,
     build: &QueuedBuild,
@@ -152,9 +154,14 @@ fn begin_attempt(
         graph.postpone(build.slot);
         return None;
     }
-    let (new, mut captives) = (Construction::begin(graph, build.slot, recipe), Vec::new());
+    let (new, mut lacking) = (Construction::begin(graph, build.slot, recipe), Vec::new());
     for (id, slot) in inputs.iter().zip(slots) {
-        if let Some(slot) = slot {
+        if let Some(failed) = slot.and_then(|slot| graph.unavailable(slot)) {
+            graph.instances.watch(new.node, id);
+            graph.go_without(new.node, failed);
+            let failure = graph.node_in(failed).and_then(Node::failure);
+            lacking.extend(failure.map(|it| (id.clone(), it.error.clone())));
+        } else if let Some(slot) = slot {
             // A resource that has been read before is read again without asking the container.
             let is_built = |node: &_| !graph.instances[*node].is_unfinished();
             let built = graph.slots[slot].node.filter(is_built);
@@ -162,10 +169,10 @@ fn begin_attempt(
         } else {
             graph.instances.watch(new.node, id);
             let inner = graph.offering(id).next();
-            captives.extend(inner.map(|it| (id.clone(), graph.captive(id, it, build.scope))));
+            lacking.extend(inner.map(|it| (id.clone(), graph.captive(id, it, build.scope))));
         }
     }
-    Some((new, captives))
+    Some((new, lacking))
 }
 
 /// Returns the recipe if the slot can be built now. Otherwise queues it again, fails it, or finds
@@ -179,6 +186,15 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
         return None;
     }
     let (recipe, demand) = (graph.recipe(slot)?.clone(), graph.demand(slot));
+    if recipe.waits() {
+        let obstacle = async_hooks::obstacle(graph, slot);
+        let must_wait = obstacle.is_some();
+        graph.queue.set_reason(slot, obstacle);
+        if must_wait {
+            graph.postpone(slot);
+            return None;
+        }
+    }
     let (error, cause) = match readiness::of(graph, slot, demand) {
         Readiness::Clear => return Some(recipe),
         Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {

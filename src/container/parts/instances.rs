@@ -10,6 +10,7 @@
 //! - A node that no slot points to is *detached*: a reset overtook its constructor, a `put` replaced
 //!   it, or a detached node still uses it. Nobody can read it, and it goes with its last dependent.
 
+use crate::container::ServiceModifier;
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
 use bevy_platform::collections::HashSet;
@@ -72,13 +73,20 @@ pub(crate) struct Node {
     pub build_time: Option<Duration>,
     pub dependencies: SmallVec<[NodeKey; 2]>,
     pub dependents: HashSet<NodeKey>,
-    /// What its constructor is blocked on, each with the scope that was asked.
-    pub awaits: Vec<(ScopeKey, ServiceId)>,
+    /// What its constructor is blocked on.
+    pub awaits: Vec<Awaited>,
     watches: SmallVec<[ServiceId; 1]>,
     /// What is dropped when it is disposed.
     guards: Vec<Box<dyn Any + Send>>,
     /// The last walk that reached it.
     visited_at: u64,
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) enum Awaited {
+    /// Whatever this scope finds for the service, which a new recipe may change.
+    Service(ScopeKey, ServiceId),
+    Member(SlotKey),
 }
 
 pub(crate) enum State {
@@ -95,6 +103,7 @@ pub(crate) struct Failure {
     /// The node at which the trouble began.
     pub origin: NodeKey,
     is_reported: bool,
+    is_logged: bool,
 }
 
 impl Node {
@@ -124,8 +133,16 @@ impl Node {
         }
     }
 
-    pub fn needs_world_to_dispose(&self) -> bool {
-        self.is_owned && self.instance().is_some() && self.recipe.needs_world_to_dispose()
+    /// Returns the id by which readers ask for it.
+    pub fn read_as(&self) -> &ServiceId {
+        self.recipe.wraps().unwrap_or(&self.id)
+    }
+
+    /// Whether its hooks need the main world, or a task that only the main thread is sure to drive.
+    pub fn needs_main_thread(&self) -> bool {
+        let has_task = self.recipe.has(ServiceModifier::OnDisposeAsync);
+        let has_hooks = has_task || self.recipe.needs_world_to_dispose();
+        self.is_owned && self.instance().is_some() && has_hooks
     }
 }
 
@@ -237,6 +254,7 @@ impl Instances {
             origin: cause.filter(|_| !is_own).map_or(key, |it| it.origin),
             error,
             is_reported: false,
+            is_logged: false,
         };
         self.set_state(key, State::Failed(Box::new(failure)));
     }
@@ -249,6 +267,24 @@ impl Instances {
             return None;
         };
         (!mem::replace(&mut origin.is_reported, true)).then_some(error)
+    }
+
+    /// Returns the node's error the first time. That does not count as reporting it.
+    pub fn take_unlogged(&mut self, key: NodeKey) -> Option<ToorError> {
+        let State::Failed(failure) = &mut self.nodes[key].state else {
+            return None;
+        };
+        (!mem::replace(&mut failure.is_logged, true)).then(|| failure.error.clone())
+    }
+
+    /// Makes a node that was built in a sub-slot depend on its owner, and own its instance.
+    pub fn adopt(&mut self, key: NodeKey, owner: NodeKey) {
+        self.link(key, owner);
+        self.nodes[key].is_owned = true;
+    }
+
+    pub fn move_to(&mut self, key: NodeKey, slot: SlotKey) {
+        self.nodes[key].slot = slot;
     }
 
     pub fn link(&mut self, dependent: NodeKey, dependency: NodeKey) {
@@ -278,9 +314,9 @@ impl Instances {
         }
     }
 
-    pub fn add_awaited(&mut self, key: NodeKey, scope: ScopeKey, id: &ServiceId) {
-        if !self[key].awaits.contains(&(scope, id.clone())) {
-            self.nodes[key].awaits.push((scope, id.clone()));
+    pub fn add_awaited(&mut self, key: NodeKey, awaited: Awaited) {
+        if !self[key].awaits.contains(&awaited) {
+            self.nodes[key].awaits.push(awaited);
         }
     }
 

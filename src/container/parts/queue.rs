@@ -41,6 +41,8 @@ pub(crate) struct QueueEntry {
     pub is_queued: bool,
     /// Whether it waits for another service or for a missing input.
     pub is_stuck: bool,
+    /// Whether it is optional, and an attempt to build it has failed since its last reset.
+    pub is_unavailable: bool,
     /// `None` if it does not count towards loading.
     pub load_state: Option<LoadState>,
 }
@@ -116,6 +118,15 @@ impl BuildQueue {
 
     pub fn set_stuck(&mut self, slot: SlotKey, is_stuck: bool) {
         self.entry_mut(slot).is_stuck = is_stuck;
+    }
+
+    /// Returns the old value.
+    pub fn set_unavailable(&mut self, slot: SlotKey, new: bool) -> bool {
+        let old = self.entry(slot).is_unavailable;
+        if old != new {
+            self.entry_mut(slot).is_unavailable = new;
+        }
+        old
     }
 
     /// Returns whether that is a change.

@@ -19,6 +19,8 @@ pub(crate) struct Registry {
     dependents: IdMap<IdSet>,
     /// Services that were removed from under an override, which waits for them to come back.
     dormant: IdSet,
+    /// For each service that has wrappers, their ids from the innermost, each after its `order`.
+    wrappers: IdMap<Vec<(i32, ServiceId)>>,
     requirements: HashMap<TypeId, Requirement>,
     environment: Option<String>,
     tag_provider: OnceCell<Provider>,
@@ -33,6 +35,9 @@ pub(crate) struct Usage {
     pub waiting: bool,
     pub tasks: bool,
     pub world_constructors: bool,
+    pub optional: bool,
+    /// Instances that stay through a reset.
+    pub kept: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,6 +69,44 @@ impl Registry {
 
     pub fn dependents(&self, id: &ServiceId) -> impl Iterator<Item = &ServiceId> {
         self.dependents.get(id).into_iter().flatten()
+    }
+
+    #[inline]
+    pub fn is_wrapped(&self, id: &ServiceId) -> bool {
+        !self.wrappers.is_empty() && self.wrappers.contains_key(id)
+    }
+
+    /// Returns the wrappers of `id` in any scope, from the innermost.
+    pub fn wrappers(&self, id: &ServiceId) -> impl Iterator<Item = &ServiceId> {
+        let wrappers = self.wrappers.get(id).into_iter().flatten();
+        wrappers.map(|(_, wrapper)| wrapper)
+    }
+
+    /// Returns the service that `id` wraps, if it is a wrapper.
+    pub fn wrapped_by(&self, id: &ServiceId) -> Option<&ServiceId> {
+        id.text().filter(|_| !self.wrappers.is_empty())?;
+        self.of(id).first()?.recipe.wraps()
+    }
+
+    /// Gives each wrapper in the batch a number as its name, since a service may have many. The
+    /// name that it had is that of the service which it wraps.
+    pub fn name_wrappers(&self, batch: &mut Batch) {
+        let mut number = 0;
+        for new in &mut batch.registrations {
+            let Make::Wrapper { target, .. } = &mut new.make else {
+                continue;
+            };
+            *target = target.clone().with_text(new.id.text());
+            let inner = Dependency::new(target.clone(), DependencyKind::Required);
+            new.dependencies.insert(0, inner);
+            new.id = loop {
+                number += 1;
+                let id = new.id.clone().with_text(Some(&number.to_string()));
+                if self.of(&id).is_empty() {
+                    break id;
+                }
+            };
+        }
     }
 
     /// Returns what provides the list of every tag, which needs no registration.
@@ -98,6 +141,9 @@ impl Registry {
         self.usage.waiting |= new.waits();
         self.usage.world_constructors |= matches!(new.make, Make::InWorld(_));
         self.usage.tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
+        self.usage.tasks |= new.has(ServiceModifier::OnDisposeAsync);
+        self.usage.optional |= new.has(ServiceModifier::Optional);
+        self.usage.kept |= new.has(ServiceModifier::KeepWhileRebuilding);
     }
 
     pub fn require(&mut self, new: Requirement) {
@@ -117,6 +163,12 @@ impl Registry {
         for tag in &recipe.tags {
             self.add_dependent(id, &tag.id);
         }
+        if let Make::Wrapper { target, order, .. } = &recipe.make {
+            self.add_dependent(id, target);
+            let wrappers = self.wrappers.entry(target.clone()).or_default();
+            let place = wrappers.partition_point(|(other, _)| other <= order);
+            wrappers.insert(place, (*order, id.clone()));
+        }
         if layer == Layer::Override && recipe.kind != ServiceKind::Exposed {
             self.dormant.remove(id);
         }
@@ -135,6 +187,12 @@ impl Registry {
         if left.is_empty() {
             self.candidates.remove(id);
             self.dormant.remove(id);
+            if old.recipe.wraps().is_some() {
+                self.wrappers.retain(|_, wrappers| {
+                    wrappers.retain(|(_, wrapper)| wrapper != id);
+                    !wrappers.is_empty()
+                });
+            }
             for dependency in &old.recipe.dependencies {
                 let dependents = self.dependents.entry(dependency.id.clone());
                 dependents.or_default().remove(id);

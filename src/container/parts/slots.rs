@@ -2,7 +2,10 @@
 //!
 //! - A slot lasts across resets, so a resource can point to it.
 //! - The members of a tag are exactly the slots whose provider has that tag.
+//! - A *sub-slot* belongs to a node, and shares its recipe. No look-up by id finds it, and what is
+//!   built in it depends on that node.
 
+use crate::container::registration::Made;
 use crate::container::{Alias, Dependency, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey};
 use crate::error::{IdMap, ServiceId, ToorError};
 use slotmap::{SecondaryMap, SlotMap};
@@ -33,8 +36,22 @@ pub(crate) struct Slot {
     /// Dependencies that showed only when the constructor ran.
     pub learned: Vec<Dependency>,
     pub last_error: Option<Box<ToorError>>,
+    /// The node that a sub-slot belongs to.
+    pub owner: Option<NodeKey>,
+    /// What is built in a sub-slot, unless that is the owner's replacement.
+    pub member: Option<Arc<dyn Member>>,
+    /// The sub-slot in which the replacement of this slot's node is built.
+    pub rebuild: Option<SlotKey>,
     /// The `readiness_version` at which none of its dependencies had to be waited for.
     clear_at: Option<u64>,
+}
+
+/// One of the services that an instance makes on demand. It is dropped with its slot, and its
+/// methods are called without the container's lock.
+pub(crate) trait Member: Send + Sync {
+    fn make(&self) -> Made;
+    /// Called when a teardown has taken its instance, before any hook runs.
+    fn uncache(&self);
 }
 
 /// The recipe that provides a service in one scope.
@@ -78,6 +95,23 @@ impl Provider {
 }
 
 impl Slot {
+    fn new(scope: ScopeKey, id: ServiceId) -> Self {
+        Self {
+            scope,
+            id,
+            provider: None,
+            node: None,
+            version: 0,
+            teardowns: 0,
+            learned: Vec::new(),
+            last_error: None,
+            owner: None,
+            member: None,
+            rebuild: None,
+            clear_at: None,
+        }
+    }
+
     pub fn recipes(&self) -> impl Iterator<Item = &Arc<Registration>> {
         self.provider.iter().flat_map(Provider::recipes)
     }
@@ -115,19 +149,27 @@ impl Slots {
 
     pub fn key_or_insert(&mut self, scope: ScopeKey, id: &ServiceId) -> SlotKey {
         let entry = self.by_scope.entry(scope).expect("the scope should exist");
-        *entry.or_default().entry(id.clone()).or_insert_with(|| {
-            self.slots.insert(Slot {
-                scope,
-                id: id.clone(),
-                provider: None,
-                node: None,
-                version: 0,
-                teardowns: 0,
-                learned: Vec::new(),
-                last_error: None,
-                clear_at: None,
-            })
+        let key = entry.or_default().entry(id.clone());
+        *key.or_insert_with(|| self.slots.insert(Slot::new(scope, id.clone())))
+    }
+
+    pub fn insert_sub_slot(
+        &mut self,
+        scope: ScopeKey,
+        id: ServiceId,
+        owner: NodeKey,
+        member: impl FnOnce(SlotKey) -> Option<Arc<dyn Member>>,
+    ) -> SlotKey {
+        self.slots.insert_with_key(|key| Slot {
+            owner: Some(owner),
+            member: member(key),
+            ..Slot::new(scope, id)
         })
+    }
+
+    /// Returns the old one.
+    pub fn set_rebuild(&mut self, key: SlotKey, rebuild: Option<SlotKey>) -> Option<SlotKey> {
+        mem::replace(&mut self.slots[key].rebuild, rebuild)
     }
 
     /// Returns the old provider.
@@ -192,7 +234,9 @@ impl Slots {
     /// Removes a slot that has no provider, or whose scope is about to go.
     pub fn remove(&mut self, key: SlotKey) -> Option<Slot> {
         let slot = self.slots.remove(key)?;
-        self.by_scope.get_mut(slot.scope)?.remove(&slot.id);
+        if slot.owner.is_none() {
+            self.by_scope.get_mut(slot.scope)?.remove(&slot.id);
+        }
         Some(slot)
     }
 

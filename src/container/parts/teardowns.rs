@@ -1,12 +1,30 @@
-//! The teardowns that wait for the main world.
+//! The teardowns that wait for the main world, and the async hooks that it waits for.
 //!
 //! - They are carried out in the order in which they were asked for.
 //! - A reset joins the teardown before it, unless that is blocked. One teardown orders all of its
 //!   nodes by dependency, where two would each order only their own.
 
 use super::{instances::NodeKeys, scopes::ScopeKeys};
-use crate::container::{NodeKey, SlotKey};
-use std::{collections::VecDeque, mem};
+use crate::container::{Instance, NodeKey, SlotKey};
+use crate::{error::Cause, sync::MutexExt};
+use bevy_platform::hash::FixedHasher;
+use indexmap::IndexMap;
+use std::sync::{Arc, Mutex, Weak};
+use std::{collections::VecDeque, mem, time::Duration};
+
+pub(crate) const DEFAULT_EXIT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// What went wrong in a node's async hooks. It is `None` until they have finished.
+pub(crate) type HookFailures = Arc<Mutex<Option<Vec<Cause>>>>;
+
+/// Finds instances that nobody uses any more. Only `is_unused` runs under the container's lock.
+pub(crate) trait Sweeper: Send + Sync {
+    fn begin_frame(&self);
+    /// Returns the slots whose instances may be unused, at the end of a frame.
+    fn end_frame(&self) -> Vec<SlotKey>;
+    /// Whether the container has the only reference to the instance.
+    fn is_unused(&self, instance: &Instance) -> bool;
+}
 
 #[derive(Default, derive_more::Deref)]
 pub(crate) struct Teardowns {
@@ -17,12 +35,18 @@ pub(crate) struct Teardowns {
     /// Nodes whose value other code has inserted in this frame.
     inserted: Vec<NodeKey>,
     running: usize,
+    async_hooks: IndexMap<NodeKey, HookFailures, FixedHasher>,
+    /// How long the exit waits for async hooks.
+    exit_timeout: Option<Duration>,
+    sweepers: Vec<Weak<dyn Sweeper>>,
 }
 
 /// What to dispose: these nodes, the instances of these scopes, and all that was built from them.
 #[derive(Default)]
 pub(crate) struct Teardown {
     pub nodes: NodeKeys,
+    /// Like `nodes`, but a service that is kept while it is rebuilt stays, with its dependents.
+    pub refreshed: NodeKeys,
     /// Parents before their children.
     pub scopes: ScopeKeys,
     pub kind: TeardownKind,
@@ -86,11 +110,22 @@ impl Teardowns {
     }
 
     pub fn push_reset(&mut self, nodes: NodeKeys) {
-        match self.queued.back_mut() {
-            Some(last) if last.blocker.is_none() => last.nodes.extend(nodes),
-            _ if nodes.is_empty() => {}
-            _ => self.push(Teardown::of(nodes)),
+        if !nodes.is_empty() {
+            self.last_unblocked().nodes.extend(nodes);
         }
+    }
+
+    pub fn push_refresh(&mut self, nodes: NodeKeys) {
+        if !nodes.is_empty() {
+            self.last_unblocked().refreshed.extend(nodes);
+        }
+    }
+
+    fn last_unblocked(&mut self) -> &mut Teardown {
+        if self.queued.back().is_none_or(|it| it.blocker.is_some()) {
+            self.push(Teardown::default());
+        }
+        self.queued.back_mut().expect("one has just been pushed")
     }
 
     pub fn pop(&mut self) -> Option<Teardown> {
@@ -121,14 +156,67 @@ impl Teardowns {
         self.inserted.push(node);
         let (queued, mut others) = (self.queued.iter_mut(), NodeKeys::new());
         for teardown in queued.filter(|it| it.blocker == Some(Blocker::Frame)) {
-            teardown.nodes.retain(|key| *key != node);
-            others.extend_from_slice(&teardown.nodes);
+            for nodes in [&mut teardown.nodes, &mut teardown.refreshed] {
+                nodes.retain(|key| *key != node);
+                others.extend_from_slice(nodes);
+            }
         }
         others
     }
 
     pub fn clear_inserted(&mut self) {
         self.inserted.clear();
+    }
+
+    pub fn add_hooks(&mut self, node: NodeKey, failures: HookFailures) {
+        self.async_hooks.insert(node, failures);
+    }
+
+    pub fn has_running_hooks(&self) -> bool {
+        !self.async_hooks.is_empty()
+    }
+
+    pub fn is_running_hooks(&self, node: NodeKey) -> bool {
+        self.async_hooks.contains_key(&node)
+    }
+
+    pub fn running_hooks(&self) -> impl Iterator<Item = NodeKey> {
+        self.async_hooks.keys().copied()
+    }
+
+    pub fn take_finished_hooks(&mut self) -> Vec<(NodeKey, Vec<Cause>)> {
+        let mut finished = Vec::new();
+        self.async_hooks.retain(|&node, failures| {
+            let failures = failures.locked().take();
+            failures.map(|it| finished.push((node, it))).is_none()
+        });
+        finished
+    }
+
+    pub fn take_running_hooks(&mut self) -> Vec<NodeKey> {
+        mem::take(&mut self.async_hooks).into_keys().collect()
+    }
+
+    pub fn exit_timeout(&self) -> Duration {
+        self.exit_timeout.unwrap_or(DEFAULT_EXIT_TIMEOUT)
+    }
+
+    pub fn set_exit_timeout(&mut self, limit: Duration) {
+        self.exit_timeout = Some(limit);
+    }
+
+    pub fn add_sweeper(&mut self, sweeper: Weak<dyn Sweeper>) {
+        self.sweepers.push(sweeper);
+    }
+
+    pub fn has_sweepers(&self) -> bool {
+        !self.sweepers.is_empty()
+    }
+
+    /// Returns those that are alive, and forgets the others.
+    pub fn sweepers(&mut self) -> Vec<Arc<dyn Sweeper>> {
+        self.sweepers.retain(|sweeper| sweeper.strong_count() > 0);
+        self.sweepers.iter().filter_map(Weak::upgrade).collect()
     }
 }
 

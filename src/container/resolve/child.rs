@@ -163,6 +163,10 @@ fn template_parts(
     if !is_plain || !is_idle || recipe.waits() || !recipe.checks.is_empty() {
         return None;
     }
+    let is_wrapped = |id| graph.registry.is_wrapped(id);
+    if is_wrapped(id) || recipe.dependencies.iter().any(|it| is_wrapped(&it.id)) {
+        return None;
+    }
     let mut dependencies = Vec::new();
     for Dependency { id, kind } in &recipe.dependencies {
         let node = match graph.provider(home, id) {

@@ -15,6 +15,7 @@ pub(crate) struct Construction {
     pub scope: ScopeKey,
     pub id: ServiceId,
     pub recipe: Arc<Registration>,
+    pub member: Option<Arc<dyn Member>>,
     started: Option<Instant>,
 }
 
@@ -28,6 +29,7 @@ impl Construction {
             scope,
             id: graph.slots[slot].id.clone(),
             recipe,
+            member: graph.slots[slot].member.clone(),
             started: is_timed.then(Instant::now),
         }
     }
@@ -40,6 +42,7 @@ impl Construction {
             scope: node.scope,
             id: node.id.clone(),
             recipe: node.recipe.clone(),
+            member: None,
             started: None,
         }
     }
@@ -186,9 +189,15 @@ pub(crate) fn accept(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
 
 /// Makes an outcome the state of an attached node, and announces it.
 fn publish(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
+    match (graph.replaced_by(graph.instances[key].slot), &outcome) {
+        (Some(old), Ok(_)) => graph.finish_rebuild(old, key),
+        (Some(old), Err(error)) => graph.set_last_error(graph.instances[old].slot, error),
+        (None, _) => {}
+    }
     let node = &graph.instances[key];
     let (slot, waits) = (node.slot, node.recipe.waits());
-    if node.recipe.owns_instances() && !graph.scopes[node.scope].is_child() {
+    let is_announced = node.is_owned || node.recipe.owns_instances();
+    if is_announced && !graph.scopes[node.scope].is_child() {
         let (id, scope) = (node.id.clone(), graph.scopes.name(node.scope));
         graph.notify(match &outcome {
             Ok(_) => Notice::Ready(id, scope),
@@ -196,11 +205,14 @@ fn publish(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
         });
     }
     match outcome {
-        Ok(instance) => _ = graph.instances.set_state(key, State::Ready(instance)),
+        Ok(instance) => {
+            graph.instances.set_state(key, State::Ready(instance));
+            graph.attempt_succeeded(slot);
+        }
         Err(error) => {
-            let old = graph.slots.set_last_error(slot, error.clone());
-            graph.drop_later(old);
+            graph.set_last_error(slot, &error);
             graph.instances.set_failed(key, error);
+            graph.attempt_failed(slot);
         }
     }
     if !waits {

@@ -1,6 +1,8 @@
 //! Walks over the known dependencies: whether a read has to wait, and whether waiting would hang.
 
-use crate::container::{DependencyKind, NodeKey, SlotKey, graph::Graph, parts::*};
+use crate::container::{
+    Dependency, DependencyKind, Make, NodeKey, SlotKey, graph::Graph, parts::*,
+};
 use crate::error::{ServiceId, ToorError};
 use bevy_platform::collections::HashMap;
 use std::iter;
@@ -87,7 +89,22 @@ pub fn pass_on(graph: &Graph, slot: SlotKey, error: ToorError) -> ToorError {
 pub fn dependencies(graph: &mut Graph, slot: SlotKey) -> Vec<SlotKey> {
     let all = graph.dependencies(slot).into_iter();
     let read = all.filter(|(_, dependency)| dependency.kind != DependencyKind::Later);
-    Vec::from_iter(read.filter_map(|(scope, it)| graph.find(scope, &it.id)))
+    Vec::from_iter(read.filter_map(|(scope, dependency)| {
+        let found = graph.find_as(Some(slot), scope, &dependency.id)?;
+        (!goes_without(graph, slot, &dependency, found)).then_some(found)
+    }))
+}
+
+/// Whether the constructor in `slot` starts without the dependency, which it finds in `found`.
+fn goes_without(graph: &mut Graph, slot: SlotKey, dependency: &Dependency, found: SlotKey) -> bool {
+    let failed = graph.unavailable(found);
+    let Some(failed) = failed.filter(|_| dependency.kind == DependencyKind::Optional) else {
+        return false;
+    };
+    // A constructor that looks the service up by itself would be told to wait for a retry.
+    let is_system = matches!(graph.recipe(slot), Some(it) if matches!(it.make, Make::InWorld(_)));
+    let looks_it_up = !is_system && graph.slots[slot].learned.contains(dependency);
+    !looks_it_up || graph.node_in(failed).and_then(Node::failure).is_some()
 }
 
 /// Returns the cycle that `reader` would close by waiting for `target`, starting at `target`.
@@ -113,8 +130,7 @@ fn must_come_first(graph: &mut Graph, slot: SlotKey) -> Vec<SlotKey> {
         }
         let slot_of = |&key| graph.is_attached(key).then(|| graph.instances[key].slot);
         slots.extend(node.dependencies.iter().filter_map(slot_of));
-        let awaited = node.awaits.clone().into_iter();
-        slots.extend(awaited.filter_map(|(scope, id)| graph.find(scope, &id)));
+        slots.extend(graph.awaited(slot));
     }
     slots.extend(dependencies(graph, slot));
     slots

@@ -10,8 +10,20 @@ pub(super) struct Read<'a> {
     pub id: &'a ServiceId,
     /// The running constructor that looks it up.
     pub dependent: Option<NodeKey>,
-    /// Whether that goes on waiting if the service is not ready.
-    pub is_awaiting: bool,
+    pub mode: Mode,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mode {
+    Blocking,
+    /// The reader goes on waiting if the service is not ready.
+    Awaiting,
+    /// The reader is not reset with the service, so it is not recorded as a dependent.
+    Subscribing,
+    /// The service itself is meant, and not its outermost wrapper.
+    Unwrapped,
+    /// This sub-slot is meant, and the id only names it in errors.
+    Member(SlotKey),
 }
 
 pub(super) enum Step {
@@ -31,7 +43,14 @@ impl Read<'_> {
         if !graph.scopes.get(scope).is_some_and(is_usable) {
             return Err(graph.scopes.closed(scope));
         }
-        let Some(slot) = graph.find_alive(scope, id) else {
+        let reader = self.dependent.map(|node| graph.instances[node].slot);
+        let slot = match self.mode {
+            Mode::Unwrapped => graph.find_unwrapped(scope, id),
+            Mode::Member(slot) if !graph.slots.contains_key(slot) => return Ok(Step::Done(None)),
+            Mode::Member(slot) => Some(slot),
+            _ => graph.find_alive(reader, scope, id),
+        };
+        let Some(slot) = slot else {
             self.dependent.inspect(|&it| graph.instances.watch(it, id));
             return Ok(Step::Done(None));
         };
@@ -40,8 +59,10 @@ impl Read<'_> {
             return self.step_unbuilt(graph, slot);
         };
         let node = &graph.instances[key];
+        // A member that is found unused must not be picked up again before its hooks have run.
+        let is_swept = matches!(self.mode, Mode::Member(_)) && !ThreadState::current().in_teardown;
         let outcome = match &node.state {
-            _ if node.is_disposing && self.dependent.is_some() => {
+            _ if node.is_disposing && (self.dependent.is_some() || is_swept) => {
                 return self.wait_for_teardown(graph);
             }
             State::Ready(instance) => Ok(instance.clone()),
@@ -50,8 +71,8 @@ impl Read<'_> {
         };
         match (self.dependent, &outcome) {
             (Some(dependent), _) => depend(graph, dependent, key),
-            (None, Ok(instance)) => self.cache(graph, node, instance),
-            (None, Err(_)) => {}
+            (None, Ok(it)) if self.mode != Mode::Unwrapped => self.cache(graph, node, it),
+            (None, _) => {}
         }
         Ok(Step::Done(Some(outcome?)))
     }
@@ -77,6 +98,12 @@ impl Read<'_> {
 
     fn step_unbuilt(&self, graph: &mut Graph, slot: SlotKey) -> Next {
         let (home, is_in_teardown) = (graph.slots[slot].scope, graph.is_in_teardown(slot));
+        if graph.slots[slot]
+            .owner
+            .is_some_and(|it| !graph.is_attached(it))
+        {
+            return Ok(Step::Done(None));
+        }
         // A world's frame that began while the scope was open may go on reading.
         if !graph.scopes.is_open(home) && (is_in_teardown || !graph.is_in_use(home)) {
             return Err(graph.scopes.closed(self.scope));
@@ -87,7 +114,8 @@ impl Read<'_> {
         let Some(recipe) = graph.recipe(slot).cloned() else {
             return Ok(Step::Done(None));
         };
-        let (id, is_too_deep) = (self.id, ThreadState::current().depth >= MAX_DEPTH);
+        let id = &graph.slots[slot].id.clone();
+        let is_too_deep = ThreadState::current().depth >= MAX_DEPTH;
         if recipe.waits() {
             graph.want(slot, Demand::Wanted);
             return self.not_ready(graph, slot, ToorError::not_ready(self.id));
@@ -149,7 +177,7 @@ impl Read<'_> {
 
     fn not_ready(&self, graph: &mut Graph, slot: SlotKey, error: ToorError) -> Next {
         self.refuse_cycle(graph, slot)?;
-        if self.is_awaiting {
+        if self.mode == Mode::Awaiting {
             self.note_wait(graph);
         }
         Err(error)
@@ -158,7 +186,11 @@ impl Read<'_> {
     /// Lets other readers see a cycle that runs through this wait.
     fn note_wait(&self, graph: &mut Graph) {
         if let Some(node) = self.dependent {
-            graph.instances.add_awaited(node, self.scope, self.id);
+            let awaited = match self.mode {
+                Mode::Member(slot) => Awaited::Member(slot),
+                _ => Awaited::Service(self.scope, self.id.clone()),
+            };
+            graph.instances.add_awaited(node, awaited);
         }
     }
 
@@ -175,10 +207,11 @@ impl Read<'_> {
 
     /// Refuses a dependency on a service that can be disposed before its dependent.
     fn refuse_captive(&self, graph: &Graph, target: SlotKey) -> Result<(), ToorError> {
-        let Some(dependent) = self.dependent.map(|it| &graph.instances[it]) else {
+        let (scopes, home) = (&graph.scopes, graph.slots[target].scope);
+        let dependent = self.dependent.filter(|_| scopes.get(home).is_some());
+        let Some(dependent) = dependent.map(|it| &graph.instances[it]) else {
             return Ok(());
         };
-        let (scopes, home) = (&graph.scopes, graph.slots[target].scope);
         // A constructor may use a child scope that it opened itself.
         let is_older = |scope: &_| scopes[*scope].opened_at <= Some(dependent.order);
         let older = scopes.ancestors(home).find(is_older);

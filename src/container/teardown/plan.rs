@@ -3,11 +3,13 @@
 use crate::container::{
     Make, NodeKey, ServiceKind, SlotKey, graph::Graph, parts::*, thread::Thread,
 };
+use bevy_platform::collections::HashSet;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 
-/// Returns the nodes that the teardown covers, in the order of disposal.
-pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
+/// Returns the nodes that the teardown covers, in the order of disposal, and those that it has to
+/// rebuild and keep meanwhile.
+pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> (NodeKeys, NodeKeys) {
     let mut start = teardown.nodes.clone();
     if teardown.kind == TeardownKind::Exit {
         start.extend(graph.instances.iter().map(|(key, _)| key));
@@ -25,7 +27,16 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
             }
         }
     }
-    let mut nodes = graph.instances.with_dependents(&start, &[]);
+    let (mut nodes, kept) = match graph.registry.usage().kept {
+        true => without_kept(graph, start, &teardown.refreshed),
+        false => {
+            start.extend_from_slice(&teardown.refreshed);
+            (
+                graph.instances.with_dependents(&start, &[]),
+                NodeKeys::new(),
+            )
+        }
+    };
     // A dependent finishes after its dependencies, and lives in the same scope or further in.
     nodes.sort_by_cached_key(|&key| {
         let node = &graph.instances[key];
@@ -36,7 +47,35 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> NodeKeys {
         };
         Reverse((depth, node.order))
     });
-    nodes
+    (nodes, kept)
+}
+
+/// Returns what is built from `start` and `refreshed`, apart from the kept services that only
+/// `refreshed` leads to. Also returns those of them that it reaches.
+fn without_kept(
+    graph: &mut Graph,
+    mut start: NodeKeys,
+    refreshed: &[NodeKey],
+) -> (NodeKeys, NodeKeys) {
+    let lost = graph.instances.with_dependents(&start, &[]);
+    let mut kept = graph.instances.with_dependents(refreshed, &[]);
+    kept.retain(|key| graph.is_kept(*key) && !lost.contains(key));
+    // A reset names the traits that a service exposes too, and they stay with it.
+    let behind_kept = graph.instances.with_dependents(&kept, &[]);
+    let is_view = |key| graph.instances[key].recipe.kind == ServiceKind::Exposed;
+    let stays = |key: &&NodeKey| behind_kept.contains(key) && is_view(**key);
+    start.extend(refreshed.iter().filter(|key| !stays(key)).copied());
+
+    let nodes = graph.instances.with_dependents(&start, &kept);
+    let spared = kept.clone();
+    kept.retain(|key| {
+        let dependencies = &graph.instances[*key].dependencies;
+        refreshed.contains(key) || dependencies.iter().any(|it| nodes.contains(it))
+    });
+    // A rebuild that is under way starts again.
+    let rebuilds = kept.iter().filter_map(|&key| graph.rebuild_of(key));
+    start.extend(rebuilds.filter_map(|slot| graph.slots[slot].node));
+    (graph.instances.with_dependents(&start, &spared), kept)
 }
 
 /// Brings what standalone child scopes have built from the nodes into the graph, if anything.
@@ -55,7 +94,8 @@ pub(super) fn managed_slots(graph: &Graph, nodes: &[NodeKey]) -> impl Iterator<I
 pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
     let (scopes, mut frames) = (&graph.scopes, graph.changes.frames());
     let is_read = |(scope, held): (_, &[_])| {
-        let sees = |node: &Node| held.contains(&node.id) && scopes.is_within(scope, node.scope);
+        let sees =
+            |node: &Node| held.contains(node.read_as()) && scopes.is_within(scope, node.scope);
         let closes = teardown.scopes.contains(&scope) && !graph.scopes.is_open(scope);
         closes || nodes.iter().any(|&key| sees(&graph.instances[key]))
     };
@@ -126,6 +166,15 @@ pub(super) fn request_replacements(graph: &mut Graph) {
             }
             instances.reorder(key);
         }
-        graph.request_reset(outdated.into_iter().filter(|&key| key != new));
+        let is_outdated = HashSet::<_>::from_iter(outdated);
+        // The teardown finds the others, and knows where to stop.
+        let direct = instances.get(old).into_iter().flat_map(|it| &it.dependents);
+        let start = NodeKeys::from_iter(
+            direct
+                .copied()
+                .chain([old])
+                .filter(|key| *key != new && is_outdated.contains(key)),
+        );
+        graph.request_refresh(start);
     }
 }

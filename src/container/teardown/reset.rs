@@ -4,7 +4,7 @@ use super::{plan, run};
 use crate::container::{Instance, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 /// When a teardown is carried out.
 #[derive(Clone, Copy)]
@@ -35,7 +35,7 @@ impl Container {
         let mut graph = self.lock();
         for scope in scopes_meant_by(&graph, view, id)? {
             let nodes = begin_reset(&mut graph, scope, id);
-            graph.request_reset(nodes);
+            graph.request_refresh(nodes);
         }
         Ok(())
     }
@@ -44,7 +44,10 @@ impl Container {
     pub fn reset_slot(&self, key: SlotKey, version: u64, when: When) {
         let mut graph = self.lock();
         if let Some(slot) = graph.slots.get(key) {
-            let (scope, id, is_current) = (slot.scope, slot.id.clone(), slot.version == version);
+            let is_current = slot.version == version;
+            let id = graph.read_as(key).clone();
+            let inner = graph.unwrapped(key);
+            let scope = graph.slots[inner].scope;
             let nodes = is_current.then(|| begin_reset(&mut graph, scope, &id));
             graph.mark_changed(&id);
             match when {
@@ -54,12 +57,50 @@ impl Container {
         }
     }
 
+    /// Returns the instances that [`reset`](Self::reset) would dispose first.
+    pub fn instances(&self, view: ViewScope, id: &ServiceId) -> Result<Vec<Instance>, ToorError> {
+        let (mut graph, mut found) = (self.lock(), Vec::new());
+        for scope in scopes_meant_by(&graph, view, id)? {
+            for node in made_from(&mut graph, scope, id) {
+                found.extend(graph.instances[node].instance().cloned());
+            }
+        }
+        Ok(found)
+    }
+
+    /// Has the main world reset a member of a service.
+    pub fn reset_member(&self, slot: SlotKey) {
+        let mut graph = self.lock();
+        let node = graph.slots.get(slot).and_then(|slot| slot.node);
+        graph.request_refresh(node);
+    }
+
+    /// Disposes the members that `sweeper` finds unused, and from which nothing was built.
+    pub fn sweep(&self, sweeper: &dyn Sweeper) {
+        let slots = sweeper.end_frame();
+        let mut graph = self.lock();
+        let is_unused = |&key: &_| {
+            let node = &graph.instances[key];
+            node.dependents.is_empty() && node.instance().is_some_and(|it| sweeper.is_unused(it))
+        };
+        let nodes = slots.iter().filter_map(|&slot| graph.slots.get(slot)?.node);
+        let teardown = Teardown::of(nodes.filter(is_unused));
+        if !teardown.nodes.is_empty() {
+            run(&mut graph, teardown);
+        }
+    }
+
+    /// Sets how long the exit waits for async hooks.
+    pub fn set_exit_timeout(&self, limit: Duration) {
+        self.lock().teardowns.set_exit_timeout(limit);
+    }
+
     /// Has the main world reset every service that has failed.
     pub fn reset_failed(&self) {
         let mut graph = self.lock();
         let failed = graph.instances.iter().filter(|it| it.1.failure().is_some());
         let failed: Vec<_> = failed.map(|(key, _)| key).collect();
-        graph.request_reset(failed);
+        graph.request_refresh(failed);
     }
 
     /// Has the main world reset a scope and its descendants.
@@ -138,7 +179,7 @@ impl Container {
         let mut graph = self.lock();
         let slot = graph.slots.get(slot).map(|it| (it.scope, it.id.clone()));
         let start = slot.map(|(scope, id)| made_from(&mut graph, scope, &id));
-        let nodes = plan::nodes(&mut graph, &Teardown::of(start.unwrap_or_default()));
+        let (nodes, _) = plan::nodes(&mut graph, &Teardown::of(start.unwrap_or_default()));
         Vec::from_iter(nodes.iter().map(|&key| graph.instances[key].id.clone()))
     }
 
@@ -169,6 +210,7 @@ impl Container {
     pub fn put(&self, view: ViewScope, id: &ServiceId, new: Instance) -> Result<u64, ToorError> {
         let mut graph = self.lock();
         let slot = graph.find_for(view, id)?;
+        let slot = graph.unwrapped(slot);
         let recipe = graph.recipe(slot).cloned();
         let recipe = recipe.ok_or_else(|| graph.not_registered(id))?;
         let checked = graph.unlocked(|| Cause::catch(|| recipe.check(new))?.map_err(Cause::new));
@@ -176,7 +218,8 @@ impl Container {
         let new = checked.map_err(|cause| ToorError::InvalidOptions { service, cause })?;
 
         let slot = graph.find_for(view, id);
-        let slot = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
+        let outer = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
+        let slot = graph.unwrapped(outer);
         let old = graph.slots[slot].node.inspect(|&old| graph.detach(old));
         graph.uncache(id);
         graph.uncache_slot(slot);
@@ -184,7 +227,12 @@ impl Container {
         old.inspect(|&old| graph.teardowns.push_replacement(old, node));
         graph.queue.wake_all();
         graph.renew(slot);
-        Ok(graph.slots[slot].version)
+        // A resource that has the bare value stands for no version of a wrapper.
+        Ok(if slot == outer {
+            graph.slots[slot].version
+        } else {
+            u64::MAX
+        })
     }
 }
 
@@ -207,7 +255,7 @@ pub(in crate::container) fn scopes_meant_by(
 fn begin_reset(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
     for id in graph.aliases(scope, id) {
         graph.close_templates(|template| template.recipe.id == id);
-        let slot = graph.find(scope, &id);
+        let slot = graph.find_unwrapped(scope, &id);
         if let Some(unbuilt) = slot.filter(|&slot| graph.slots[slot].node.is_none()) {
             graph.renew(unbuilt);
         }
@@ -220,8 +268,13 @@ fn begin_reset(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
 fn made_from(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
     let mut nodes = NodeKeys::new();
     for id in graph.aliases(scope, id) {
-        let own = graph.find(scope, &id);
+        let own = graph.find_unwrapped(scope, &id);
         nodes.extend(own.and_then(|slot| graph.slots[slot].node));
+        // A wrapper can have failed before it read what it wraps.
+        let wrappers = graph.registry.wrappers(&id);
+        let slots = wrappers.flat_map(|wrapper| graph.slots.with_id(wrapper));
+        let wrappers = slots.filter_map(|slot| graph.slots[slot].node);
+        nodes.extend(wrappers.filter(|&key| graph.instances[key].failure().is_some()));
         nodes.extend(graph.instances.watchers(&id).filter(|&key| {
             let node = &graph.instances[key];
             let provider = graph.provider(node.scope, &id).map(|(from, _)| from);

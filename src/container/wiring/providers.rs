@@ -45,6 +45,10 @@ fn replace(
     } else {
         graph.slots.forget_learned(slot);
         rewired(graph, scope, &id, outdated);
+        let wrapped = both().find_map(|it| it.recipe.wraps());
+        if let Some(target) = wrapped.or(Some(&id).filter(|id| graph.registry.is_wrapped(id))) {
+            outdated.extend(graph.rewrap(scope, target));
+        }
         if matches!(&new, Some(new) if new.recipe.kind == ServiceKind::Managed) {
             let plain = ServiceId::of_plain_resource(id.key().id);
             rewired(graph, scope, &plain, outdated);

@@ -5,7 +5,7 @@
 //! whose hash ends in ones takes the last bucket if it is inserted first, and keeps it until the
 //! map grows.
 
-use super::{Runtime, lazy_init, missing};
+use super::{Runtime, lazy_init, missing, settings};
 use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
@@ -81,6 +81,7 @@ pub(crate) fn is_exiting(world: &World) -> bool {
 
 pub(super) fn exit_if_asked(world: &mut World) {
     if is_exiting(world) {
+        settings::apply(world);
         let view = world.resource::<WorldView>();
         if view.flags.is_open() {
             view.container.exit();

@@ -28,6 +28,7 @@ const MAX_TASK_TICKS: usize = 4096;
 pub(super) struct Status {
     is_running: bool,
     is_idle: bool,
+    pub(super) sweeps: bool,
     pub(super) usage: Usage,
 }
 
@@ -74,6 +75,7 @@ pub(crate) fn run(world: &mut World) {
         runtime.status = Status {
             is_running: false,
             is_idle: is_done && !progress.polls,
+            sweeps: progress.sweeps,
             usage: progress.usage,
         };
         runtime.remember_handler(handler);

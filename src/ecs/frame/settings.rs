@@ -1,7 +1,10 @@
-use bevy_ecs::prelude::*;
+use super::Runtime;
+use crate::container::DEFAULT_EXIT_TIMEOUT;
+use bevy_ecs::{lifecycle::HookContext, prelude::*, world::DeferredWorld};
 use std::time::Duration;
 
-/// Settings of [`ToorPlugin`](crate::ToorPlugin). Insert the resource before the first frame.
+/// Settings of [`ToorPlugin`](crate::ToorPlugin). Insert the resource before the first frame, and
+/// insert it again to change it.
 ///
 /// ```
 /// # use bevy_app::prelude::*;
@@ -12,6 +15,7 @@ use std::time::Duration;
 ///     .insert_resource(ToorSettings::default().with_validation(Severity::Warning));
 /// ```
 #[derive(Resource, Clone, Debug)]
+#[component(on_insert = notice)]
 #[non_exhaustive]
 pub struct ToorSettings {
     /// How serious the mistakes are that [validation](crate::Services::validate) finds on the first frame.
@@ -24,6 +28,9 @@ pub struct ToorSettings {
     ///
     /// The default is 8 ms, and [`Duration::MAX`] turns the warning off.
     pub slow_build: Duration,
+    /// How long the exit, and dropping the app, wait for
+    /// [async dispose hooks](crate::Recipe::on_dispose_async). The default is 5 s.
+    pub exit_timeout: Duration,
 }
 
 impl ToorSettings {
@@ -38,6 +45,15 @@ impl ToorSettings {
     pub fn with_slow_build(self, slow_build: Duration) -> Self {
         Self { slow_build, ..self }
     }
+
+    /// Sets [`exit_timeout`](Self::exit_timeout).
+    #[must_use]
+    pub fn with_exit_timeout(self, exit_timeout: Duration) -> Self {
+        Self {
+            exit_timeout,
+            ..self
+        }
+    }
 }
 
 impl Default for ToorSettings {
@@ -45,6 +61,27 @@ impl Default for ToorSettings {
         Self {
             validation: Severity::Panic,
             slow_build: Duration::from_millis(8),
+            exit_timeout: DEFAULT_EXIT_TIMEOUT,
+        }
+    }
+}
+
+/// Gives the container the limits that it has to know without a world to ask.
+pub(super) fn apply(world: &World) {
+    apply_these(world.get_resource(), world);
+}
+
+fn notice(world: DeferredWorld, context: HookContext) {
+    // The value is on its entity by now, but does not count as the resource yet.
+    apply_these(world.get(context.entity), &world);
+}
+
+fn apply_these(settings: Option<&ToorSettings>, world: &World) {
+    let settings = settings.cloned().unwrap_or_default();
+    if let Some(runtime) = world.get_resource::<Runtime>() {
+        runtime.container.set_exit_timeout(settings.exit_timeout);
+        if runtime.has_had_frame {
+            runtime.container.set_slow_build_limit(settings.slow_build);
         }
     }
 }

@@ -1,0 +1,58 @@
+//! Building a service's next instance while readers still get the old one.
+//!
+//! The new one is built in a sub-slot of the old node, so whatever disposes that node ends the
+//! rebuild too. When it is ready, it moves into the service's own slot.
+
+use super::Graph;
+use crate::container::{NodeKey, ServiceModifier, SlotKey, parts::*};
+
+impl Graph {
+    /// Whether the node stays readable through a reset.
+    pub fn is_kept(&self, key: NodeKey) -> bool {
+        let node = &self.instances[key];
+        let is_alive = node.is_ready() && !node.is_disposing && self.is_attached(key);
+        is_alive && node.recipe.has(ServiceModifier::KeepWhileRebuilding)
+    }
+
+    /// Returns the sub-slot in which the node's replacement is being built.
+    pub fn rebuild_of(&self, old: NodeKey) -> Option<SlotKey> {
+        self.slots.get(self.instances[old].slot)?.rebuild
+    }
+
+    /// Has the node's replacement built, from the start if that was under way.
+    pub fn begin_rebuild(&mut self, old: NodeKey) {
+        // Its dependencies are about to leave their slots, and an override of one must still reach it.
+        for dependency in self.instances[old].dependencies.clone() {
+            let id = self
+                .instances
+                .get(dependency)
+                .map(|it| it.read_as().clone());
+            id.inspect(|id| self.instances.watch(old, id));
+        }
+        let node = &self.instances[old];
+        let rebuild = self.rebuild_of(old).unwrap_or_else(|| {
+            let id = node.id.clone();
+            self.slots.insert_sub_slot(node.scope, id, old, |_| None)
+        });
+        self.slots.set_rebuild(node.slot, Some(rebuild));
+        self.want(rebuild, Demand::Wanted);
+        self.renew(rebuild);
+    }
+
+    /// Returns the node that this slot's instance is to replace.
+    pub fn replaced_by(&self, slot: SlotKey) -> Option<NodeKey> {
+        let slot = &self.slots[slot];
+        slot.owner.filter(|_| slot.member.is_none())
+    }
+
+    /// Gives `new` the place of `old`, which the main world then disposes with its dependents.
+    pub fn finish_rebuild(&mut self, old: NodeKey, new: NodeKey) {
+        let slot = self.instances[old].slot;
+        self.uncache_slot(slot);
+        self.detach(old);
+        self.instances.unlink(new, old);
+        self.instances.move_to(new, slot);
+        self.slots.set_node(slot, Some(new));
+        self.request_refresh([old]);
+    }
+}

@@ -1,0 +1,29 @@
+use derive_more::Display;
+
+/// A modifier that changes when a service is built or disposed, as a
+/// [`ServiceInfo`](crate::ServiceInfo) lists it. It prints as the name of its method.
+#[derive(Clone, Copy, Debug, Display, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ServiceModifier {
+    /// [`optional`](crate::Recipe::optional)
+    #[display("optional")]
+    Optional,
+    /// [`retry`](crate::Recipe::retry)
+    #[display("retry")]
+    Retry,
+    /// [`keep_while_rebuilding`](crate::Recipe::keep_while_rebuilding)
+    #[display("keep_while_rebuilding")]
+    KeepWhileRebuilding,
+    /// [`on_dispose_async`](crate::Recipe::on_dispose_async)
+    #[display("on_dispose_async")]
+    OnDisposeAsync,
+    /// [`while_used`](crate::Recipe::while_used)
+    #[display("while_used")]
+    WhileUsed,
+    /// [`wait_until`](crate::Recipe::wait_until)
+    #[display("wait_until")]
+    WaitUntil,
+    /// `wait_for_assets`
+    #[display("wait_for_assets")]
+    WaitForAssets,
+}

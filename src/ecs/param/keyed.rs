@@ -1,0 +1,184 @@
+#![expect(clippy::new_ret_no_self, reason = "`new` starts a recipe")]
+
+mod table;
+
+use super::{ServiceCell, impl_service_resource, unreadable};
+use crate::container::{BoundFactory, Container, Make, Registration, Resolver};
+use crate::container::{ServiceKind, ServiceModifier, ViewScope};
+use crate::ecs::view::ServiceResource;
+use crate::error::{CallSite, ServiceId, ToorError};
+use crate::recipe::{Argument, Constructor, Outcome, Recipe, Services};
+use crate::recipe::{erase, id_of, kind, maker_of};
+use bevy_ecs::{prelude::*, system::SystemParam};
+use std::{any::type_name, fmt::Debug, hash::Hash, sync::Arc};
+use table::Table;
+
+/// What a [`Keyed`] service can be keyed by.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the key of a service",
+    note = "a key is `Clone + Eq + Hash + Debug + Send + Sync + 'static`"
+)]
+pub trait Key: Clone + Eq + Hash + Debug + Send + Sync + 'static {}
+
+impl<K: Clone + Eq + Hash + Debug + Send + Sync + 'static> Key for K {}
+
+/// A service with one shared instance for each key, such as a chunk, a peer or a font size: the
+/// start of its recipe, and the system parameter that reads it.
+///
+/// Each instance is built at its first read, and obeys the rules as a singleton does.
+/// [`reset_keyed_service`](crate::ToorExt::reset_keyed_service) disposes one, and
+/// `reset_service::<T>()` all. `N` is a type that [names](crate::Named) one of several.
+///
+/// ```
+/// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
+/// struct Seed(i32);
+/// struct Chunk(i32);
+///
+/// fn walk(chunks: Keyed<Chunk, (i32, i32)>) {
+///     assert_eq!(chunks.get(&(1, 2)).0, 43);
+/// }
+///
+/// App::new()
+///     .add_plugins(ToorPlugin)
+///     .add_services((
+///         Singleton::<Seed>::value(Seed(40)),
+///         Keyed::<Chunk, (i32, i32)>::new(|In((x, y)): In<(i32, i32)>, seed: &Seed| {
+///             Chunk(seed.0 + x + y)
+///         })
+///         .while_used(),
+///     ))
+///     .add_systems(Update, walk)
+///     .update();
+/// ```
+#[derive(SystemParam, derive_more::Debug)]
+pub struct Keyed<'w, T: ?Sized + Send + Sync + 'static, K: Key, N: 'static = ()>(
+    #[debug("{:?}", id_of::<T, N>())] Res<'w, KeyedResource<T, K, N>>,
+);
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
+    /// Runs `constructor` once for each key, which it takes as `In<K>`. Its other arguments are
+    /// built at the first read of any key.
+    #[track_caller]
+    pub fn new<M, C: Constructor<T, K, M>>(constructor: C) -> Recipe<kind::PerKey<T, K, N>> {
+        let (constructor, name) = (Arc::new(constructor), type_name::<Self>());
+        let make = Make::sync(move |resolver| {
+            let (constructor, bound) = (constructor.clone(), C::Deps::bind(resolver, None)?);
+            let make = Box::new(move |key| {
+                let mut loan = Default::default();
+                let deps = C::Deps::lend(&bound, &mut loan).map_err(|error| *error)?;
+                constructor.construct(key, deps).into_shared().map(erase)
+            });
+            let owner = resolver.as_owner().ok_or("its own node should build it")?;
+            // It is looked up as a factory is, which gives the same error for the wrong `K`.
+            Ok(Arc::new(BoundFactory {
+                id: owner.recipe.id.clone(),
+                site: owner.recipe.site,
+                typed: Some((erase(Table::<T, K>::new(resolver, owner, make)), name)),
+                fresh: None,
+                fresh_async: None,
+            }))
+        });
+        let (id, kind) = (id_of::<T, N>(), ServiceKind::Keyed);
+        let mut registration = Registration::new(id, kind, make, CallSite::here());
+        C::Deps::needs(None, &mut registration.dependencies);
+        Recipe::read_as(KeyedResource::<T, K, N>::TYPE, registration)
+    }
+
+    /// Returns the instance for `key`, which is built now if this is its first read.
+    ///
+    /// # Panics
+    ///
+    /// If it cannot be built.
+    #[inline]
+    #[track_caller]
+    pub fn get(&self, key: &K) -> Arc<T> {
+        match self.cached(key) {
+            Some(service) => service,
+            None => self.fetch(key).unwrap_or_else(|error| unreadable(&error)),
+        }
+    }
+
+    /// Returns the instance for `key`, which is built now if this is its first read.
+    ///
+    /// # Errors
+    ///
+    /// Whatever went wrong in building it. The key keeps that failure until it is reset.
+    #[inline]
+    pub fn try_get(&self, key: &K) -> Result<Arc<T>, ToorError> {
+        self.cached(key).map_or_else(|| self.fetch(key), Ok)
+    }
+
+    #[inline]
+    fn cached(&self, key: &K) -> Option<Arc<T>> {
+        let table = self.0.0.value.get()?;
+        Container::is_outside_constructors().then(|| table.cached(key))?
+    }
+
+    #[cold]
+    fn fetch(&self, key: &K) -> Result<Arc<T>, ToorError> {
+        let cell = &self.0.0;
+        cell.try_get(maker_of)?;
+        read(cell.link().resolver(), &cell.link().id, key)
+    }
+}
+
+struct KeyedResource<T: ?Sized, K, N>(ServiceCell<Table<T, K>, N>);
+
+impl_service_resource!(
+    [T: ?Sized + Send + Sync + 'static, K: Key, N: 'static] KeyedResource<T, K, N>,
+    Keyed<'static, T, K, N>,
+    id_of::<T, N>()
+);
+
+impl<T: ?Sized, K, N> Recipe<kind::PerKey<T, K, N>> {
+    /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
+    /// frame in which nobody has read it. One from which another service was built stays.
+    pub fn while_used(self) -> Self {
+        self.with_modifier(ServiceModifier::WhileUsed)
+    }
+}
+
+impl Services {
+    /// Returns the instance of the [`Keyed<T, K>`] service for `key`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get`](Self::get), and `WrongLifetime` if `T` is not keyed by `K`.
+    pub fn get_keyed<T: ?Sized + Send + Sync + 'static, K: Key>(
+        &self,
+        key: &K,
+    ) -> Result<Arc<T>, ToorError> {
+        let id = ServiceId::of::<T>();
+        let table = maker_of::<Table<T, K>>(&self.instance(&id)?, &id)?;
+        let cached = self.may_use_cache().then(|| table.cached(key)).flatten();
+        cached.map_or_else(|| read(self.resolver(), &id, key), Ok)
+    }
+}
+
+fn read<T: ?Sized + Send + Sync + 'static, K: Key>(
+    resolver: Resolver,
+    id: &ServiceId,
+    key: &K,
+) -> Result<Arc<T>, ToorError> {
+    // A reset on another thread can take the key's slot, or the whole table, between two steps.
+    loop {
+        let table = maker_of::<Table<T, K>>(&resolver.require(id)?, id)?;
+        if let Some(service) = table.read(resolver, key)? {
+            return Ok(service);
+        }
+    }
+}
+
+/// Has the main world dispose the instance for `key`, in the service that a world means by `T`.
+pub(crate) fn reset_key<T: ?Sized + Send + Sync + 'static, K: Key>(
+    container: &Container,
+    view: ViewScope,
+    key: &K,
+) -> Result<(), ToorError> {
+    let id = ServiceId::of::<T>();
+    for table in container.instances(view, &id)? {
+        let slot = maker_of::<Table<T, K>>(&table, &id)?.slot(key);
+        slot.inspect(|&slot| container.reset_member(slot));
+    }
+    Ok(())
+}

@@ -1,0 +1,193 @@
+//! The keys of one keyed service in one scope. The instance for each is a member in the container.
+//!
+//! - A key has an entry for as long as its slot exists, so it has one instance at a time.
+//! - An entry caches only an instance that no teardown has taken.
+//! - The table's lock is never held while the container is called or an instance is dropped.
+
+use super::Key;
+use crate::container::{Instance, Made, Member, Owner, Resolver};
+use crate::container::{ServiceModifier, SlotKey, Sweeper};
+use crate::error::{ServiceId, ToorError};
+use crate::recipe::unerase;
+use bevy_platform::collections::HashMap;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
+
+type Constructor<K> = Box<dyn Fn(K) -> Made + Send + Sync>;
+
+pub(super) struct Table<T: ?Sized, K> {
+    entries: RwLock<HashMap<K, Entry<T>>>,
+    /// Counts the frames, if unused instances are disposed.
+    frame: AtomicU32,
+    owner: Owner,
+    constructor: Constructor<K>,
+}
+
+struct Entry<T: ?Sized> {
+    slot: SlotKey,
+    cached: Option<Arc<T>>,
+    /// The frame in which it was last read.
+    read_in: AtomicU32,
+    /// How many teardowns have taken an instance from the slot.
+    teardowns: u32,
+}
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
+    pub(super) fn new(resolver: Resolver, owner: Owner, constructor: Constructor<K>) -> Arc<Self> {
+        let table = Arc::new(Self {
+            entries: RwLock::default(),
+            frame: AtomicU32::new(0),
+            owner,
+            constructor,
+        });
+        if table.owner.recipe.has(ServiceModifier::WhileUsed) {
+            let sweeper: Weak<Self> = Arc::downgrade(&table);
+            resolver.container.add_sweeper(sweeper);
+        }
+        table
+    }
+
+    #[inline]
+    pub(super) fn cached(&self, key: &K) -> Option<Arc<T>> {
+        let entries = self.entries();
+        let entry = entries.get(key)?;
+        entry.read_in.store(self.frame.load(Relaxed), Relaxed);
+        entry.cached.clone()
+    }
+
+    pub(super) fn slot(&self, key: &K) -> Option<SlotKey> {
+        self.entries().get(key).map(|entry| entry.slot)
+    }
+
+    /// Reads through the container. Gives `None` if a teardown came in between.
+    pub(super) fn read(
+        self: &Arc<Self>,
+        resolver: Resolver,
+        key: &K,
+    ) -> Result<Option<Arc<T>>, ToorError> {
+        let id = self.owner.recipe.id.clone();
+        let id = id.with_text(Some(&format!("{key:?}")));
+        let known = self.entries().get(key).map(|it| (it.slot, it.teardowns));
+        let (slot, teardowns) = known.unwrap_or_else(|| self.add(resolver, key, &id));
+        let answer = resolver.read_member(slot, &id);
+        let Ok(Some(instance)) = answer else {
+            // The member may have been dropped before the entry was made.
+            if resolver.container.version(slot).is_none() {
+                self.remove(key, slot);
+            }
+            return answer.map(|_| None);
+        };
+        let service = unerase::<T>(&instance);
+        if resolver.container.is_current(slot, &instance)
+            && let Some(entry) = self.entries_mut().get_mut(key)
+            && (entry.slot, entry.teardowns) == (slot, teardowns)
+        {
+            entry.cached = Some(service.clone());
+            entry.read_in = self.frame.load(Relaxed).into();
+        }
+        Ok(Some(service.clone()))
+    }
+
+    /// Gives the key a slot, unless another thread is first.
+    fn add(self: &Arc<Self>, resolver: Resolver, key: &K, id: &ServiceId) -> (SlotKey, u32) {
+        let (table, own_key) = (Arc::downgrade(self), key.clone());
+        let slot = resolver.add_member(&self.owner, id.clone(), |slot| {
+            let key = own_key;
+            Arc::new(KeyMember { table, key, slot })
+        });
+        let mut entries = self.entries_mut();
+        let entry = entries.entry(key.clone()).or_insert(Entry {
+            slot,
+            cached: None,
+            read_in: AtomicU32::new(0),
+            teardowns: 0,
+        });
+        let winner = (entry.slot, entry.teardowns);
+        drop(entries);
+        if winner.0 != slot {
+            resolver.container.prune(slot);
+        }
+        winner
+    }
+
+    fn remove(&self, key: &K, slot: SlotKey) {
+        let mut entries = self.entries_mut();
+        let is_same = entries.get(key).is_some_and(|entry| entry.slot == slot);
+        let removed = is_same.then(|| entries.remove_entry(key));
+        drop(entries);
+        drop(removed);
+    }
+
+    #[inline]
+    fn entries(&self) -> RwLockReadGuard<'_, HashMap<K, Entry<T>>> {
+        self.entries.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn entries_mut(&self) -> RwLockWriteGuard<'_, HashMap<K, Entry<T>>> {
+        self.entries.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key> Sweeper for Table<T, K> {
+    fn begin_frame(&self) {
+        self.frame.fetch_add(1, Relaxed);
+    }
+
+    /// Takes the instances out of the cache, so that nobody can pick one up unseen by the container.
+    fn end_frame(&self) -> Vec<SlotKey> {
+        let frame = self.frame.load(Relaxed);
+        // The container has one reference, and the cache may have another.
+        let is_held = |service: &Arc<T>| Arc::strong_count(service) > 2;
+        let mut entries = self.entries_mut();
+        let idle = entries.values_mut().filter(|entry| {
+            entry.read_in.load(Relaxed) != frame && !entry.cached.as_ref().is_some_and(is_held)
+        });
+        let taken = Vec::from_iter(idle.map(|entry| (entry.slot, entry.cached.take())));
+        drop(entries);
+        taken.into_iter().map(|(slot, _)| slot).collect()
+    }
+
+    fn is_unused(&self, instance: &Instance) -> bool {
+        Arc::strong_count(instance) == 1 && Arc::strong_count(unerase::<T>(instance)) == 1
+    }
+}
+
+struct KeyMember<T: ?Sized + Send + Sync + 'static, K: Key> {
+    /// Weak, since a slot lasts until its teardown ends, and the table has to let go of its
+    /// dependencies before that.
+    table: Weak<Table<T, K>>,
+    key: K,
+    slot: SlotKey,
+}
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key> Member for KeyMember<T, K> {
+    fn make(&self) -> Made {
+        let table = self
+            .table
+            .upgrade()
+            .ok_or("its reader should hold the table")?;
+        (table.constructor)(self.key.clone())
+    }
+
+    fn uncache(&self) {
+        let Some(table) = self.table.upgrade() else {
+            return;
+        };
+        let mut entries = table.entries_mut();
+        let entry = entries.get_mut(&self.key).filter(|it| it.slot == self.slot);
+        let cached = entry.map(|entry| {
+            entry.teardowns += 1;
+            entry.cached.take()
+        });
+        drop(entries);
+        drop(cached);
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key> Drop for KeyMember<T, K> {
+    fn drop(&mut self) {
+        if let Some(table) = self.table.upgrade() {
+            table.remove(&self.key, self.slot);
+        }
+    }
+}
