@@ -1,1 +1,6 @@
-//! Services that wait for assets, with the real `AssetServer` and files on disk.
+//! Services that wait for assets, with Bevy's asset server and files on disk.
+
+mod failure;
+mod loading;
+mod reloading;
+mod support;

@@ -4,7 +4,7 @@ use crate::container::resolve::construction::{self, Construction, Outcome};
 use crate::container::{NodeKey, Registration, SlotKey, graph::Graph, lock::Container, parts::*};
 use crate::error::{Cause, ToorError};
 use bevy_ecs::error::BevyError;
-use std::sync::Arc;
+use std::{any::Any, sync::Arc};
 
 /// An outcome that nobody can see until the recipe's steps have given their [`Verdict`].
 pub(crate) struct FinishedBuild {
@@ -78,6 +78,27 @@ impl Container {
                 graph.request_reset([key]);
             }
             (outcome, error) => publish(graph, key, error.map_or(outcome, Err)),
+        }
+    }
+
+    /// Keeps `guard` until the build's instance is disposed, whatever the verdict.
+    pub fn keep_with(&self, build: &FinishedBuild, guard: Box<dyn Any + Send>) {
+        let graph = &mut *self.lock();
+        match outcome_of(graph, build.node) {
+            Some(_) => graph.instances.add_guard(build.node, guard),
+            None => graph.drop_later(guard),
+        }
+    }
+
+    /// Has the main world reset what was built from the slot's instance, which itself stays. Does
+    /// nothing if the slot has been reset since it had this `version`.
+    pub fn reset_dependents(&self, slot: SlotKey, version: u64) {
+        let graph = &mut *self.lock();
+        let slot = graph.slots.get(slot).filter(|it| it.version == version);
+        if let Some(key) = slot.and_then(|slot| slot.node) {
+            graph.close_templates(|it| it.dependencies.iter().any(|(_, node)| *node == Some(key)));
+            let dependents = graph.instances[key].dependents.clone();
+            graph.request_reset(dependents);
         }
     }
 

@@ -1,0 +1,93 @@
+//! Holding a service back until its assets have loaded, and following their reloads.
+
+mod contents;
+mod follow;
+mod load;
+mod witness;
+
+use self::follow::Builds;
+use crate::container::{FinishedBuild, Instance, QueuedBuild, Verdict};
+use crate::recipe::{Recipe, kind, kind::CanDispose};
+use crate::{ecs::BuildStep, sync::MutexExt};
+use bevy_asset::{AssetServer, UntypedAssetId, VisitAssetDependencies};
+use bevy_ecs::prelude::*;
+use std::cell::RefCell;
+
+const NO_SERVER: &str = "there is no `AssetServer` to load its assets: add Bevy's `AssetPlugin`, \
+                         which is among the `DefaultPlugins`";
+
+impl<K> Recipe<K> {
+    /// Lets the service appear only once its handles have loaded, with their dependencies.
+    ///
+    /// The constructor runs as usual. The service then waits as an async one does, and counts in
+    /// the loading progress. An asset that fails to load fails it, with the path and the cause.
+    /// When one of the files is reloaded, what was built from the service is built again.
+    /// See [the guide to assets](crate::guide::assets).
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::{prelude::*, testing::*}};
+    /// # use bevy_asset::{LoadedFolder, VisitAssetDependencies, prelude::*};
+    /// #[derive(Resource, VisitAssetDependencies)]
+    /// struct Sounds {
+    ///     #[dependency]
+    ///     folder: Handle<LoadedFolder>,
+    /// }
+    ///
+    /// let load = |server: Res<AssetServer>| Sounds { folder: server.load_folder("no_sounds") };
+    /// let outcome = App::new()
+    /// #   .set_error_handler(bevy_ecs::error::ignore)
+    ///     .add_plugins((TaskPoolPlugin::default(), AssetPlugin::default(), ToorPlugin))
+    ///     .add_services(ManagedResource::<Sounds>::from_system(load).wait_for_assets().preload())
+    ///     .update_until_ready();
+    /// assert!(outcome.unwrap_err().to_string().contains("`no_sounds` failed to load"));
+    /// ```
+    pub fn wait_for_assets(self) -> Self
+    where
+        K: CanHoldAssets<Service: VisitAssetDependencies>,
+    {
+        self.with_step(WaitForAssets(assets_of::<K>))
+    }
+}
+
+#[diagnostic::on_unimplemented(
+    message = "only a singleton or a managed resource can wait for assets",
+    label = "this recipe keeps no instance that could wait",
+    note = "keep the handles in a `Singleton` with `.wait_for_assets()`, and take that as an argument"
+)]
+pub trait CanHoldAssets: CanDispose {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Built<T, N> {}
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Async<T, N> {}
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Value<T, N> {}
+#[diagnostic::do_not_recommend]
+impl<R: Send + Sync + 'static> CanHoldAssets for kind::Managed<R> {}
+
+fn assets_of<K: CanDispose<Service: VisitAssetDependencies>>(of: &Instance) -> Vec<UntypedAssetId> {
+    let ids = RefCell::new(Vec::new());
+    _ = K::with_service(of, &|service| {
+        service.visit_dependencies(&mut |id| ids.borrow_mut().push(id));
+        Ok(())
+    });
+    ids.into_inner()
+}
+
+struct WaitForAssets(fn(&Instance) -> Vec<UntypedAssetId>);
+
+impl BuildStep for WaitForAssets {
+    fn before(&mut self, world: &mut World, _: &QueuedBuild) -> Result<Option<String>> {
+        // A constructor that takes the server would otherwise wait for it for ever.
+        world.get_resource::<AssetServer>().ok_or(NO_SERVER)?;
+        Ok(None)
+    }
+
+    fn after(&mut self, world: &mut World, build: &FinishedBuild) -> Verdict {
+        let Ok(instance) = &build.outcome else {
+            return Verdict::Accept;
+        };
+        let assets = Builds::assets_of(world, build, || self.0(instance));
+        assets.locked().judge(world)
+    }
+}

@@ -1,0 +1,99 @@
+use bevy_asset::LoadedFolder;
+
+use crate::support::*;
+
+#[test]
+fn missing_or_broken_file_fails_the_service_and_its_dependents_and_unloads_the_rest() {
+    for (files, cause) in [
+        (&[("a.txt", "a")][..], "not found"),
+        (&[("a.txt", "a"), ("b.txt", "broken")], "the file is broken"),
+    ] {
+        let mut game = Game::new(files).with_tiles(&["a.txt", "b.txt"]);
+        game.expect_failure(&["Tiles", "the asset `b.txt` failed to load", cause]);
+        let error = game.services().get::<Heights>().err().unwrap().to_string();
+        let is_chained = ["Heights", "Tiles", cause].map(|it| error.contains(it));
+        assert_eq!(is_chained, [true; 3], "{error}");
+        game.until(|game| game.server.get_path_ids("a.txt").is_empty());
+    }
+}
+
+#[test]
+fn reset_loads_the_file_once_it_is_there_whoever_keeps_the_failed_handle() {
+    let cases: [(&'static [&'static str], _, _); 4] = [
+        (&["late.txt"], "the asset `late.txt`", "late"),
+        (&["late.txt#part"], "the asset `late.txt#part`", "part"),
+        (
+            &["near.txt"],
+            "a dependency of the asset `near.txt`",
+            "late",
+        ),
+        (&["far.txt"], "a dependency of the asset `far.txt`", "late"),
+    ];
+    for (paths, problem, text) in cases {
+        for is_kept in [false, true] {
+            let files = [
+                ("near.txt", "needs late.txt"),
+                ("far.txt", "needs near.txt"),
+            ];
+            let mut game = Game::new(&files).with_tiles(paths);
+            let _kept = is_kept.then(|| game.server.load::<Text>(paths[0]));
+            game.expect_failure(&[problem, "late.txt"]);
+            game.write("late.txt", "late\n#part part");
+            game.reset_service::<Tiles>().update_until_ready().unwrap();
+            game.expect_builds(&[text]);
+        }
+    }
+}
+
+#[test]
+fn reset_of_a_value_asks_for_its_failed_handle_again() {
+    let mut game = Game::new(&[]);
+    let tiles = Tiles(vec![game.server.load("a.txt")]);
+    game.add_services(Singleton::<Tiles>::value(tiles).wait_for_assets());
+    game.add_systems(Update, |_: If<Res<Singleton<Tiles>>>| {});
+    game.expect_failure(&["a.txt"]);
+    game.reset_service::<Tiles>();
+    game.expect_failure(&["a.txt"]);
+    game.write("a.txt", "a");
+    game.reset_service::<Tiles>().update_until_ready().unwrap();
+    assert_eq!(game.loaded_texts(), 1);
+}
+
+#[test]
+fn dependency_that_is_still_missing_fails_again() {
+    let mut game = Game::new(&[("a.txt", "needs b.txt")]).with_tiles(&["a.txt"]);
+    let _kept = game.server.load::<Text>("a.txt");
+    game.expect_failure(&["a.txt", "b.txt"]);
+    game.reset_service::<Tiles>();
+    game.expect_failure(&["a.txt", "b.txt"]);
+}
+
+#[test]
+fn missing_label_names_the_others_and_leaves_its_file_usable() {
+    let mut game = Game::new(&[("a.txt", "#grass green")]);
+    let file = game.server.load::<Text>("a.txt");
+    game.until(|game| game.server.is_loaded(&file));
+    let mut game = game.with_tiles(&["a.txt#sand"]);
+    game.expect_failure(&["a.txt#sand", "'grass'"]);
+    game.until(|game| game.server.is_loaded(&file));
+}
+
+#[test]
+fn broken_file_in_a_folder_is_named_and_a_reset_loads_it() {
+    let mut game = Game::new(&[("music/a.txt", "a"), ("music/b.txt", "broken")]);
+    let folder = game.server.load_folder("music");
+    game.add_services(Singleton::<Handle<LoadedFolder>>::value(folder).wait_for_assets());
+    game.add_systems(Update, |_: If<Res<Singleton<Handle<LoadedFolder>>>>| {});
+    game.expect_failure(&["b.txt", "the file is broken"]);
+    game.write("music/b.txt", "b");
+    game.reset_failed_services().update_until_ready().unwrap();
+    assert_eq!(game.loaded_texts(), 2);
+}
+
+#[test]
+fn without_the_asset_plugin_the_error_says_to_add_it() {
+    let mut app = app();
+    app.add_services(tiles(&["a.txt"]).preload());
+    let error = app.update_until_ready().unwrap_err().to_string();
+    assert!(error.contains("add Bevy's `AssetPlugin`"), "{error}");
+}
