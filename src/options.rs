@@ -3,6 +3,7 @@
 #[cfg(feature = "asset")]
 mod file;
 mod live;
+mod resource;
 mod verbs;
 
 use crate::container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind};
