@@ -253,6 +253,7 @@ type Action = dyn FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + 
 pub struct Verb {
     #[debug(skip)]
     action: Box<Action>,
+    then: Option<fn(&mut World, ViewScope)>,
     /// Whether an error is a mistake in the program, and not only worth a warning.
     is_strict: bool,
     caller: &'static Location<'static>,
@@ -265,9 +266,16 @@ impl Verb {
     ) -> Self {
         Self {
             action: Box::new(action),
+            then: None,
             is_strict: false,
             caller: Location::caller(),
         }
+    }
+
+    /// Has `step` run once the action has succeeded, before anything is rebuilt.
+    pub(crate) fn then(mut self, step: fn(&mut World, ViewScope)) -> Self {
+        self.then = Some(step);
+        self
     }
 
     #[track_caller]
@@ -343,7 +351,9 @@ impl Immediate for World {
     fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
         install(self);
         let view = self.resource::<WorldView>();
-        (verb.action)(&view.container, view.scope)?;
+        let scope = view.scope;
+        (verb.action)(&view.container, scope)?;
+        verb.then.inspect(|step| step(self, scope));
         if verb.is_strict {
             frame::note_new_wiring(self);
         }

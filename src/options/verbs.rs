@@ -1,4 +1,4 @@
-use super::Options;
+use super::{Options, resource::write_back};
 use crate::container::{Container, ViewScope};
 use crate::ecs::{Immediate, Target, Verb};
 use crate::error::{ServiceId, ToorError};
@@ -16,7 +16,7 @@ pub trait OptionsExt: Target {
     /// warning if the options are not registered.
     #[track_caller]
     fn set_options<T: Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
-        self.submit(Verb::lenient(|container, view| set(container, view, value)))
+        self.submit(change::<T>(|container, view| set(container, view, value)))
     }
 
     /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
@@ -27,7 +27,7 @@ pub trait OptionsExt: Target {
         &mut self,
         edit: impl FnOnce(&mut T) + Send + 'static,
     ) -> &mut Self {
-        self.submit(Verb::lenient(|container, view| {
+        self.submit(change::<T>(|container, view| {
             let scope = container.lookup_scope(view, &ServiceId::of::<Options<T>>())?;
             let services = Services::new(container.clone(), scope);
             let mut value = T::clone(&*services.inject::<Options<T>>()?);
@@ -45,11 +45,20 @@ pub trait OptionsExt: Target {
     where
         Self: Immediate,
     {
-        self.apply(Verb::lenient(|container, view| set(container, view, value)))
+        self.apply(change::<T>(|container, view| set(container, view, value)))
     }
 }
 
 impl<T: Target> OptionsExt for T {}
+
+/// Returns a verb that changes the options `T`, and then the resource that they may follow.
+#[track_caller]
+fn change<T: 'static>(
+    action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
+) -> Verb {
+    Verb::lenient(action)
+        .then(|world, view| write_back(world, view, &ServiceId::of::<Options<T>>()))
+}
 
 fn set<T: Send + Sync + 'static>(
     container: &Container,
