@@ -119,7 +119,7 @@ use crate::Recipe;
 /// # Ok::<(), ToorError>(())
 /// ```
 ///
-/// The generated code names `::bevy_toor`, so the dependency must not be renamed.
+/// The dependency may be renamed in `Cargo.toml`. The generated code uses the name that it has there.
 pub use bevy_toor_macros::Service;
 
 /// A type that knows its own recipe, usually through [`#[derive(Service)]`](macro@Service).

@@ -3,6 +3,7 @@
 //! Each field is one call into `bevy_toor::__derive` with a bound of its own, so a field of the
 //! wrong type is one error, at that type.
 
+use proc_macro_crate::{FoundCrate, crate_name};
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::{
@@ -33,21 +34,23 @@ pub(crate) fn service(service: &Service) -> TokenStream {
     };
     let start = Ident::new(start, at(ident.span()));
     let (fields, constructor) = constructor(&service.fields);
+    let support = support(at(ident.span()));
     let recipe = quote_spanned! {at(ident.span())=>
-        ::bevy_toor::__derive::#start::<Self, #name, _>(#fields, #constructor)
+        #support::#start::<Self, #name, _>(#fields, #constructor)
     };
     let recipe = modified(recipe, settings);
 
+    let toor = toor(Span::call_site());
     // Only a type without parameters has one recipe to find.
-    let submission = (service.generics.params.is_empty())
-        .then(|| quote!(::bevy_toor::__submit_service!(#ident);));
+    let submission =
+        (service.generics.params.is_empty()).then(|| quote!(::#toor::__submit_service!(#ident);));
 
     quote! {
         #[automatically_derived]
-        impl #impl_generics ::bevy_toor::Service for #ident #type_generics #where_clause {
-            type Kind = ::bevy_toor::kind::#kind;
+        impl #impl_generics ::#toor::Service for #ident #type_generics #where_clause {
+            type Kind = ::#toor::kind::#kind;
 
-            fn recipe() -> ::bevy_toor::Recipe<<Self as ::bevy_toor::Service>::Kind> {
+            fn recipe() -> ::#toor::Recipe<<Self as ::#toor::Service>::Kind> {
                 #recipe
             }
         }
@@ -59,7 +62,7 @@ pub(crate) fn service(service: &Service) -> TokenStream {
 /// The errors, and an impl so that each use of `recipe()` does not add one more.
 pub(crate) fn refusal(input: &DeriveInput, error: &Error) -> TokenStream {
     let errors = error.to_compile_error();
-    let ident = &input.ident;
+    let (ident, toor) = (&input.ident, toor(Span::call_site()));
     let mut generics = input.generics.clone();
     let bounds = &mut generics.make_where_clause().predicates;
     bounds.push(parse_quote!(Self: 'static));
@@ -67,14 +70,29 @@ pub(crate) fn refusal(input: &DeriveInput, error: &Error) -> TokenStream {
     quote! {
         #errors
 
-        impl #impl_generics ::bevy_toor::Service for #ident #type_generics #where_clause {
-            type Kind = ::bevy_toor::kind::Built<Self>;
+        impl #impl_generics ::#toor::Service for #ident #type_generics #where_clause {
+            type Kind = ::#toor::kind::Built<Self>;
 
-            fn recipe() -> ::bevy_toor::Recipe<<Self as ::bevy_toor::Service>::Kind> {
+            fn recipe() -> ::#toor::Recipe<<Self as ::#toor::Service>::Kind> {
                 ::core::unreachable!()
             }
         }
     }
+}
+
+/// Returns the name that the user's `Cargo.toml` gives to `bevy_toor`.
+fn toor(span: Span) -> Ident {
+    match crate_name("bevy_toor") {
+        Ok(FoundCrate::Name(name)) => Ident::new(&name, span),
+        // Its own tests and examples, and builds without Cargo.
+        Ok(FoundCrate::Itself) | Err(_) => Ident::new("bevy_toor", span),
+    }
+}
+
+/// Returns the path of the module that the generated code calls.
+fn support(span: Span) -> TokenStream {
+    let toor = toor(span);
+    quote_spanned!(span=> ::#toor::__derive)
 }
 
 /// Errors point at `span`, but lints and the user's expressions see the code as the macro's.
@@ -87,14 +105,14 @@ fn constructor(fields: &[Field]) -> (TokenStream, TokenStream) {
     let (mut suppliers, mut bindings, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for (index, Field { member, ty, source }) in fields.iter().enumerate() {
         let span = at(ty.span());
+        let support = support(span);
         let supplier = match source {
             Source::Default(Some(value)) => {
                 values.push(quote!(#member: #value));
                 continue;
             }
             Source::Default(None) => {
-                values
-                    .push(quote_spanned!(span=> #member: ::bevy_toor::__derive::default::<#ty>()));
+                values.push(quote_spanned!(span=> #member: #support::default::<#ty>()));
                 continue;
             }
             Source::Injected => quote_spanned!(span=> injected::<#ty, _>()),
@@ -110,7 +128,7 @@ fn constructor(fields: &[Field]) -> (TokenStream, TokenStream) {
             Source::Tagged(tag) => quote_spanned!(span=> by_tag::<#ty, #tag, _>()),
         };
         let binding = format_ident!("__field{index}", span = span);
-        suppliers.push(quote_spanned!(span=> ::bevy_toor::__derive::#supplier));
+        suppliers.push(quote_spanned!(span=> #support::#supplier));
         values.push(quote!(#member: #binding));
         bindings.push(binding.into_token_stream());
     }
@@ -133,9 +151,10 @@ fn pairs(items: &[TokenStream]) -> TokenStream {
 
 /// A value whose type carries `name`. Its block holds none of the user's types to shadow.
 fn text(name: &LitStr) -> TokenStream {
+    let support = support(Span::call_site());
     quote!({
         struct Name;
-        impl ::bevy_toor::__derive::Text for Name {
+        impl #support::Text for Name {
             const TEXT: &'static ::core::primitive::str = #name;
         }
         Name
@@ -171,8 +190,9 @@ fn modified(mut recipe: TokenStream, settings: &Settings) -> TokenStream {
             recipe.extend(quote!(.#modifier()));
         }
     }
+    let support = support(Span::call_site());
     match settings.required {
-        Some(_) => quote!(::bevy_toor::__derive::required(#recipe)),
+        Some(_) => quote!(#support::required(#recipe)),
         None => recipe,
     }
 }
@@ -196,7 +216,8 @@ fn bounded_generics(service: &Service) -> Generics {
         }
     }
     if service.settings.disposable.is_some() {
-        bounds.push(parse_quote!(Self: ::bevy_toor::Dispose));
+        let toor = toor(Span::call_site());
+        bounds.push(parse_quote!(Self: ::#toor::Dispose));
     }
     generics
 }
@@ -211,9 +232,8 @@ fn field_bound(Field { ty, source, .. }: &Field) -> Option<WherePredicate> {
         Source::Default(None) => return Some(parse_quote!(#ty: ::core::default::Default)),
         Source::Default(Some(_)) => return None,
     };
-    Some(parse_quote! {
-        ::bevy_toor::__derive::#supplier: ::bevy_toor::__derive::Supplier<Value = #ty>
-    })
+    let support = support(Span::call_site());
+    Some(parse_quote!(#support::#supplier: #support::Supplier<Value = #ty>))
 }
 
 fn mentions(tokens: TokenStream, generics: &Generics) -> bool {
