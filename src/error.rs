@@ -3,6 +3,7 @@
 mod cause;
 mod chain;
 mod id;
+mod names;
 mod scope_name;
 pub(crate) mod span;
 
@@ -12,7 +13,8 @@ pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
 use derive_more::{Deref, IntoIterator};
 pub use id::ServiceId;
-pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, short_name};
+pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, TypeNames};
+pub(crate) use names::short_name;
 pub use scope_name::ScopeName;
 use std::{fmt, time::Duration};
 use thiserror::Error;
@@ -65,9 +67,7 @@ pub enum ToorError {
     },
 
     /// A constructor returned an error or panicked.
-    #[error(
-        "`{service}` failed to build{chain}: {cause}; fix the cause, then reset it to try again"
-    )]
+    #[error("`{service}` failed to build{chain}: {cause}; reset it to try again")]
     #[non_exhaustive]
     Failed {
         /// The service whose own constructor failed.
@@ -108,8 +108,8 @@ pub enum ToorError {
 
     /// The service cannot be built while a teardown that includes it is under way.
     #[error(
-        "`{service}` is being torn down{chain}: a dispose hook can only read services that are still \
-         alive, so take it as a constructor argument"
+        "`{service}` is being torn down{chain}: to use it in a dispose hook, take it as a \
+         constructor argument"
     )]
     #[non_exhaustive]
     Disposing {
@@ -205,8 +205,7 @@ pub enum ToorError {
 
     /// Constructors are nested too deeply for the stack.
     #[error(
-        "`{service}` is more than {limit} constructors deep{chain}: \
-         build some of the inner services first, with `.preload()`"
+        "`{service}` is more than {limit} constructors deep{chain}: `.preload()` an inner service"
     )]
     #[non_exhaustive]
     TooDeep {
@@ -340,14 +339,12 @@ fn describe_cycle(path: &[ServiceId], chain: &Chain, f: &mut fmt::Formatter) -> 
     match path {
         [service, ..] if chain.is_interruption() => write!(
             f,
-            "`{service}` is read by a system that is running inside its constructor{chain}, \
-             because that waits on Bevy's task pool: add `.preload()`, which builds it while no \
-             system runs"
+            "`{service}` is read by a system that is running inside its constructor, which waits on \
+             Bevy's task pool{chain}: add `.preload()`"
         ),
         _ => write!(
             f,
-            "dependency cycle {}{chain}: move what they share into a service of its own, \
-             or let one take a `Locator` and use it after construction",
+            "dependency cycle {}{chain}: let one take a `Locator` and use it after construction",
             Joined(path, " -> ")
         ),
     }
@@ -387,7 +384,10 @@ pub struct WiringErrors(pub(crate) Vec<ToorError>);
 
 impl fmt::Display for WiringErrors {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the services are wired wrongly:")?;
-        self.iter().try_for_each(|error| write!(f, "\n- {error}"))
+        write!(
+            f,
+            "the services are wired wrongly: {}",
+            Joined(self, "\n- ")
+        )
     }
 }

@@ -1,6 +1,6 @@
+use super::names::{Paths, short_name};
 use bevy_platform::collections::{HashMap, HashSet};
 use bevy_platform::hash::{FixedHasher, NoOpHash};
-use disqualified::ShortName;
 use smallvec::SmallVec;
 use std::any::{TypeId, type_name};
 use std::fmt;
@@ -10,12 +10,47 @@ use std::sync::Arc;
 /// Which service is meant: a type, and its name if it has one.
 ///
 /// Prints without module paths, as `Db`, `dyn Http [Public]` or `String "username"`, and with
-/// them under `{:#}`.
+/// them under `{:#}`. Where two types of an app have the same short name, the ids that come from
+/// that app keep enough of the path to tell them apart, as in `audio::Config`.
 #[derive(Clone, derive_more::Debug)]
 #[debug("{}", self.to_string())]
 pub struct ServiceId {
     key: &'static TypeKey,
-    text: Option<Arc<str>>,
+    /// Behind one pointer, because every `Result` of the crate has room for an id.
+    details: Option<Arc<Details>>,
+}
+
+struct Details {
+    text: Option<Box<str>>,
+    /// The type names of the app that the id comes from. They change only how it prints.
+    paths: Option<Arc<Paths>>,
+}
+
+/// The types that one app has registered, so that its ids print differently from each other.
+pub(crate) struct TypeNames(Arc<Details>);
+
+impl Default for TypeNames {
+    fn default() -> Self {
+        let (text, paths) = (None, Some(Arc::default()));
+        Self(Arc::new(Details { text, paths }))
+    }
+}
+
+impl TypeNames {
+    /// Notes the types of a service that is being registered, and [links](Self::link) its id.
+    pub(crate) fn add(&self, id: &mut ServiceId) {
+        if let Some(paths) = &self.0.paths {
+            paths.add(id.type_name());
+            id.key.marker.inspect(|marker| paths.add(marker()));
+        }
+        *id = self.link(id);
+    }
+
+    /// Returns an equal id that prints as this app needs it to, also after later registrations.
+    pub(crate) fn link(&self, id: &ServiceId) -> ServiceId {
+        let (key, details) = (id.key, Some(self.0.clone()));
+        ServiceId { key, details }.with_text(id.text())
+    }
 }
 
 impl ServiceId {
@@ -44,7 +79,7 @@ impl ServiceId {
 
     #[inline]
     pub(crate) fn new(key: &'static TypeKey) -> Self {
-        Self { key, text: None }
+        Self { key, details: None }
     }
 
     /// Stands for a resource that is no service. What was built from it is reset if it becomes one.
@@ -53,12 +88,21 @@ impl ServiceId {
     }
 
     pub(crate) fn with_text(self, text: Option<&str>) -> Self {
-        let text = text.map(Arc::from);
-        Self { text, ..self }
+        if text == self.text() {
+            return self;
+        }
+        let (text, paths) = (text.map(Box::from), self.paths().cloned());
+        let details = Some(Arc::new(Details { text, paths }));
+        Self { details, ..self }
     }
 
+    #[inline]
     pub(crate) fn text(&self) -> Option<&str> {
-        self.text.as_deref()
+        self.details.as_ref()?.text.as_deref()
+    }
+
+    fn paths(&self) -> Option<&Arc<Paths>> {
+        self.details.as_ref()?.paths.as_ref()
     }
 
     #[inline]
@@ -70,7 +114,7 @@ impl ServiceId {
 impl PartialEq for ServiceId {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        self.key.id == other.key.id && self.text == other.text
+        self.key.id == other.key.id && self.text() == other.text()
     }
 }
 
@@ -80,7 +124,7 @@ impl Eq for ServiceId {}
 impl Hash for ServiceId {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        match &self.text {
+        match self.text() {
             None => self.key.id.hash(state),
             Some(text) => state.write_u64(hash_named(self.key.id, text)),
         }
@@ -99,10 +143,11 @@ pub(crate) type IdSet = HashSet<ServiceId, NoOpHash>;
 
 impl fmt::Display for ServiceId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = if f.alternate() {
-            str::to_owned
-        } else {
-            short_name
+        let is_full = f.alternate();
+        let name = |full: &str| match self.paths() {
+            _ if is_full => full.to_owned(),
+            Some(paths) => paths.shorten(full),
+            None => short_name(full),
         };
         f.write_str(&name(self.type_name()))?;
         if let Some(marker) = self.key.marker {
@@ -110,11 +155,6 @@ impl fmt::Display for ServiceId {
         }
         self.text().map_or(Ok(()), |text| write!(f, " {text:?}"))
     }
-}
-
-/// Drops module paths. `ShortName` alone would print a type defined in a closure as that closure.
-pub(crate) fn short_name(type_name: &str) -> String {
-    ShortName(&type_name.replace("::{{closure}}", "")).to_string()
 }
 
 /// What the container knows of a type. Names are functions because `type_name` is not `const`.

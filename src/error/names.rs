@@ -1,0 +1,83 @@
+//! Type names that are as short as they can be within one app.
+
+use crate::sync::MutexExt;
+use bevy_platform::collections::HashMap;
+use disqualified::ShortName;
+use smallvec::SmallVec;
+use std::sync::Mutex;
+
+/// What stands between the paths in a type's name, as in `Options<(a::B, c::D)>`.
+const SEPARATORS: [char; 12] = ['<', '>', '(', ')', '[', ']', ',', ';', ' ', '&', '*', '+'];
+
+/// Drops module paths. `ShortName` alone would print a type defined in a closure as that closure.
+pub(crate) fn short_name(type_name: &str) -> String {
+    ShortName(&type_name.replace("::{{closure}}", "")).to_string()
+}
+
+/// The paths in the names of one app's services, by their last segment. It only grows.
+#[derive(Default)]
+pub(super) struct Paths(Mutex<HashMap<&'static str, SmallVec<[&'static str; 1]>>>);
+
+impl Paths {
+    pub(super) fn add(&self, type_name: &'static str) {
+        let mut known = self.0.locked();
+        for path in type_name.split(SEPARATORS).filter(|it| it.contains("::")) {
+            let alike = known.entry(last_segment(path)).or_default();
+            if !alike.contains(&path) {
+                alike.push(path);
+            }
+        }
+    }
+
+    /// Like [`short_name`], but keeps the modules that tell a path from another that was added.
+    pub(super) fn shorten(&self, type_name: &str) -> String {
+        let (mut name, mut is_lengthened) = (String::new(), false);
+        for piece in type_name.split_inclusive(SEPARATORS) {
+            let path = piece.trim_end_matches(SEPARATORS);
+            let distinct = self.distinct(path);
+            is_lengthened |= distinct.is_some();
+            name += &distinct.unwrap_or_else(|| short_name(path));
+            name += &piece[path.len()..];
+        }
+        match is_lengthened {
+            true => name,
+            false => short_name(type_name),
+        }
+    }
+
+    /// Returns the end of `path` that no other shares, if the last segment is not enough.
+    fn distinct(&self, path: &str) -> Option<String> {
+        let known = self.0.locked();
+        let alike = known.get(last_segment(path));
+        let others = alike.filter(|alike| alike.contains(&path))?.iter();
+        let shared = others.filter(|other| **other != path).map(|other| {
+            let pairs = segments_from_end(path).zip(segments_from_end(other));
+            pairs.take_while(|(ours, theirs)| ours == theirs).count()
+        });
+        let mut kept = Vec::from_iter(segments_from_end(path).take(shared.max()? + 1));
+        kept.reverse();
+        Some(kept.join("::"))
+    }
+}
+
+fn last_segment(path: &str) -> &str {
+    path.rsplit_once(':').map_or(path, |(_, last)| last)
+}
+
+fn segments_from_end(path: &str) -> impl Iterator<Item = &str> {
+    path.rsplit("::").filter(|it| *it != "{{closure}}")
+}
+
+#[test]
+fn only_the_paths_that_coincide_are_lengthened() {
+    let paths = Paths::default();
+    paths.add("toor::Options<game::audio::Config>");
+    assert_eq!(paths.shorten("game::audio::Config"), "Config");
+
+    paths.add("game::video::Config");
+    paths.add("engine::video::{{closure}}::Config");
+    let name = "toor::Options<(game::audio::Config, &game::video::Config)>";
+    let expected = "Options<(audio::Config, &game::video::Config)>";
+    assert_eq!(paths.shorten(name), expected);
+    assert_eq!(paths.shorten("never::added::Config"), "Config");
+}
