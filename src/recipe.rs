@@ -3,6 +3,7 @@
 mod child;
 mod constructor;
 mod erase;
+mod fallback;
 mod inject;
 pub mod kind;
 mod lifetime;
@@ -12,13 +13,14 @@ mod services;
 mod tag;
 
 use crate::container::{Alias, Batch, Hook, Registration, ServiceModifier};
-use bevy_app::AppLabel;
+use bevy_app::{AppLabel, InternedAppLabel};
 use bevy_ecs::{error::BevyError, never::Never};
 pub use child::ChildScope;
-pub use constructor::{AsyncConstructor, Constructor, Outcome};
+pub use constructor::{AsyncConstructor, Constructor, IntoArc, Outcome};
 #[cfg(feature = "derive")]
 pub(crate) use constructor::{Plain, Seal};
 pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
+use fallback::InferError;
 pub use inject::Inject;
 pub(crate) use inject::{Argument, Item, Source, impl_service_argument};
 use kind::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, Kind};
@@ -43,7 +45,7 @@ use variadics_please::all_tuples;
 #[must_use = "a recipe does nothing until it is given to `add_services`"]
 #[derive(derive_more::Debug)]
 #[debug("{registration:?}")]
-pub struct Recipe<K> {
+pub struct Recipe<K: ?Sized> {
     pub(crate) registration: Registration,
     kind: PhantomData<fn() -> K>,
 }
@@ -62,14 +64,15 @@ impl<K> Recipe<K> {
     }
 }
 
-impl<K: Kind> Recipe<K> {
+// `?Sized` leaves the name of the service open for longer: see `fallback::InferUnit`.
+impl<K: Kind + ?Sized> Recipe<K> {
     /// Runs `hook` when an instance is disposed, after those of everything that was built from it.
     ///
     /// The hook may return a `Result`. Several hooks run in the order in which they were added.
     /// Others may still share the instance, so keep what a hook must consume in a `Mutex<Option<_>>`.
     pub fn on_dispose<M, O: HookOutput<M>>(
         mut self,
-        hook: impl Fn(&K::Service) -> O + Send + Sync + 'static,
+        hook: impl Fn(&K::Service) -> O + InferError<O> + Send + Sync + 'static,
     ) -> Self
     where
         K: CanDispose,
@@ -101,9 +104,9 @@ impl<K: Kind> Recipe<K> {
 
     /// Registers the service in a named [`Scope`](crate::Scope) and not in the root.
     ///
-    /// A second call replaces the first.
-    pub fn in_scope(mut self, label: impl AppLabel) -> Self {
-        self.registration.scope = Some(label.intern());
+    /// `label` is an [`AppLabel`]. For a state, use `in_state`. A second call replaces the first.
+    pub fn in_scope(mut self, label: impl ScopeLabel) -> Self {
+        self.registration.scope = Some(label.interned());
         self
     }
 
@@ -258,15 +261,33 @@ pub trait Dispose {
     fn dispose(&self);
 }
 
+/// An [`AppLabel`], with a message for those who give a state.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a scope's label: for a state, write `.in_state(..)`",
+    label = "not an `AppLabel`",
+    note = "a scope's label has `#[derive(AppLabel)]`, and is declared with `add_scope`"
+)]
+pub trait ScopeLabel {
+    fn interned(self) -> InternedAppLabel;
+}
+
+#[diagnostic::do_not_recommend]
+impl<L: AppLabel> ScopeLabel for L {
+    fn interned(self) -> InternedAppLabel {
+        self.intern()
+    }
+}
+
 /// What a dispose hook may return.
 #[diagnostic::on_unimplemented(
     message = "a dispose hook cannot return `{Self}`",
-    note = "return nothing, or a `Result` whose error converts to `BevyError`"
+    label = "return nothing, or a `Result` whose error converts to `BevyError`"
 )]
 pub trait HookOutput<Marker> {
     fn into_result(self) -> Result<(), BevyError>;
 }
 
+#[diagnostic::do_not_recommend]
 impl HookOutput<()> for () {
     fn into_result(self) -> Result<(), BevyError> {
         Ok(())
@@ -274,12 +295,14 @@ impl HookOutput<()> for () {
 }
 
 /// Lets a closure that only panics be a hook.
+#[diagnostic::do_not_recommend]
 impl HookOutput<((),)> for Never {
     fn into_result(self) -> Result<(), BevyError> {
         self
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl<T, E: Into<BevyError>> HookOutput<()> for Result<T, E> {
     fn into_result(self) -> Result<(), BevyError> {
         self.map(drop).map_err(Into::into)

@@ -4,14 +4,22 @@ mod decorator;
 mod factory;
 mod keyed;
 mod managed;
+mod mistakes;
 mod readiness;
 mod singleton;
 mod tagged;
 
+use crate::container::Instance;
+use crate::ecs::view::{LinkGuard, ResourceLink, ResourceType};
 use crate::error::{ServiceId, ToorError};
-use crate::{container::Instance, ecs::view::LinkGuard, ecs::view::ResourceLink};
-use std::{marker::PhantomData, sync::Arc, sync::OnceLock};
+use std::{any::TypeId, marker::PhantomData, sync::Arc, sync::OnceLock};
 pub use {decorator::*, factory::*, keyed::*, managed::*, readiness::*, singleton::*, tagged::*};
+
+/// Returns the service that a user means by `T`, which may be the resource `Singleton<Service>`.
+pub(super) fn service_id<T: ?Sized + 'static>() -> ServiceId {
+    let resource = ResourceType::from_catalog(TypeId::of::<T>());
+    resource.map_or_else(ServiceId::of::<T>, |resource| (resource.service)())
+}
 
 /// The inside of a service's resource: the service, once it has been read, and the way to get it.
 /// Only the first read takes a lock. `Marker` tells apart the resources that have the same `T`.

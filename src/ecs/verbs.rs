@@ -3,7 +3,7 @@
 use crate::container::{Batch, Container, Layer, ViewScope};
 use crate::ecs::param::{Key, reset_key};
 use crate::ecs::scope::{self, HeldCommands, Scope};
-use crate::ecs::{errors::report, frame, frame::lazy_init, view::WorldView};
+use crate::ecs::{errors::report, frame, frame::lazy_init, param::service_id, view::WorldView};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Handle, Recipe, Recipes, Services, batch, kind::Kind};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
@@ -16,6 +16,7 @@ use std::{panic::Location, sync::Arc};
 /// In a scope's world, what they dispose is disposed when the main world next catches up. Where a
 /// verb takes a service's type, it means the one that the world's systems see, and
 /// [`Named<T, N>`](crate::Named) or [`Options<T>`](crate::Options) stand for those services.
+/// [`Singleton<T>`](crate::Singleton) means the same as `T`.
 ///
 /// This trait is sealed.
 pub trait ToorExt: Target {
@@ -36,7 +37,7 @@ pub trait ToorExt: Target {
     /// Logs a warning if `T` is not registered.
     #[track_caller]
     fn reset_service<T: ?Sized + 'static>(&mut self) -> &mut Self {
-        self.submit(Verb::reset(ServiceId::of::<T>()))
+        self.submit(Verb::reset(service_id::<T>()))
     }
 
     /// Like [`reset_service`](Self::reset_service), for the `T` with a text name.
@@ -82,7 +83,7 @@ pub trait ToorExt: Target {
     /// Logs a warning if `T` is not registered.
     #[track_caller]
     fn remove_service<T: ?Sized + 'static>(&mut self) -> &mut Self {
-        self.submit(Verb::remove(ServiceId::of::<T>()))
+        self.submit(Verb::remove(service_id::<T>()))
     }
 
     /// Like [`remove_service`](Self::remove_service), for the `T` with a text name.
@@ -138,11 +139,15 @@ pub trait ToorWorldExt: Immediate {
     ///
     /// # Panics
     ///
-    /// If neither [`ToorPlugin`](crate::ToorPlugin) nor a service has been added yet.
+    /// If neither [`ToorPlugin`](crate::ToorPlugin) nor a service has been added yet. A plugin that
+    /// may come first can write `app.add_services(()).services()`, which never panics.
     #[track_caller]
     fn services(&self) -> Services {
         let services = self.home().get_resource::<Services>().cloned();
-        services.expect("there are no services yet: call `app.add_plugins(ToorPlugin)` first")
+        services.expect(
+            "`services()` was called before anything was added: call `add_plugins(ToorPlugin)` \
+             first, or write `add_services(()).services()`",
+        )
     }
 
     /// Registers one recipe, and returns its handle: a [`Locator`](crate::Locator) for a singleton
@@ -154,8 +159,9 @@ pub trait ToorWorldExt: Immediate {
     ///
     /// On an error of [`try_add_services`](Self::try_add_services).
     #[track_caller]
-    fn register_service<K: Kind>(&mut self, recipe: Recipe<K>) -> K::Handle {
+    fn register_service<K: Kind + ?Sized>(&mut self, recipe: Recipe<K>) -> K::Handle {
         let (id, label) = (recipe.registration.id.clone(), recipe.registration.scope);
+        let recipe = Recipe::<()>::new(recipe.registration);
         let container = self.add_services(recipe).services().container;
         let scope = container.mention(label);
         let services = Services::new(container, scope);
@@ -178,7 +184,7 @@ pub trait ToorWorldExt: Immediate {
     ///
     /// `NotRegistered`. A hook's failure goes to Bevy's error handler.
     fn try_reset_service<T: ?Sized + 'static>(&mut self) -> Result<(), ToorError> {
-        self.apply(Verb::reset(ServiceId::of::<T>()))
+        self.apply(Verb::reset(service_id::<T>()))
     }
 
     /// Like [`remove_service`](ToorExt::remove_service).
@@ -187,7 +193,7 @@ pub trait ToorWorldExt: Immediate {
     ///
     /// `NotRegistered`. A hook's failure goes to Bevy's error handler.
     fn try_remove_service<T: ?Sized + 'static>(&mut self) -> Result<(), ToorError> {
-        self.apply(Verb::remove(ServiceId::of::<T>()))
+        self.apply(Verb::remove(service_id::<T>()))
     }
 
     /// Like [`reset_scope`](ToorExt::reset_scope).

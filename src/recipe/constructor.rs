@@ -1,6 +1,6 @@
 //! Plain functions as constructors.
 
-use super::{Argument, Item};
+use super::{Argument, Item, fallback::Prefer};
 use crate::{container::BoxFuture, sync::box_future};
 use bevy_ecs::{error::BevyError, never::Never, system::In};
 use bevy_tasks::ConditionalSend;
@@ -12,12 +12,11 @@ use variadics_please::all_tuples;
 /// A factory's may take [`In<Args>`] first. It returns `T`, `Arc<T>` or `Box<T>`, or a `Result` of
 /// one of these whose error converts to [`BevyError`]. This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a constructor of `{T}`",
-    label = "not a function, or one whose arguments cannot be injected",
+    message = "this is not a constructor of `{T}`: take services as `&T` or `Arc<T>`, and a factory's argument as `In<..>`",
+    label = "for `Res`, `Query` or `Commands` use `from_system`, and for a finished value `Singleton::value`",
     note = "a constructor takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`",
     note = "`&dyn Trait` needs `'static` among the trait's bounds: write `trait Trait: Send + Sync + 'static`, or take `Arc<dyn Trait>`",
-    note = "a factory's may first take `In<Args>`, and this recipe's `Args` is `{Args}`",
-    note = "for `Res`, `Query` or `Commands` use `Singleton::from_system`, and for a finished value `Singleton::value`"
+    note = "a factory's may first take `In<Args>`, and this recipe's `Args` is `{Args}`"
 )]
 pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
     #[doc(hidden)]
@@ -37,9 +36,8 @@ pub trait Constructor<T: ?Sized, Args, Marker>: Send + Sync + 'static {
 ///
 /// This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not an async constructor of `{T}`",
-    label = "not an async function, or one whose arguments cannot be injected",
-    note = "it returns a `Send` future; for a plain function use `Singleton::lazy` or `Factory::new`",
+    message = "this is not an async constructor of `{T}`: take services as `Arc<T>`, and return a `Send` future",
+    label = "for a plain function use `Singleton::lazy` or `Factory::new`, and for `Res` use `from_system`",
     note = "it takes up to 12 of `&T`, `Arc<T>`, `Option<Arc<T>>`, `Named`, `Tagged`, `Options`, `LiveOptions`, `Locator` and `Services`",
     note = "`&dyn Trait` needs `'static` among the trait's bounds: write `trait Trait: Send + Sync + 'static`, or take `Arc<dyn Trait>`",
     note = "a factory's may first take `In<Args>`, and this recipe's `Args` is `{Args}`"
@@ -112,10 +110,9 @@ pub trait InjectedAsyncFn<Args, Marker> {
 /// What a constructor of `T` may return. `Shape` only keeps the impls apart.
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
-    label = "returns another type",
-    note = "return `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these",
-    note = "for a trait, cast the value (`Arc::new(value) as Arc<dyn Trait>`), or register its type with `.expose`",
-    note = "for an `async fn`, use `Singleton::lazy_async` or `AsyncFactory::new`"
+    label = "return `{T}`; if this is async use `lazy_async`, and for a trait write `Arc::new(..) as Arc<dyn Trait>`",
+    note = "it may also return an `Arc` or a `Box` of `{T}`, or a `Result` of one of these",
+    note = "an async factory is `AsyncFactory::new`, and `.expose` provides a service as a trait too"
 )]
 pub trait Outcome<T: ?Sized, Shape> {
     fn into_shared(self) -> Result<Arc<T>, BevyError>;
@@ -123,6 +120,23 @@ pub trait Outcome<T: ?Sized, Shape> {
     fn into_owned(self) -> Result<T, BevyError>
     where
         T: Sized;
+}
+
+/// `Into<Arc<T>>`, with a message that names the fix.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a `{T}`: for a trait, write `Arc::new(..) as Arc<dyn Trait>`",
+    label = "expected `{T}`, or an `Arc` or a `Box` of that",
+    note = "or register the value's own type, and `.expose` the trait"
+)]
+pub trait IntoArc<T: ?Sized> {
+    fn into_arc(self) -> Arc<T>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized, V: Into<Arc<T>>> IntoArc<T> for V {
+    fn into_arc(self) -> Arc<T> {
+        self.into()
+    }
 }
 
 /// Other crates cannot name this, and so cannot implement a trait that has it.
@@ -195,9 +209,13 @@ impl<T: ?Sized> Outcome<T, Boxed> for Box<T> {
     }
 }
 
+/// The error of a closure that only uses `?` and `Ok` is a `BevyError`. The compiler gets here only
+/// after the closure's body.
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized, Shape, O: Outcome<T, Shape>, E: Into<BevyError>> Outcome<T, (Shape,)>
     for Result<O, E>
+where
+    Prefer<BevyError, E>: Copy,
 {
     fn into_shared(self) -> Result<Arc<T>, BevyError> {
         self.map_err(Into::into)?.into_shared()

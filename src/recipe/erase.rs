@@ -53,8 +53,8 @@ fn product(instance: &Instance, id: &ServiceId, expected: TypeId) -> Result<Inst
             return Ok(product);
         }
     }
-    let problem = "cannot be shared as an `Arc`: read a managed resource as `Res<R>`, \
-                   and take `Named`, `Tagged` or `Options` by value or with `Services::inject`";
+    let problem = "cannot be shared as an `Arc`: take a managed resource as `Res<R>` in \
+                   `from_system`, and `Named`, `Tagged` or `Options` by value";
     Err(ToorError::wrong_lifetime(id, problem))
 }
 

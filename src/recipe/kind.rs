@@ -3,6 +3,7 @@
 //! These types appear in signatures only. To return recipes from a function, write
 //! [`impl Recipes`](super::Recipes).
 
+use super::fallback::InferUnit;
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, unerase};
 use crate::container::Instance;
 pub use abilities::Kind;
@@ -15,7 +16,7 @@ macro_rules! kinds {
         $(#[$doc])*
         #[derive(derive_more::Debug)]
         #[debug("{}", stringify!($name))]
-        pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>);
+        pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>, InferUnit<($($Rest,)*)>);
 
         #[diagnostic::do_not_recommend]
         impl<$T: ?Sized + Send + Sync + 'static $(, $Rest: 'static)*> Kind for $name<$T $(, $Rest)*> {

@@ -53,7 +53,7 @@ impl<T: 'static, Args: 'static, N> FactoryLocator<T, Args, N> {
     ///
     /// Those of [`Services::create_with`].
     pub fn create_with(&self, args: Args) -> Result<T, ToorError> {
-        self.0.services.create(&self.0.id, args)
+        self.0.services.call_factory(&self.0.id, args)
     }
 }
 

@@ -113,13 +113,22 @@ impl Services {
         members::<G>(&self.instance(&tag_id::<G>())?)
     }
 
+    /// Calls the [`Factory<T>`](crate::Factory), with dependencies from this scope.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`create_with`](Self::create_with).
+    pub fn create<T: 'static>(&self) -> Result<T, ToorError> {
+        self.create_with(())
+    }
+
     /// Calls the [`Factory<T, Args>`](crate::Factory), with dependencies from this scope.
     ///
     /// # Errors
     ///
     /// Those of [`get`](Self::get), and `WrongLifetime` if `T` is no factory of `Args`.
     pub fn create_with<T: 'static, Args: 'static>(&self, args: Args) -> Result<T, ToorError> {
-        self.create(&ServiceId::of::<T>(), args)
+        self.call_factory(&ServiceId::of::<T>(), args)
     }
 
     /// Calls the [`AsyncFactory<T, Args>`](crate::AsyncFactory), once its dependencies are ready.
@@ -306,7 +315,7 @@ impl Services {
         }
     }
 
-    pub(super) fn create<T: 'static, Args: 'static>(
+    pub(super) fn call_factory<T: 'static, Args: 'static>(
         &self,
         id: &ServiceId,
         args: Args,

@@ -13,7 +13,7 @@ impl Graph {
         let is_inner = |scope: &_| self.scopes.is_within(*scope, from);
         match self.offering(id).find(is_inner) {
             Some(inner) => self.captive(id, inner, from),
-            None => self.not_registered(id),
+            None => ToorError::not_registered(id, self.hint(id, true)),
         }
     }
 
@@ -27,10 +27,10 @@ impl Graph {
     }
 
     pub fn not_registered(&self, id: &ServiceId) -> ToorError {
-        ToorError::not_registered(id, self.hint(id))
+        ToorError::not_registered(id, self.hint(id, false))
     }
 
-    fn hint(&self, id: &ServiceId) -> String {
+    fn hint(&self, id: &ServiceId, is_dependency: bool) -> String {
         let scopes: Vec<_> = self.offering(id).map(|it| self.scopes.name(it)).collect();
         if !scopes.is_empty() {
             let scopes = Joined(&scopes, " and ");
@@ -46,11 +46,24 @@ impl Graph {
                  so call `set_environment` or add a recipe for this one"
             );
         }
-        let fix = "add a recipe for it with `add_services`";
-        match self.look_alikes(id).join(", ") {
-            found if found.is_empty() => fix.into(),
-            found => format!("{fix}, or ask for one that exists: {found}"),
+        let is_namesake = |other: &ServiceId| {
+            other.key().base != id.key().base
+                && short_name(other.type_name()) == short_name(id.type_name())
+        };
+        let mut hint = match self.registry.ids().any(is_namesake) {
+            true => format!("add a recipe for `{id:#}` with `add_services`"),
+            false => "add a recipe for it with `add_services`".into(),
+        };
+        let found = self.look_alikes(id).join(", ");
+        if !found.is_empty() {
+            hint += &format!(", or ask for one that exists: {found}");
         }
+        // The container cannot see which types are resources, only which cannot be.
+        let is_ours = id.type_name().starts_with("bevy_toor::");
+        if is_dependency && id.name().is_none() && !is_ours && !id.type_name().starts_with("dyn ") {
+            hint += &format!("; if it is a resource, take `Res<{id}>` in `from_system`");
+        }
+        hint
     }
 
     /// Returns the same type under other names, or else types with a name much like it.

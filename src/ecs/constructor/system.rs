@@ -16,10 +16,9 @@ use std::{any::type_name, sync::Arc, sync::Mutex};
 /// It returns what any [`Constructor`](crate::Constructor) may. A piped or mapped system returns
 /// `T` itself, or Bevy's `Result<T>`. This trait is sealed.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a system that makes `{T}`",
-    label = "not a constructor system",
-    note = "it takes system parameters only, so a service as `Res<Singleton<T>>` and not as `&T` or `Arc<T>`",
-    note = "it returns `{T}`, an `Arc` or a `Box` of that, or a `Result` of one of these"
+    message = "this is not a system that makes `{T}`: take a service as `Res<Singleton<T>>`, not as `&T` or `Arc<T>`",
+    label = "it must take only system parameters, and return `{T}`",
+    note = "it may also return an `Arc` or a `Box` of `{T}`, or a `Result` of one of these"
 )]
 pub trait SystemConstructor<T: ?Sized, Marker> {
     #[doc(hidden)]
@@ -48,6 +47,7 @@ where
 macro_rules! impl_composed {
     ($($composed:ident),*) => {$(
         #[doc(hidden)]
+        #[diagnostic::do_not_recommend]
         impl<T: Outcome<T, Shape> + 'static, Shape, M, A, B> SystemConstructor<T, (M, Shape)> for $composed<A, B>
         where
             Self: IntoSystem<(), T, M>,
@@ -133,27 +133,29 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
     message = "`{Self}` is not a dispose system",
     note = "it takes system parameters, after `In<Arc<T>>` if it wants the instance, and returns nothing or Bevy's `Result`"
 )]
-pub trait DisposeSystem<K, Marker> {
+pub trait DisposeSystem<K: ?Sized, Marker> {
     #[doc(hidden)]
     fn into_hook(self) -> DisposeHook;
 }
 
 #[doc(hidden)]
-impl<K, M, S: IntoSystem<(), (), M>> DisposeSystem<K, (M,)> for S {
+impl<K: ?Sized, M, S: IntoSystem<(), (), M>> DisposeSystem<K, (M,)> for S {
     fn into_hook(self) -> DisposeHook {
         DisposeHook::new(Runner::new(IntoSystem::into_system(self), ""), |_| ())
     }
 }
 
 #[doc(hidden)]
-impl<K: CanShare, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K, (M, ())> for S {
+impl<K: CanShare + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K, (M, ())>
+    for S
+{
     fn into_hook(self) -> DisposeHook {
         let runner = Runner::new(IntoSystem::into_system(self), "");
         DisposeHook::new(runner, |instance| unerase::<K::Service>(instance).clone())
     }
 }
 
-impl<K: Kind> Recipe<K> {
+impl<K: Kind + ?Sized> Recipe<K> {
     /// Runs `system` in the main world when an instance is disposed, and applies its commands.
     /// The system sees services as the instance's scope does, and its commands as the main world does.
     ///
@@ -213,8 +215,8 @@ impl WorldTeardown for Teardown<'_> {
         let is_lost = table.take_lost(disposal.slot);
         if let Some(instance) = &disposal.instance {
             if is_lost && !hooks.is_empty() {
-                let problem = "was taken out of the world, so its dispose hooks cannot have it";
-                log::warn!("`{id}` {problem}: use `reset_service`");
+                let problem = "was removed from the world, so its dispose hooks are skipped";
+                log::warn!("`{id}` {problem}: use `reset_service` instead");
             }
             for hook in hooks {
                 if let Hook::InWorld(hook) = hook

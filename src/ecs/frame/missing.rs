@@ -164,10 +164,8 @@ impl Handler {
             absences
         });
         if let Some(absences) = absences.filter(|absences| !absences.is_empty()) {
-            let list = Joined(&absences, "\n- ");
-            log::warn!(
-                "a system has failed for want of a resource, which may be a service:\n- {list}"
-            );
+            let list = Joined(&absences, "\n- or because ");
+            log::warn!("a system lacks a resource, perhaps because {list}");
         }
         false
     }

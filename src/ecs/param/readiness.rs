@@ -1,5 +1,6 @@
 //! What a loading screen needs: progress, run conditions and events.
 
+use super::service_id;
 use crate::container::{Container, Progress};
 use crate::error::{ScopeName, ServiceId, ToorError};
 use crate::{ecs::view::WorldView, recipe::Services};
@@ -43,6 +44,7 @@ impl ServiceProgress {
 /// A run condition: the service `T` can be read without waiting, and is not known to have failed.
 ///
 /// Asking makes `T` wanted. It is `false` if `T` is not registered or its scope is closed.
+/// `Singleton<T>` means the same as `T`.
 ///
 /// ```
 /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
@@ -52,7 +54,7 @@ impl ServiceProgress {
 /// app.add_systems(Update, save.run_if(service_ready::<Db>));
 /// ```
 pub fn service_ready<T: ?Sized + 'static>(mut input: ConditionInput) -> bool {
-    let is_ready = |view: &WorldView| view.container.is_ready(view.scope, &ServiceId::of::<T>());
+    let is_ready = |view: &WorldView| view.container.is_ready(view.scope, &service_id::<T>());
     input.answer(is_ready) == Some(true)
 }
 

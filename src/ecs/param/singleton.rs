@@ -4,7 +4,8 @@ use crate::ecs::constructor::{SystemConstructor, system_registration};
 use crate::ecs::view::ServiceResource;
 use crate::error::{CallSite, ToorError};
 use crate::recipe::kind::{self, CanShare};
-use crate::recipe::{self, AsyncConstructor, Constructor, Outcome, Recipe, erase, id_of, shared};
+use crate::recipe::{self, AsyncConstructor, Constructor, IntoArc, Outcome, Recipe};
+use crate::recipe::{erase, id_of, shared};
 use std::{fmt, ops::Deref, sync::Arc};
 
 /// A service with one shared instance: the start of its recipe, and the resource that reads it.
@@ -14,6 +15,12 @@ use std::{fmt, ops::Deref, sync::Arc};
 /// The resource exists exactly when it can be read without waiting, and counts as changed after a
 /// reset, an override or a [`put`](Self::put). It dereferences to `T`, so like `Arc` it has only
 /// associated functions, which cannot hide a method of `T`.
+///
+/// | To | Write |
+/// |---|---|
+/// | read it in a system | `Res<Singleton<T>>`, never `Res<T>` or a bare `Singleton<T>` |
+/// | hand it to a task | [`Singleton::to_arc(&service)`](Self::to_arc); `service.clone()` clones the `T` |
+/// | change it | a `Mutex` or an atomic inside `T`, or [`put`](Self::put); for `ResMut`, use a [`ManagedResource`](crate::ManagedResource) |
 ///
 /// ```
 /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
@@ -51,14 +58,15 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
 
     /// Uses a `T`, an `Arc<T>` or a `Box<T>` that exists already.
     ///
+    /// As it takes several types, `.into()` cannot tell which to make: write `String::from("a")`.
     /// For a `dyn Trait`, cast it (`Arc::new(value) as Arc<dyn Trait>`), or register the value's own
     /// type and [`expose`](Recipe::expose) the trait.
     ///
     /// Resets and overrides leave the value as it is. It is disposed when it is unregistered, when
     /// its child scope ends, or on exit.
     #[track_caller]
-    pub fn value(value: impl Into<Arc<T>>) -> Recipe<kind::Value<T, N>> {
-        let make = Make::Value(erase(value.into()));
+    pub fn value(value: impl IntoArc<T>) -> Recipe<kind::Value<T, N>> {
+        let make = Make::Value(erase(value.into_arc()));
         let value = Registration::new(Self::id(), ServiceKind::Value, make, CallSite::here());
         Recipe::read_as(Self::TYPE, value)
     }
@@ -100,6 +108,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// # Panics
     ///
     /// If the service cannot be built.
+    #[doc(alias = "clone")]
     #[track_caller]
     pub fn to_arc(this: &Self) -> Arc<T> {
         this.0.get(shared).clone()
@@ -114,8 +123,8 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     ///
     /// The old instance, and all that was built from it, are disposed by the start of the next
     /// frame. If the service has been removed or its scope closed, this only logs a warning.
-    pub fn put(this: &mut Self, value: impl Into<Arc<T>>) {
-        let value = value.into();
+    pub fn put(this: &mut Self, value: impl IntoArc<T>) {
+        let value = value.into_arc();
         match this.0.link().put(erase(value.clone())) {
             Ok(()) => this.0.value = value.into(),
             Err(error) => log::warn!("ignoring `Singleton::put`: {error}"),
@@ -145,7 +154,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, 
 
 impl_service_resource!([T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>, Self, id_of::<T, N>());
 
-impl<K: kind::Kind> Recipe<K> {
+impl<K: kind::Kind + ?Sized> Recipe<K> {
     /// Provides the same instance as `U` too, usually a `dyn Trait`, under the same name and in the
     /// same scope. `cast` is almost always `|service| service`.
     ///
