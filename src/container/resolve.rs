@@ -163,6 +163,7 @@ impl<'a> Resolver<'a> {
     #[inline(never)] // Keeps its locals off the stack of nested constructors.
     fn wait_for_turn(self, id: &ServiceId, mode: Mode) -> ControlFlow<Answer, Construction> {
         let mut graph = self.container.lock();
+        let id = &graph.registry.type_names().link(id);
         let (mut since, mut has_warned) = (None, false);
         let mut is_late = || since.get_or_insert_with(Instant::now).elapsed() >= WAIT_LIMIT;
         ControlFlow::Break(loop {

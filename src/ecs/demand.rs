@@ -61,6 +61,8 @@ pub(crate) struct Readers {
     named: Vec<ServiceId>,
     /// Named types that have yet to be checked for a recipe.
     unchecked: Vec<&'static ResourceType>,
+    /// Named types that are no service's resource, and have yet to be checked for a recipe.
+    unchecked_plain: Vec<TypeId>,
     /// Services that have no resource because nothing asks for them, for each [`Guess`].
     unwanted: [IdSet; 2],
     is_guessed: [bool; 2],
@@ -159,7 +161,11 @@ impl Readers {
             return None;
         }
         self.sources.insert(resource, source);
-        let id = self.service_of(resource)?;
+        let Some(id) = self.service_of(resource) else {
+            self.unchecked_plain
+                .extend((source == Source::Reader).then_some(resource));
+            return None;
+        };
         let linked = ResourceType::from_catalog(resource);
         self.services.extend(linked.map(|it| (id.clone(), it)));
         if source == Source::Reader {
@@ -257,6 +263,34 @@ pub(crate) fn warn_unregistered(world: &mut World) {
             }
         };
         log::warn!("a system takes `{}`, but {problem}", resource.param_name());
+    }
+    for plain in mem::take(&mut world.resource_mut::<Readers>().unchecked_plain) {
+        warn_unwrapped(world, plain);
+    }
+}
+
+/// Logs a hint if a system takes `Res<T>`, there is no such resource, and `T` is a service.
+fn warn_unwrapped(world: &World, plain: TypeId) {
+    let is_missing = |id| {
+        let required = world.get_required_components_by_id(id);
+        let is_resource = required.is_some_and(|it| it.iter_ids().any(|it| it == IS_RESOURCE));
+        is_resource && !world.contains_resource_by_id(id)
+    };
+    if !world.components().get_id(plain).is_some_and(is_missing) {
+        return;
+    }
+    for resource in ResourceType::wrapping(plain) {
+        let id = (resource.service)();
+        let recipes = container(world).recipes_for(&id).unwrap_or_default();
+        if let Some(Registration { id, kind, site, .. }) =
+            recipes.iter().find(|it| resource.reads(it)).map(|it| &**it)
+        {
+            log::warn!(
+                "a system takes `Res<{id}>`, but the {kind} recipe for `{id}` at {site} is read \
+                 through `{}`: take that, or register a `ManagedResource`",
+                resource.param_name()
+            );
+        }
     }
 }
 

@@ -49,7 +49,7 @@ pub(crate) fn container(world: &World) -> &Arc<Container> {
 }
 
 /// Bevy keeps no type names without its `debug` feature, and tells nobody which types its systems
-/// name. So each of our resource types writes down what it is when a world first meets it. These
+/// name. So each of our resource types writes down what it is when it is first used. These
 /// are facts about types, the same for every app: nothing of an app is kept here.
 static CATALOG: RwLock<HashMap<TypeId, &'static ResourceType, NoOpHash>> =
     RwLock::new(HashMap::with_hasher(NoOpHash));
@@ -133,8 +133,23 @@ impl ResourceType {
     /// Does what `#[derive(Resource)]` does on registration, and enters the type in the catalog.
     pub(crate) fn register(&'static self, id: ComponentId, to: &mut RequiredComponentsRegistrator) {
         to.register_required(move || IsResource::new(id));
-        let mut catalog = CATALOG.write().unwrap_or_else(PoisonError::into_inner);
-        catalog.insert(self.type_id, self);
+        self.add_to_catalog();
+    }
+
+    /// A recipe does this too, so that verbs know `Singleton<T>` before any world has met it.
+    pub(crate) fn add_to_catalog(&'static self) -> &'static Self {
+        if !self.is_managed() {
+            let mut catalog = CATALOG.write().unwrap_or_else(PoisonError::into_inner);
+            catalog.insert(self.type_id, self);
+        }
+        self
+    }
+
+    /// Returns the types of resource through which the unnamed service of this type can be read.
+    pub(crate) fn wrapping(service: TypeId) -> Vec<&'static Self> {
+        let catalog = CATALOG.read().unwrap_or_else(PoisonError::into_inner);
+        let wraps = |it: &&Self| (it.service)().key().id == service;
+        catalog.values().copied().filter(wraps).collect()
     }
 
     /// Whether the recipe's service is read through this type.
@@ -154,7 +169,7 @@ impl ResourceType {
 
 impl<K> Recipe<K> {
     pub(crate) fn read_as(resource: &'static ResourceType, mut new: Registration) -> Self {
-        new.resource_type = Some(resource);
+        new.resource_type = Some(resource.add_to_catalog());
         Self::new(new)
     }
 }

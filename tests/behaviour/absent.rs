@@ -103,3 +103,34 @@ fn reading() -> (App, Journal) {
     app.add_systems(Update, |_: Res<Singleton<Db>>| {});
     (app, Journal::default())
 }
+
+#[test]
+fn singleton_is_taken_as_a_plain_resource() {
+    #[derive(Resource)]
+    struct Volume;
+    #[derive(Component)]
+    struct Marker;
+
+    let mut app = app();
+    on_this_thread(&mut app, Update);
+    app.add_services(Singleton::<Volume>::value(Volume))
+        .add_services(Singleton::<Marker>::value(Marker))
+        .add_systems(Update, (|_: Res<Volume>| {}, |_: Query<&Marker>| {}))
+        .update();
+    assert_one_says(warnings(), &["`Res<Volume>`", "`Singleton<Volume>`"]);
+}
+
+#[test]
+fn condition_knows_a_singleton_that_has_no_resource_yet() {
+    struct Map;
+    trait Atlas: Send + Sync {}
+    impl Atlas for Map {}
+
+    let mut app = app();
+    app.add_services(Singleton::<Map>::lazy_async(|| async { Map }).expose::<dyn Atlas>(|it| it));
+    app.try_reset_service::<Singleton<dyn Atlas>>().unwrap();
+    update_until(&mut app, |app| {
+        let condition = service_ready::<Singleton<Map>>;
+        app.world_mut().run_system_once(condition).unwrap()
+    });
+}

@@ -154,3 +154,31 @@ fn child_scope_replaces_a_parameter() {
 }
 
 struct Public;
+
+#[test]
+fn short_names_are_lengthened_only_in_the_app_where_they_coincide() {
+    mod audio {
+        pub struct Config;
+    }
+    mod video {
+        pub struct Config;
+    }
+    let failing = || Singleton::<audio::Config>::lazy(|| Err::<audio::Config, _>("no device"));
+
+    let (mut both, mut alone) = (app(), app());
+    alone.add_services(failing());
+    both.add_services(failing()).add_services((
+        Singleton::<video::Config>::lazy_async(|| async { video::Config }),
+        Singleton::<video::Config>::lazy(|_: &audio::Config| video::Config).named("hd"),
+    ));
+    let (both, alone) = (both.services(), alone.services());
+    assert_error!(both.get::<audio::Config>(), Failed, "`audio::Config`");
+    assert_error!(both.get::<video::Config>(), NotReady, "`video::Config`");
+    assert_error!(
+        both.get_named::<video::Config>("hd"),
+        Failed,
+        "`audio::Config` failed",
+        "needed by video::Config \"hd\""
+    );
+    assert_error!(alone.get::<audio::Config>(), Failed, "`Config`");
+}

@@ -144,7 +144,9 @@ impl Task for Constructor {
                 self.cancel();
             }
             None if elapsed >= SLOW && !mem::replace(&mut self.status.locked().is_logged, true) => {
-                log::warn!("the async constructor of `{service}` is still running after {SLOW:?}");
+                log::warn!(
+                    "the async constructor of `{service}` is still running after {SLOW:?}: add a `.timeout` if it can hang"
+                );
             }
             _ => {}
         }

@@ -7,7 +7,7 @@
 
 use super::slots::Provider;
 use crate::container::{ScopeKey, registration::*};
-use crate::error::{CallSite, IdMap, IdSet, ServiceId, ToorError};
+use crate::error::{CallSite, IdMap, IdSet, ServiceId, ToorError, TypeNames};
 use bevy_platform::collections::HashMap;
 use smallvec::SmallVec;
 use std::{any::TypeId, cell::OnceCell, sync::Arc};
@@ -25,6 +25,7 @@ pub(crate) struct Registry {
     environment: Option<String>,
     tag_provider: OnceCell<Provider>,
     last_number: u64,
+    type_names: TypeNames,
     usage: Usage,
 }
 
@@ -125,6 +126,10 @@ impl Registry {
         self.environment.as_deref()
     }
 
+    pub fn type_names(&self) -> &TypeNames {
+        &self.type_names
+    }
+
     pub fn usage(&self) -> Usage {
         self.usage
     }
@@ -133,11 +138,19 @@ impl Registry {
         self.environment = Some(environment);
     }
 
-    /// Gives a recipe its place in the order of registration. A child scope's get one too.
+    /// Gives a recipe its place in the order of registration, and has its ids print unambiguously.
+    /// A child scope's recipes come here too.
     pub fn number(&mut self, new: &mut Registration) {
         use ServiceKind::{Asset, Async, AsyncFactory};
         self.last_number += 1;
         new.number = self.last_number;
+        self.type_names.add(&mut new.id);
+        for alias in new.exposed.iter_mut().chain(&mut new.tags) {
+            self.type_names.add(&mut alias.id);
+        }
+        for dependency in &mut new.dependencies {
+            dependency.id = self.type_names.link(&dependency.id);
+        }
         self.usage.waiting |= new.waits();
         self.usage.world_constructors |= matches!(new.make, Make::InWorld(_));
         self.usage.tasks |= matches!(new.kind, Async | AsyncFactory | Asset);

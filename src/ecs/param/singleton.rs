@@ -170,7 +170,8 @@ impl<K: kind::Kind + ?Sized> Recipe<K> {
         self.registration.exposed.push(Alias {
             id: id_of::<U, K::Name>(),
             cast: recipe::cast(cast),
-            resource_type: K::IS_SINGLETON.then_some(Singleton::<U, K::Name>::TYPE),
+            resource_type: K::IS_SINGLETON
+                .then(|| Singleton::<U, K::Name>::TYPE.add_to_catalog() as _),
         });
         self
     }
