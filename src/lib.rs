@@ -173,7 +173,7 @@ pub mod guide {
             pub mod $page {}
         )*};
     }
-    pages!(lifecycle wiring scopes waiting options testing inspecting troubleshooting);
+    pages!(lifecycle wiring scopes waiting assets options testing inspecting troubleshooting);
     pages!(migrating performance architecture);
 }
 

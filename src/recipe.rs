@@ -45,7 +45,7 @@ use variadics_please::all_tuples;
 #[must_use = "a recipe does nothing until it is given to `add_services`"]
 #[derive(derive_more::Debug)]
 #[debug("{registration:?}")]
-pub struct Recipe<K: ?Sized> {
+pub struct Recipe<K> {
     pub(crate) registration: Registration,
     kind: PhantomData<fn() -> K>,
 }
@@ -64,8 +64,7 @@ impl<K> Recipe<K> {
     }
 }
 
-// `?Sized` leaves the name of the service open for longer: see `fallback::InferUnit`.
-impl<K: Kind + ?Sized> Recipe<K> {
+impl<K: Kind> Recipe<K> {
     /// Runs `hook` when an instance is disposed, after those of everything that was built from it.
     ///
     /// The hook may return a `Result`. Several hooks run in the order in which they were added.

@@ -159,7 +159,7 @@ pub trait ToorWorldExt: Immediate {
     ///
     /// On an error of [`try_add_services`](Self::try_add_services).
     #[track_caller]
-    fn register_service<K: Kind + ?Sized>(&mut self, recipe: Recipe<K>) -> K::Handle {
+    fn register_service<K: Kind>(&mut self, recipe: Recipe<K>) -> K::Handle {
         let (id, label) = (recipe.registration.id.clone(), recipe.registration.scope);
         let recipe = Recipe::<()>::new(recipe.registration);
         let container = self.add_services(recipe).services().container;

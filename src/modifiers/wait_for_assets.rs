@@ -6,7 +6,7 @@ mod load;
 mod witness;
 
 use self::follow::Builds;
-use crate::container::{FinishedBuild, Instance, QueuedBuild, Verdict};
+use crate::container::{FinishedBuild, Instance, QueuedBuild, ServiceModifier, Verdict};
 use crate::recipe::{Recipe, kind, kind::CanDispose};
 use crate::{ecs::BuildStep, sync::MutexExt};
 use bevy_asset::{AssetServer, UntypedAssetId, VisitAssetDependencies};
@@ -45,7 +45,8 @@ impl<K> Recipe<K> {
     where
         K: CanHoldAssets<Service: VisitAssetDependencies>,
     {
-        self.with_step(WaitForAssets(assets_of::<K>))
+        self.with_modifier(ServiceModifier::WaitForAssets)
+            .with_step(WaitForAssets(assets_of::<K>))
     }
 }
 

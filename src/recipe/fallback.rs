@@ -7,9 +7,11 @@
 //!
 //! A default must not apply before the user's code has had its say. Each use says what holds it
 //! back, and `tests/behaviour/first_guesses.rs` has the programs that depend on that.
+//!
+//! A recipe's name gets no default. It would apply as soon as the recipe passed through a generic
+//! function, before an annotation further on could supply the name.
 
 use bevy_ecs::error::BevyError;
-use std::{marker::PhantomData, mem::ManuallyDrop};
 
 /// Always `()`. Naming it in a bound makes `X` an `A`, if it still can be one.
 pub(super) type Prefer<A, X> = <dyn Fallback<A, Unit = ()> as Fallback<X>>::Unit;
@@ -28,24 +30,3 @@ impl<T: ?Sized, X> Fallback<X> for T {
 pub trait InferError<O> {}
 
 impl<F, O> InferError<O> for F where Prefer<Result<(), BevyError>, O>: Copy {}
-
-/// The last field of a [kind](super::kind), which makes its open name and arguments `()`.
-///
-/// The compiler looks inside the `ManuallyDrop` only to see that the kind is `Sized`. `Recipe` and
-/// its modifiers do not ask for that, and [`Recipes`](super::Recipes) does. So a function's return
-/// type can still supply the name, and the default applies when the recipe is handed over.
-pub(super) type InferUnit<Params> = ManuallyDrop<<PhantomData<Params> as UnitByDefault>::Field>;
-
-pub trait UnitByDefault {
-    type Field: ?Sized;
-}
-
-macro_rules! impl_unit_by_default {
-    ($(($($P:ident),*))*) => {$(
-        impl<$($P),*> UnitByDefault for PhantomData<($($P,)*)> {
-            type Field = ($(Prefer<(), $P>,)*);
-        }
-    )*};
-}
-
-impl_unit_by_default!(()(N)(Args, N));

@@ -3,7 +3,6 @@
 //! These types appear in signatures only. To return recipes from a function, write
 //! [`impl Recipes`](super::Recipes).
 
-use super::fallback::InferUnit;
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, unerase};
 use crate::container::Instance;
 pub use abilities::Kind;
@@ -16,7 +15,7 @@ macro_rules! kinds {
         $(#[$doc])*
         #[derive(derive_more::Debug)]
         #[debug("{}", stringify!($name))]
-        pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>, InferUnit<($($Rest,)*)>);
+        pub struct $name<$T: ?Sized $(, $Rest = ())*>(PhantomData<fn(&$T $(, $Rest)*)>);
 
         #[diagnostic::do_not_recommend]
         impl<$T: ?Sized + Send + Sync + 'static $(, $Rest: 'static)*> Kind for $name<$T $(, $Rest)*> {

@@ -11,37 +11,16 @@ fn refuse() -> io::Result<u32> {
 }
 
 #[test]
-fn recipes_need_no_turbofish() {
-    let (mut app, journal) = (app(), Journal::default());
-    let noted = journal.clone();
-    app.add_services(Singleton::lazy(|| Db(1)).on_dispose(move |db| noted.note(db.0)))
-        .add_services((
-            Singleton::lazy(Repo).preload(),
-            Singleton::value(Clock),
-            Singleton::from_system(|| 2_u8).preload(),
-            Singleton::lazy_async(|| async { 3_u16 }),
-            Factory::new(|| 4_u32),
-            Factory::new(|In(n): In<u8>| u64::from(n)),
-        ))
-        .update();
-    let services = app.services();
-    update_until(&mut app, |_| services.get::<u16>().is_ok());
-    assert!(app.shows::<Clock>());
-    assert_eq!((app.read::<Repo>().0.0, *app.read::<u8>()), (1, 2));
-    assert_eq!(services.create::<u32>().unwrap(), 4);
-    assert_eq!(services.create_with::<u64, u8>(5).unwrap(), 5);
-    app.exit();
-    assert_eq!(journal.take(), "1");
-}
-
-#[test]
 fn name_can_still_come_from_an_annotation() {
     fn spare() -> Recipe<kind::Built<Db, Spare>> {
-        Singleton::lazy(|| Db(1))
+        as_default(Singleton::lazy(|| Db(1)))
             .preload()
             .on_dispose(|_| {})
             .on_dispose_system(|| {})
             .expose::<dyn Store>(|db| db)
+    }
+    fn as_default<K: kind::Kind>(recipe: Recipe<K>) -> Recipe<K> {
+        recipe.if_missing()
     }
     fn any_kind<K: 'static>(recipe: Recipe<K>) -> impl Recipes {
         recipe

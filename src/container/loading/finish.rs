@@ -12,7 +12,7 @@ pub(crate) struct FinishedBuild {
     pub version: u64,
     pub registration: Arc<Registration>,
     pub outcome: Outcome,
-    node: NodeKey,
+    pub node: NodeKey,
 }
 
 pub(crate) enum Verdict {
@@ -90,15 +90,13 @@ impl Container {
         }
     }
 
-    /// Has the main world reset what was built from the slot's instance, which itself stays. Does
-    /// nothing if the slot has been reset since it had this `version`.
-    pub fn reset_dependents(&self, slot: SlotKey, version: u64) {
+    /// Has the main world reset what was built from a node, which itself stays.
+    pub fn reset_dependents(&self, key: NodeKey) {
         let graph = &mut *self.lock();
-        let slot = graph.slots.get(slot).filter(|it| it.version == version);
-        if let Some(key) = slot.and_then(|slot| slot.node) {
+        if graph.is_attached(key) {
             graph.close_templates(|it| it.dependencies.iter().any(|(_, node)| *node == Some(key)));
             let dependents = graph.instances[key].dependents.clone();
-            graph.request_reset(dependents);
+            graph.request_refresh(dependents);
         }
     }
 

@@ -155,7 +155,7 @@ impl<K: CanShare + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> Dispose
     }
 }
 
-impl<K: Kind + ?Sized> Recipe<K> {
+impl<K: Kind> Recipe<K> {
     /// Runs `system` in the main world when an instance is disposed, and applies its commands.
     /// The system sees services as the instance's scope does, and its commands as the main world does.
     ///

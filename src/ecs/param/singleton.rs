@@ -49,6 +49,9 @@ pub struct Singleton<T: ?Sized, N = ()>(ServiceCell<T, N>);
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     /// Builds the service when it is first read, on the thread that reads it.
     ///
+    /// Name the type, as in `Singleton::<Db>::lazy(Db::open)`. Without that, Rust cannot infer that
+    /// the service has no name `N`.
+    ///
     /// Add [`preload`](Recipe::preload) if the constructor waits on Bevy's `ComputeTaskPool`. The
     /// pool runs other systems on a waiting thread, and those could not wait for the service.
     #[track_caller]
@@ -154,7 +157,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> fmt::Debug for Singleton<T, 
 
 impl_service_resource!([T: ?Sized + Send + Sync + 'static, N: 'static] Singleton<T, N>, Self, id_of::<T, N>());
 
-impl<K: kind::Kind + ?Sized> Recipe<K> {
+impl<K: kind::Kind> Recipe<K> {
     /// Provides the same instance as `U` too, usually a `dyn Trait`, under the same name and in the
     /// same scope. `cast` is almost always `|service| service`.
     ///

@@ -3,7 +3,7 @@
 use super::contents::{AssetIds, is_list, with_dependencies, with_listed};
 use super::load::Loading;
 use super::witness::{Reload, Witness, Witnesses};
-use crate::container::{FinishedBuild, SlotKey, Verdict};
+use crate::container::{FinishedBuild, NodeKey, Verdict};
 use crate::ecs::{Phase, add_frame_hook, container};
 use crate::sync::MutexExt;
 use bevy_asset::{AssetPath, LoadedFolder, UntypedAssetId, prelude::*};
@@ -19,8 +19,8 @@ pub(super) struct Builds {
     witnesses: Witnesses,
     /// Whether the asset server knows the witnesses, which it does from the next frame on.
     is_registered: bool,
-    /// By slot and version. The container owns each, and drops it with its instance.
-    assets: HashMap<(SlotKey, u64), Weak<Mutex<HeldAssets>>>,
+    /// The container owns each, and drops it with its instance.
+    assets: HashMap<NodeKey, Weak<Mutex<HeldAssets>>>,
     /// Reloads that the load states do not show yet.
     reloads: Vec<Reload>,
     /// Whether an instance has a change whose outcome is still open.
@@ -38,7 +38,7 @@ impl Builds {
         if !world.contains_resource::<Self>() {
             Self::install(world);
         }
-        let (container, key) = (container(world).clone(), (build.slot, build.version));
+        let (container, key) = (container(world).clone(), build.node);
         let known = world
             .resource::<Self>()
             .assets
@@ -196,7 +196,7 @@ fn follow_reloads(world: &mut World) {
     }
     builds.folders_changed_at = changed_at;
     let (builds, mut is_busy) = (world.resource::<Builds>(), false);
-    for (&(slot, version), assets) in &builds.assets {
+    for (&node, assets) in &builds.assets {
         let Some(assets) = assets.upgrade() else {
             continue;
         };
@@ -210,7 +210,7 @@ fn follow_reloads(world: &mut World) {
             assets.update_contents(world);
         }
         if assets.has_change() && assets.finish_change(world) {
-            container(world).reset_dependents(slot, version);
+            container(world).reset_dependents(node);
         }
         is_busy |= assets.has_change();
     }
