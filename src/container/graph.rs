@@ -257,6 +257,20 @@ impl Graph {
         teardown
     }
 
+    /// Gives a named scope another parent. What has been built in it stays.
+    pub fn move_scope(&mut self, key: ScopeKey, parent: ScopeKey) {
+        self.close_templates_in(key);
+        self.scopes.set_parent(key, parent);
+        self.slots.forget_clear();
+        self.queue.wake_all();
+        for scope in self.scopes.subtree(key) {
+            self.cache.remove_scope(scope);
+            for slot in self.slots.in_scope(scope).collect::<Vec<_>>() {
+                self.slot_changed(slot);
+            }
+        }
+    }
+
     fn close_templates_in(&mut self, scope: ScopeKey) {
         if !self.scopes[scope].is_child() {
             let mut homes = self.scopes.named().to_vec();

@@ -98,6 +98,7 @@ pub struct Registration {
     pub(crate) exposed: Vec<Alias>,
     pub(crate) tags: Vec<Alias>,
     pub(crate) scope: Option<InternedAppLabel>,
+    pub(crate) until_scope_closes: bool,
     pub(crate) environments: Vec<String>,
     pub(crate) if_missing: bool,
     pub(crate) preload: bool,
@@ -115,7 +116,7 @@ pub struct Registration {
     pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
     pub(crate) site: CallSite,
     /// Its position in the order of registration, which its exposed traits share.
-    pub(super) number: u64,
+    pub(crate) number: u64,
 }
 
 impl Registration {
@@ -132,6 +133,7 @@ impl Registration {
             exposed: Vec::new(),
             tags: Vec::new(),
             scope: None,
+            until_scope_closes: false,
             environments: Vec::new(),
             if_missing: false,
             preload: false,

@@ -2,6 +2,7 @@
 //! nothing. The main world disposes what a change has outdated.
 
 mod providers;
+mod scopes;
 
 use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
 use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};

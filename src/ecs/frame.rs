@@ -4,6 +4,7 @@ pub(super) mod exit;
 mod hooks;
 pub(super) mod lazy_init;
 pub(super) mod missing;
+mod scope_events;
 mod settings;
 mod validation;
 
@@ -14,9 +15,9 @@ use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::con
 use bevy_app::prelude::*;
 use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
 use bevy_ecs::{error::ErrorHandler, prelude::*};
-pub use settings::ToorSettings;
 use std::sync::Arc;
 pub(crate) use {hooks::*, validation::*};
+pub use {scope_events::ScopeClosed, scope_events::ScopeOpened, settings::ToorSettings};
 
 /// How far the app has come. It only moves forward.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -148,6 +149,7 @@ fn begin_frame(world: &mut World) {
     hooks.into_iter().for_each(|hook| hook(world));
     schedules::watch(world, before_schedule);
     if must_validate {
+        run_hooks(world, Phase::Wiring);
         let stage = &mut world.resource_mut::<Runtime>().stage;
         *stage = Stage::Startup.max(*stage);
         validation::check_wiring(world);

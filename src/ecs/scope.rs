@@ -2,8 +2,8 @@
 
 mod commands;
 mod driver;
-mod events;
 mod own_schedule;
+mod recipe;
 #[cfg(feature = "state")]
 pub(super) mod state;
 mod sub_apps;
@@ -13,7 +13,6 @@ use crate::ecs::{frame, frame::Runtime, frame::lazy_init, view::container};
 use crate::error::{CallSite, ToorError};
 use bevy_app::{AppLabel, prelude::*};
 use bevy_ecs::prelude::*;
-pub use events::{ScopeClosed, ScopeOpened};
 pub(crate) use {commands::HeldCommands, sub_apps::*};
 
 /// A named scope, for [`add_scope`](crate::ToorAppExt::add_scope): a group of services that are
@@ -90,6 +89,12 @@ impl Scope {
     pub(super) fn add_to(self, app: &mut App, install: fn(&mut World)) -> Result<(), ToorError> {
         let (label, mut declaration) = (self.declaration.label, self.declaration);
         declaration.site = declaration.site.added_at(std::panic::Location::caller());
+        #[cfg(feature = "state")]
+        if state::StateLabel::from_label(label).is_some() {
+            let problem = "belongs to its state, and needs no `add_scope`: remove that, or give the \
+                           scope a label of its own and `.active_in`";
+            return Err(invalid_scope(label, problem));
+        }
         let sub_app = app.get_sub_app(label);
         if sub_app.is_some_and(|sub_app| sub_app.world().contains_resource::<Runtime>()) {
             let problem = "has a sub-app with a locator of its own: add its recipes to the main \

@@ -1,6 +1,8 @@
 //! The crate through its public API, on headless apps. One binary, to link Bevy once.
 
 mod absent;
+#[cfg(feature = "state")]
+mod active_while;
 mod after_exit;
 mod async_factories;
 mod async_hooks;
@@ -14,7 +16,11 @@ mod factories;
 mod failure;
 mod first_guesses;
 mod found;
+#[cfg(feature = "state")]
+mod game_states;
 mod hostile_code;
+#[cfg(feature = "state")]
+mod in_state;
 #[cfg(feature = "reflect")]
 mod inspector;
 mod keyed;
@@ -39,6 +45,7 @@ mod resource_options;
 #[cfg(feature = "time")]
 mod retry;
 mod saved_games;
+mod scope_events;
 mod scope_tree;
 mod singletons;
 mod slow_builds;
@@ -55,6 +62,7 @@ mod tasks;
 mod tasks_interrupted;
 mod threads;
 mod until_ready;
+mod until_scope_closes;
 mod validation;
 mod wait_until;
 mod wanted;

@@ -59,6 +59,9 @@ impl Graph {
     /// announced like the service that it may stand in for.
     pub fn is_eager(&self, key: SlotKey) -> bool {
         let (slot, scope) = (&self.slots[key], &self.scopes[self.slots[key].scope]);
+        if self.scopes.is_moving(slot.scope) {
+            return false;
+        }
         let is_value = |it: &Provider| it.recipe.kind == ServiceKind::Value;
         let has_value = slot.provider.as_ref().is_some_and(is_value);
         has_value && scope.is_open && !scope.is_child() || self.is_due(key)

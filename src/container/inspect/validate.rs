@@ -21,6 +21,7 @@ impl Container {
         let mut walk = Walk::default();
         walk.findings.mistakes = self.unknown_scopes();
         let graph = &mut *self.lock();
+        walk.findings.mistakes.extend(graph.scopes.problems());
         let mut slots = super::provided_slots(graph, from);
         let is_in_tree = |slot| graph.scopes.is_within(graph.slots[slot].scope, self.root());
         slots.retain(|&slot| is_in_tree(slot) && !graph.is_superseded(slot));

@@ -1,8 +1,11 @@
 //! The tree of scopes.
 //!
-//! - A scope is open exactly when it is enabled and its parent is open.
+//! - A scope is open exactly when it is enabled and its parent is open. One that is moving
+//!   stays open while its ancestors close.
 //! - A label may be mentioned before it is declared. Until then its scope is closed, with no parent.
 //! - Only child scopes, which have no label, are ever removed.
+
+mod events;
 
 use crate::container::ScopeKey;
 use crate::error::{CallSite, Chain, ScopeName, ToorError};
@@ -10,7 +13,7 @@ use bevy_app::InternedAppLabel;
 use bevy_platform::collections::HashMap;
 use slotmap::SlotMap;
 use smallvec::{SmallVec, smallvec};
-use std::iter;
+use std::{iter, mem};
 
 pub(crate) type ScopeKeys = SmallVec<[ScopeKey; 2]>;
 
@@ -21,6 +24,13 @@ pub(crate) struct Scopes {
     /// The root, then the scopes that have a label.
     named: Vec<ScopeKey>,
     labels: HashMap<InternedAppLabel, ScopeKey>,
+    /// Whether a label has been mentioned since the main world last asked.
+    has_mention: bool,
+    /// The named scopes that are about to get another parent.
+    moving: Vec<ScopeKey>,
+    /// The named scopes that cannot work, each with the reason.
+    problems: Vec<(ScopeKey, String)>,
+    events: events::ScopeEvents,
 }
 
 #[derive(Default)]
@@ -71,6 +81,10 @@ impl Default for Scopes {
             scopes,
             named: vec![root],
             labels: HashMap::new(),
+            has_mention: false,
+            moving: Vec::new(),
+            problems: Vec::new(),
+            events: Default::default(),
         }
     }
 }
@@ -119,11 +133,13 @@ impl Scopes {
         inner == outer || self.ancestors(inner).any(|key| key == outer)
     }
 
-    /// Returns the scope itself, then its descendants, parents before their children.
+    /// Returns the scope itself, then its descendants, parents before their children. A scope that
+    /// is moving counts only as the root's descendant.
     pub fn subtree(&self, key: ScopeKey) -> ScopeKeys {
         let (mut keys, mut next): (ScopeKeys, _) = (smallvec![key], 0);
+        let is_inside = |child: &ScopeKey| key == self.root() || !self.moving.contains(child);
         while let Some(&key) = keys.get(next) {
-            keys.extend_from_slice(&self[key].children);
+            keys.extend(self[key].children.iter().copied().filter(is_inside));
             next += 1;
         }
         keys
@@ -134,11 +150,29 @@ impl Scopes {
         let Some(label) = label else {
             return self.root();
         };
+        self.has_mention = true;
         *self.labels.entry(label).or_insert_with(|| {
             let key = self.scopes.insert(Scope::default());
             self.scopes[key].label = Some(label);
             self.named.push(key);
             key
+        })
+    }
+
+    pub fn take_mention(&mut self) -> bool {
+        mem::take(&mut self.has_mention)
+    }
+
+    pub fn set_problem(&mut self, key: ScopeKey, problem: Option<String>) {
+        self.problems.retain(|(other, _)| *other != key);
+        self.problems.extend(problem.map(|problem| (key, problem)));
+    }
+
+    pub fn problems(&self) -> impl Iterator<Item = ToorError> {
+        let problems = self.problems.iter().cloned();
+        problems.map(|(key, problem)| {
+            let scope = self.name(key);
+            ToorError::InvalidScope { scope, problem }
         })
     }
 
@@ -187,14 +221,34 @@ impl Scopes {
     }
 
     pub fn remove(&mut self, key: ScopeKey) {
-        if let Some(scope) = self.scopes.remove(key)
-            && let Some(parent) = scope.parent.and_then(|key| self.scopes.get_mut(key))
-        {
-            parent.children.swap_remove(scope.index_in_parent);
-            if let Some(&moved) = parent.children.get(scope.index_in_parent) {
-                self.scopes[moved].index_in_parent = scope.index_in_parent;
+        if let Some(scope) = self.scopes.remove(key) {
+            self.remove_child(scope.parent, scope.index_in_parent);
+        }
+    }
+
+    fn remove_child(&mut self, parent: Option<ScopeKey>, index: usize) {
+        if let Some(parent) = parent.and_then(|key| self.scopes.get_mut(key)) {
+            parent.children.swap_remove(index);
+            if let Some(&moved) = parent.children.get(index) {
+                self.scopes[moved].index_in_parent = index;
             }
         }
+    }
+
+    pub fn begin_move(&mut self, key: ScopeKey) {
+        self.moving.push(key);
+    }
+
+    /// Whether the scope or an ancestor is about to get another parent.
+    pub fn is_moving(&self, key: ScopeKey) -> bool {
+        self.moving.iter().any(|&it| self.is_within(key, it))
+    }
+
+    /// Ends a move. If the scope is open, `parent` has to be.
+    pub fn set_parent(&mut self, key: ScopeKey, parent: ScopeKey) {
+        self.moving.retain(|&other| other != key);
+        self.remove_child(self[key].parent, self[key].index_in_parent);
+        self.attach(key, parent);
     }
 
     /// Returns the scopes that this opens or closes.
@@ -205,9 +259,25 @@ impl Scopes {
             let is_parent_open = self[key].parent.is_none_or(|parent| self.is_open(parent));
             let scope = &mut self.scopes[key];
             let is_open = scope.is_enabled && is_parent_open;
-            std::mem::replace(&mut scope.is_open, is_open) != is_open
+            mem::replace(&mut scope.is_open, is_open) != is_open
         });
+        for &key in &changed {
+            if self[key].is_open && self[key].label.is_some() {
+                self.events.opened(key);
+            }
+        }
         changed
+    }
+
+    /// Notes that a teardown of these scopes, parents first, is through.
+    pub fn note_teardown(&mut self, keys: &[ScopeKey], is_reset: bool) {
+        let is_open = |key| self.scopes[key].is_open;
+        self.events.torn_down(keys, is_reset, is_open);
+    }
+
+    pub fn take_events(&mut self, all: bool) -> Vec<(ScopeName, bool)> {
+        let events = self.events.take(all).into_iter();
+        Vec::from_iter(events.map(|(key, has_opened)| (self.name(key), has_opened)))
     }
 
     pub fn begin_closing(&mut self, key: ScopeKey) {

@@ -149,6 +149,10 @@ pub(super) fn end(graph: &mut Graph, teardown: &Teardown, slots: &[SlotKey]) {
             slots.into_iter().for_each(|slot| graph.renew(slot));
         }
     }
+    if teardown.kind != TeardownKind::Remove {
+        let is_reset = teardown.kind == TeardownKind::Reset;
+        graph.scopes.note_teardown(&teardown.scopes, is_reset);
+    }
 }
 
 /// Asks for the reset of what was built from replaced values. A value that was inserted in the same

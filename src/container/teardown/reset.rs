@@ -110,14 +110,6 @@ impl Container {
         graph.request(teardown);
     }
 
-    /// Opens or closes a named scope. The main world carries out the teardown.
-    pub fn set_open(&self, scope: ScopeKey, open: bool) {
-        let mut graph = self.lock();
-        if let Some(teardown) = graph.set_open(scope, open, TeardownKind::Close) {
-            graph.request(teardown);
-        }
-    }
-
     /// Closes the root for good. The main world carries out the teardown.
     pub fn exit(&self) {
         let mut graph = self.lock();

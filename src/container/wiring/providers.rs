@@ -73,7 +73,7 @@ fn replace(
 }
 
 /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
-fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut NodeKeys) {
+pub(super) fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut NodeKeys) {
     graph.uncache(id);
     let node_in = |scope| graph.slots[graph.slots.key(scope, id)?].node;
     outdated.extend(node_in(scope));

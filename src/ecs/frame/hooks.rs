@@ -16,6 +16,8 @@ pub(crate) enum Phase {
     Setup,
     /// In each frame, before the lazy-init system, which then applies what the hook has changed.
     Start,
+    /// Whenever a recipe or a scope has named a scope, and before the wiring is checked.
+    Wiring,
     /// After the wiring has been checked: on the first frame, and after new recipes or scopes.
     Validate,
     /// In each frame, after its schedules. What the hook changes is applied in that frame too.

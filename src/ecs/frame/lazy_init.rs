@@ -2,7 +2,7 @@
 //!
 //! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
 
-use super::{Runtime, Stage, missing};
+use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
 use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
 use crate::ecs::constructor::{ErasedConstructor, Teardown, after_build, before_build};
 use crate::ecs::demand::{self, Guess, Source, schedules};
@@ -10,7 +10,7 @@ use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
 use crate::recipe::{ChildScope, Services};
-use crate::{ecs::view::WorldView, ecs::view::container, error::ToorError};
+use crate::{ecs::view::WorldView, ecs::view::container, error::ScopeName, error::ToorError};
 use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
 use bevy_platform::collections::HashMap;
 use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
@@ -150,6 +150,9 @@ struct Run {
 impl Run {
     /// Returns whether it ran user code, which may have asked for more.
     fn round(&mut self, world: &mut World) -> bool {
+        if self.container.take_scope_mention() {
+            run_hooks(world, Phase::Wiring);
+        }
         self.container.clear_changed();
         if self.container.tear_down_requested(&mut Teardown(world)) {
             return true;
@@ -159,6 +162,7 @@ impl Run {
         }
         // Notices are collected before the sync, so that each is announced after its resource is there.
         let notices = self.container.take_notices();
+        let closings = self.container.take_scope_events(false);
         self.update_resources(world);
         let progress = self.container.progress();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
@@ -168,18 +172,35 @@ impl Run {
         if progress.has_notifications {
             self.container.notify_subscribers();
         }
-        let has_news = progress.has_notifications || !notices.is_empty();
+        let has_news = progress.has_notifications || !notices.is_empty() || !closings.is_empty();
         for notice in notices {
             self.isolate(|run| run.announce(world, notice));
         }
-        let builds = match self.stage {
+        self.announce_scopes(world, closings);
+        let mut builds = match self.stage {
             Stage::Setup => Vec::new(),
             _ => self.container.take_queued(),
         };
+        // A `FromWorld` may read what was added before it, also after a reset.
+        builds.sort_by_key(|build| build.registration.number);
         for build in &builds {
             self.isolate(|run| run.start(world, build));
         }
-        has_news || is_behind || progress.has_due_work || !builds.is_empty()
+        let is_busy = has_news || is_behind || progress.has_due_work || !builds.is_empty();
+        if is_busy || self.stage == Stage::Setup {
+            return is_busy;
+        }
+        // Openings come last, so that their observers find the scope's services built.
+        let openings = self.container.take_scope_events(true);
+        let has_openings = !openings.is_empty();
+        self.announce_scopes(world, openings);
+        has_openings
+    }
+
+    fn announce_scopes(&mut self, world: &mut World, events: Vec<(ScopeName, bool)>) {
+        for (scope, has_opened) in events {
+            self.isolate(|_| scope_events::trigger(world, scope, has_opened));
+        }
     }
 
     /// Tells the container what the main world wants, and gives the world what it can read.
