@@ -31,6 +31,7 @@ mod loading;
 mod loading_screen;
 mod main_world;
 mod managed;
+mod managed_init;
 mod names;
 mod optional;
 mod options;

@@ -1,6 +1,7 @@
 use crate::ecs::constructor::{SystemConstructor, system_registration};
-use crate::recipe::{Outcome, Recipe, Stash, kind};
-use crate::{container::ServiceKind, ecs::view::ResourceType, error::ServiceId};
+use crate::ecs::{resource::ResourceTable, view::ResourceType};
+use crate::recipe::{Outcome, Recipe, Services, Stash, kind};
+use crate::{container::ServiceKind, container::ViewScope, error::ServiceId};
 use bevy_ecs::prelude::*;
 use std::marker::PhantomData;
 
@@ -53,4 +54,35 @@ impl<R: Resource> ManagedResource<R> {
         let registration = system_registration(id, kind, system, erase);
         Recipe::read_as(const { &ResourceType::managed::<R>() }, registration)
     }
+
+    /// Does what `init_resource` does, and manages the resource: it is
+    /// [preloaded](Recipe::preload), from `Default` or `FromWorld`.
+    ///
+    /// A value that is in the world when its turn comes, such as a loaded game, is adopted and not
+    /// replaced. Observers see it removed and inserted again. A reset disposes it like any other.
+    ///
+    /// Recipes are preloaded in the order in which they were added. If `from_world` reads a managed
+    /// resource, say so with [`depends_on`](Recipe::depends_on), and the order does not matter.
+    #[track_caller]
+    pub fn init() -> Recipe<kind::Managed<R>>
+    where
+        R: FromWorld,
+    {
+        let init = |world: &mut World| {
+            let can_adopt = can_adopt(world, &ServiceId::of::<R>());
+            let adopted = can_adopt.then(|| world.remove_resource::<R>()).flatten();
+            adopted.unwrap_or_else(|| R::from_world(world))
+        };
+        Self::from_system(init).preload()
+    }
+}
+
+/// Whether a resource in the world is no other scope's instance, and is in the place where the
+/// running constructor's would go.
+fn can_adopt(world: &World, id: &ServiceId) -> bool {
+    let Services {
+        container, scope, ..
+    } = world.resource();
+    let shown = container.lookup_scope(ViewScope::Main, id);
+    world.resource::<ResourceTable>().get(id).is_none() && shown.is_ok_and(|it| it == *scope)
 }
