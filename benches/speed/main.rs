@@ -6,6 +6,7 @@ mod fixtures;
 mod frame;
 mod get;
 mod growth;
+mod keyed;
 
 fn main() {
     divan::main();
