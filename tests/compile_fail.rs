@@ -5,6 +5,7 @@
 #[test]
 fn errors_say_what_to_write() {
     let cases = trybuild::TestCases::new();
+    cases.compile_fail("tests/compile_fail/combinations.rs");
     cases.compile_fail("tests/compile_fail/constructors.rs");
     cases.compile_fail("tests/compile_fail/derive_*.rs");
     cases.compile_fail("tests/compile_fail/first_guesses.rs");

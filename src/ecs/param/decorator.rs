@@ -72,10 +72,24 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Decorator<T, N> {
     }
 }
 
-impl<T: ?Sized, N> Recipe<kind::Wrapper<T, N>> {
+/// The kind of a [`Decorator`]'s recipe.
+#[diagnostic::on_unimplemented(
+    message = "only a decorator has an order",
+    label = "services are built in the order of their dependencies",
+    note = "remove `.order(..)`; to build one service after another, use `.depends_on::<T>()`"
+)]
+pub trait HasOrder {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized, N> HasOrder for kind::Wrapper<T, N> {}
+
+impl<K> Recipe<K> {
     /// Places the [`Decorator`] among the others of its service. The lowest is the innermost, and
     /// the default is 0. Of two with the same order, the later one wraps the earlier.
-    pub fn order(mut self, order: i32) -> Self {
+    pub fn order(mut self, order: i32) -> Self
+    where
+        K: HasOrder,
+    {
         if let Make::Wrapper { order: old, .. } = &mut self.registration.make {
             *old = order;
         }
