@@ -59,6 +59,12 @@ fn child_scopes_leave_nothing_behind() {
     };
     churn(0..100);
     assert!(growth(|| churn(100..100_100)) < 1024);
+
+    let without_recipes = |count| {
+        (0..count).for_each(|_| _ = services.child(()).unwrap().get::<u64>().unwrap());
+    };
+    without_recipes(100);
+    assert!(growth(|| without_recipes(1_000_000)) < 1024);
 }
 
 fn resets_leave_nothing_behind() {

@@ -32,6 +32,7 @@ mod loading_screen;
 mod main_world;
 mod managed;
 mod managed_init;
+mod many_children;
 mod names;
 mod optional;
 mod options;
