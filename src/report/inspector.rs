@@ -3,7 +3,7 @@
 use super::{ServiceReport, scope_title};
 use crate::container::{Container, ServiceInfo, ServiceStatus, When};
 use crate::ecs::{Phase, Target, Verb, add_frame_hook, container, keep_observer};
-use crate::error::{Joined, ScopeName, ServiceId};
+use crate::error::{Joined, ScopeName, ServiceId, short_name};
 use bevy_ecs::{prelude::*, reflect::ReflectEvent};
 use bevy_platform::collections::HashMap;
 use bevy_reflect::{Reflect, std_traits::ReflectDefault};
@@ -112,7 +112,7 @@ fn reset(container: &Container, name: &str) {
     match meant[..] {
         [(service, _)] => {
             if let Some((slot, version)) = container.slot_of(service) {
-                container.reset_slot(slot, version, When::InMainWorld);
+                container.reset_slot(slot, version, When::Rebuilt);
             }
         }
         [] => log::warn!(
@@ -128,7 +128,11 @@ fn reset(container: &Container, name: &str) {
 
 /// Whether the service could be listed as `name`, as it may have been before others came or went.
 fn answers_to(ServiceInfo { id, scope, .. }: &ServiceInfo, name: &str) -> bool {
-    let titles = [id.to_string(), format!("{id:#}")];
+    let titles = [
+        id.to_string(),
+        format!("{id:#}"),
+        short_name(&id.to_string()),
+    ];
     let matches = |title: &String| title == name || with_scope(title, *scope) == name;
     titles.iter().any(matches)
 }

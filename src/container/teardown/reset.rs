@@ -12,6 +12,8 @@ pub(crate) enum When {
     /// Before the call returns, unless a hook needs the main world.
     Now,
     InMainWorld,
+    /// In the main world too, but for a service that is kept, only once it has been rebuilt.
+    Rebuilt,
 }
 
 impl Container {
@@ -53,6 +55,7 @@ impl Container {
             match when {
                 When::Now => run(&mut graph, Teardown::of(nodes.unwrap_or_default())),
                 When::InMainWorld => graph.request_reset(nodes.unwrap_or_default()),
+                When::Rebuilt => graph.request_refresh(nodes.unwrap_or_default()),
             }
         }
     }
