@@ -1,7 +1,7 @@
 //! Type names that are as short as they can be within one app.
 
 use crate::sync::MutexExt;
-use bevy_platform::collections::HashMap;
+use bevy_platform::collections::{HashMap, HashSet};
 use disqualified::ShortName;
 use smallvec::SmallVec;
 use std::sync::Mutex;
@@ -14,19 +14,32 @@ pub(crate) fn short_name(type_name: &str) -> String {
     ShortName(&type_name.replace("::{{closure}}", "")).to_string()
 }
 
-/// The paths in the names of one app's services, by their last segment. It only grows.
+/// The type names of one app's services. It only grows.
 #[derive(Default)]
-pub(super) struct Paths(Mutex<HashMap<&'static str, SmallVec<[&'static str; 1]>>>);
+pub(super) struct Paths(Mutex<Known>);
 
-impl Paths {
-    pub(super) fn add(&self, type_name: &'static str) {
-        let mut known = self.0.locked();
-        for path in type_name.split(SEPARATORS).filter(|it| it.contains("::")) {
-            let alike = known.entry(last_segment(path)).or_default();
+#[derive(Default)]
+struct Known {
+    /// Most apps never print a name, so these are taken apart only when one does.
+    unsorted: HashSet<&'static str>,
+    by_last_segment: HashMap<&'static str, SmallVec<[&'static str; 1]>>,
+}
+
+impl Known {
+    fn sort(&mut self) {
+        let paths = self.unsorted.drain().flat_map(|it| it.split(SEPARATORS));
+        for path in paths.filter(|it| it.contains("::")) {
+            let alike = self.by_last_segment.entry(last_segment(path)).or_default();
             if !alike.contains(&path) {
                 alike.push(path);
             }
         }
+    }
+}
+
+impl Paths {
+    pub(super) fn add(&self, type_name: &'static str) {
+        self.0.locked().unsorted.insert(type_name);
     }
 
     /// Like [`short_name`], but keeps the modules that tell a path from another that was added.
@@ -47,8 +60,11 @@ impl Paths {
 
     /// Returns the end of `path` that no other shares, if the last segment is not enough.
     fn distinct(&self, path: &str) -> Option<String> {
-        let known = self.0.locked();
-        let alike = known.get(last_segment(path));
+        let mut known = self.0.locked();
+        if !known.unsorted.is_empty() {
+            known.sort();
+        }
+        let alike = known.by_last_segment.get(last_segment(path));
         let others = alike.filter(|alike| alike.contains(&path))?.iter();
         let shared = others.filter(|other| **other != path).map(|other| {
             let pairs = segments_from_end(path).zip(segments_from_end(other));
