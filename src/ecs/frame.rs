@@ -221,7 +221,7 @@ fn end_frame(world: &mut World) {
     };
     let is_first = !runtime.has_had_frame;
     runtime.stage = Stage::Running;
-    let (has_work, sweeps) = (is_first || runtime.status.polls(), runtime.status.sweeps);
+    let has_work = is_first || runtime.status.polls();
     let ends_update = !runtime.last_sub_app.will_run();
     let (hooks, settled) = (
         runtime.hooks.of(Phase::End),
@@ -231,10 +231,6 @@ fn end_frame(world: &mut World) {
     missing::stop_intercepting(world);
     hooks.into_iter().for_each(|hook| hook(world));
     let container = container(world);
-    if sweeps {
-        let sweepers = container.sweepers();
-        sweepers.iter().for_each(|it| container.sweep(&**it));
-    }
     if exit::is_exiting(world) {
         // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
         container.mark_all_changed();
@@ -247,7 +243,7 @@ fn end_frame(world: &mut World) {
     resource::forget_insertions(world);
     settled.into_iter().for_each(|hook| hook(world));
     if ends_update {
-        exit::exit_if_asked(world);
+        exit::finish_update(world);
     }
 }
 

@@ -250,3 +250,13 @@ fn wrong_use_is_named() {
         &["`Db` is not registered", "Chunk"],
     );
 }
+
+#[test]
+fn key_that_only_a_sub_app_reads_counts_as_used() {
+    let (mut app, journal) = keyed(|it| it.while_used());
+    let reader = extracting(|chunks: Keyed<Chunk, u32>| drop(chunks.get(&1)));
+    app.insert_sub_app(Plain(0), reader);
+    app.finish();
+    (0..3).for_each(|_| app.update());
+    assert_eq!(journal.take(), "+Db +1");
+}

@@ -142,3 +142,14 @@ fn constructor_system_can_do_without_it() {
     app.reset_service::<Db>().update();
     assert_eq!(*app.read::<u32>(), 7);
 }
+
+#[test]
+fn set_options_reaches_a_taker_that_went_without() {
+    let mut app = app();
+    let broken = Options::<u32>::lazy(|| Err::<u32, _>("no file")).optional();
+    let taker = |options: Option<Options<u32>>| options.map_or(0, |it| u64::from(*it));
+    app.add_services((broken, Singleton::<u64>::lazy(taker).preload()));
+    app.update_until_ready().unwrap();
+    app.set_options(7_u32).update();
+    assert_eq!(*app.read::<u64>(), 7);
+}

@@ -22,7 +22,7 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> (NodeKeys, NodeKe
             start.extend(graph.slots[key].node);
         }
         for recipe in graph.slots[key].recipes().filter(|_| is_removal) {
-            if let Make::Kept(value) = recipe.make {
+            if let Make::Stored(value) = recipe.make {
                 start.push(value);
             }
         }
@@ -62,8 +62,8 @@ fn without_kept(
     kept.retain(|key| graph.is_kept(*key) && !lost.contains(key));
     // A reset names the traits that a service exposes too, and they stay with it.
     let behind_kept = graph.instances.with_dependents(&kept, &[]);
-    let is_view = |key| graph.instances[key].recipe.kind == ServiceKind::Exposed;
-    let stays = |key: &&NodeKey| behind_kept.contains(key) && is_view(**key);
+    let is_exposed = |key| graph.instances[key].recipe.kind == ServiceKind::Exposed;
+    let stays = |key: &&NodeKey| behind_kept.contains(key) && is_exposed(**key);
     start.extend(refreshed.iter().filter(|key| !stays(key)).copied());
 
     let nodes = graph.instances.with_dependents(&start, &kept);
@@ -94,8 +94,11 @@ pub(super) fn managed_slots(graph: &Graph, nodes: &[NodeKey]) -> impl Iterator<I
 pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
     let (scopes, mut frames) = (&graph.scopes, graph.changes.frames());
     let is_read = |(scope, held): (_, &[_])| {
-        let sees =
-            |node: &Node| held.contains(node.read_as()) && scopes.is_within(scope, node.scope);
+        // A frame holds all members with their owner, apart from those that were found unused.
+        let is_member =
+            |node: &Node| !teardown.refreshed.is_empty() && held.contains(&node.recipe.id);
+        let is_named = |node: &Node| held.contains(node.read_as()) || is_member(node);
+        let sees = |node: &Node| is_named(node) && scopes.is_within(scope, node.scope);
         let closes = teardown.scopes.contains(&scope) && !graph.scopes.is_open(scope);
         closes || nodes.iter().any(|&key| sees(&graph.instances[key]))
     };

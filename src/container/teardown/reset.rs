@@ -220,6 +220,7 @@ impl Container {
         graph.uncache_slot(slot);
         let node = graph.attach(slot, recipe, Some(new));
         old.inspect(|&old| graph.teardowns.push_replacement(old, node));
+        graph.attempt_succeeded(slot);
         graph.queue.wake_all();
         graph.renew(slot);
         // A resource that has the bare value stands for no version of a wrapper.
@@ -269,7 +270,11 @@ fn made_from(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
         let wrappers = graph.registry.wrappers(&id);
         let slots = wrappers.flat_map(|wrapper| graph.slots.with_id(wrapper));
         let wrappers = slots.filter_map(|slot| graph.slots[slot].node);
-        nodes.extend(wrappers.filter(|&key| graph.instances[key].failure().is_some()));
+        nodes.extend(wrappers.filter(|&key| {
+            let node = &graph.instances[key];
+            let inner = graph.provider(node.scope, &id).map(|(from, _)| from);
+            inner == Some(scope) && node.failure().is_some()
+        }));
         nodes.extend(graph.instances.watchers(&id).filter(|&key| {
             let node = &graph.instances[key];
             let provider = graph.provider(node.scope, &id).map(|(from, _)| from);

@@ -70,8 +70,21 @@ pub(crate) fn keep_last_sub_app(app: &mut App) {
 fn end_update(world: &mut World) {
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.last_sub_app.frames_since_run = 0;
-        exit_if_asked(world);
+        finish_update(world);
     }
+}
+
+/// Disposes what no world has used in this update, and after `AppExit` everything.
+pub(super) fn finish_update(world: &mut World) {
+    let runtime = world.resource::<Runtime>();
+    if runtime.status.sweeps {
+        let sweepers = runtime.container.sweepers();
+        sweepers
+            .iter()
+            .for_each(|it| runtime.container.sweep(&**it));
+        report_panic(world, lazy_init::catch_up);
+    }
+    exit_if_asked(world);
 }
 
 pub(crate) fn is_exiting(world: &World) -> bool {
@@ -79,7 +92,7 @@ pub(crate) fn is_exiting(world: &World) -> bool {
     exits.is_some_and(|exits| !exits.is_empty())
 }
 
-pub(super) fn exit_if_asked(world: &mut World) {
+fn exit_if_asked(world: &mut World) {
     if is_exiting(world) {
         settings::apply(world);
         let view = world.resource::<WorldView>();
