@@ -216,10 +216,11 @@ impl Registration {
         needs_world || !self.steps.is_empty() || self.has(ServiceModifier::Optional)
     }
 
-    /// Whether instances belong to this service, and so are announced and disposed.
+    /// Whether instances belong to this service, and so are announced and disposed. A keyed
+    /// service's own node is only its table: the nodes of its members own the instances.
     pub(super) fn owns_instances(&self) -> bool {
-        let is_view = matches!(self.kind, ServiceKind::Exposed | ServiceKind::Keyed);
-        !is_view && self.kind.lifetime() == Lifetime::Singleton
+        let holds_no_instance = matches!(self.kind, ServiceKind::Exposed | ServiceKind::Keyed);
+        !holds_no_instance && self.kind.lifetime() == Lifetime::Singleton
     }
 
     pub(super) fn needs_world_to_dispose(&self) -> bool {
@@ -262,11 +263,11 @@ impl Registration {
 }
 
 pub(crate) enum Make {
-    /// Becomes [`Self::Kept`] when it is registered.
+    /// Becomes [`Self::Stored`] when it is registered.
     Value(Instance),
     /// Shares the instance of a node that lasts as long as the registration, so that a reset, an
     /// override or a `put` leaves the value whole.
-    Kept(NodeKey),
+    Stored(NodeKey),
     /// A constructor in two steps, so that many child scopes can share the first.
     Lazy {
         bind: fn(Caller) -> Result<Opaque, BevyError>,

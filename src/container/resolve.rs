@@ -256,7 +256,7 @@ impl Construction {
             Make::Sync(constructor) => constructor(self.caller(container)),
             Make::Wrapper { make, target, .. } => make(self.caller(container), target),
             Make::Alias { owner, cast } => apply_cast(cast, &resolver.require(&owner.id)?),
-            Make::Kept(keeper) => self.share(&mut container.lock(), *keeper),
+            Make::Stored(keeper) => self.share(&mut container.lock(), *keeper),
             Make::TagMembers => self.collect_members(resolver),
             Make::Value(_) | Make::Async(_) | Make::InWorld(_) => unreachable!("it should be sync"),
         }

@@ -60,6 +60,7 @@ impl Container {
         self.lock().changes.hold(view, id);
     }
 
+    /// Ends the holds of a frame, and wakes the teardowns and the exit that waited for them.
     pub fn end_frame(&self, view: ViewKey) {
         let mut graph = self.lock();
         if graph.changes.end_frame(view) && (graph.has_sleepers() || !graph.teardowns.is_empty()) {

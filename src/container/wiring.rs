@@ -226,7 +226,7 @@ fn with_traits(
             let slot = graph.slots.key_or_insert(scope, &new.id);
             let place = (slot, scope, new.id.clone());
             let keeper = graph.instances.insert(place, Some(value), |keeper| {
-                new.make = Make::Kept(keeper);
+                new.make = Make::Stored(keeper);
                 Arc::new(new)
             });
             graph.instances[keeper].recipe.clone()
@@ -248,7 +248,7 @@ fn unregister(graph: &mut Graph, id: &ServiceId, is_chosen: impl Fn(&Candidate) 
             graph.drop_later(old);
             changed.push(id);
         }
-        if let Make::Kept(keeper) = owner.make {
+        if let Make::Stored(keeper) = owner.make {
             graph.request_reset([keeper]);
         }
     }

@@ -50,6 +50,7 @@ impl Graph {
     }
 }
 
+/// Returns a made-up id for readers to watch, so that only a success resets them.
 fn absence_of(slot: SlotKey) -> ServiceId {
     ServiceId::of::<SlotKey>().with_text(Some(&format!("{slot:?}")))
 }

@@ -21,7 +21,7 @@ impl Graph {
 
     /// Has the node's replacement built, from the start if that was under way.
     pub fn begin_rebuild(&mut self, old: NodeKey) {
-        // Its dependencies are about to leave their slots, and an override of one must still reach it.
+        // Its edges will lead to detached nodes, which an override no longer finds. So watch the ids.
         for dependency in self.instances[old].dependencies.clone() {
             let id = self
                 .instances

@@ -112,6 +112,7 @@ impl Constructor {
 impl Task for Constructor {
     fn cancel(&self) {
         self.status.locked().is_cancelled = true;
+        // If a poll has the lock, it sees the flag and cancels when it returns.
         if let Some(running) = self.running.try_lock().ok().and_then(|mut it| it.take()) {
             let error = ToorError::disposing(&running.0.id);
             self.finish(running, Ok(Err(error.into())));

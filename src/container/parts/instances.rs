@@ -186,7 +186,7 @@ impl Instances {
         self.nodes.insert_with_key(|key| {
             let (recipe, is_given) = (recipe(key), instance.is_some());
             let (keeper, thread) = match recipe.make {
-                Make::Kept(keeper) => (Some(keeper), None),
+                Make::Stored(keeper) => (Some(keeper), None),
                 Make::Async(_) => (None, Some(Thread::POOL)),
                 _ => (None, None),
             };

@@ -105,7 +105,8 @@ impl BuildQueue {
         self.other_work.push(is_pending);
     }
 
-    /// Whether the next frame has work even if nothing changes.
+    /// Whether the next frame has work even if nothing changes. A slot that waits for a
+    /// dependency does not count, since a change is what wakes it.
     pub fn needs_polling(&self) -> bool {
         let [now, next_frame, _] = &self.lists;
         let is_building = !self.tasks.is_empty() || !self.finished_later.is_empty();

@@ -57,7 +57,7 @@ impl Construction {
 
     /// Whether this runs a user's constructor, and does not just bind a factory or share an instance.
     fn is_users(&self) -> bool {
-        let shares = matches!(self.recipe.make, Make::Kept(_) | Make::TagMembers);
+        let shares = matches!(self.recipe.make, Make::Stored(_) | Make::TagMembers);
         self.recipe.owns_instances() && !shares
     }
 
