@@ -244,7 +244,7 @@ impl Scopes {
         self.moving.iter().any(|&it| self.is_within(key, it))
     }
 
-    /// Ends a move. If the scope is open, `parent` has to be.
+    /// Ends a move. The caller has to call [`Self::set_enabled`] afterwards.
     pub fn set_parent(&mut self, key: ScopeKey, parent: ScopeKey) {
         self.moving.retain(|&other| other != key);
         self.remove_child(self[key].parent, self[key].index_in_parent);

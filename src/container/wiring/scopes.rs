@@ -8,17 +8,7 @@ use bevy_app::InternedAppLabel;
 impl Container {
     /// Opens or closes a named scope. The main world carries out the teardown.
     pub fn set_open(&self, scope: ScopeKey, open: bool) {
-        let graph = &mut *self.lock();
-        let mut closing = graph.scopes.subtree(scope);
-        closing.retain(|&mut key| graph.scopes.is_open(key));
-        if let Some(teardown) = graph.set_open(scope, open, TeardownKind::Close) {
-            graph.request(teardown);
-            let ends = |it: &Candidate| it.recipe.until_scope_closes && closing.contains(&it.scope);
-            let ending = graph.registry.all().filter(|it| ends(it));
-            let ids = Vec::from_iter(ending.map(|it| it.recipe.id.clone()));
-            let changed = Ids::from_iter(ids.iter().flat_map(|id| unregister(graph, id, ends)));
-            providers::update(graph, changed);
-        }
+        set_open(&mut self.lock(), scope, open);
     }
 
     /// Lets a named scope stay open while its `closing` ancestors close, and resets what it has from
@@ -35,13 +25,17 @@ impl Container {
     }
 
     /// Puts a named scope inside `parent`, and resets what has looked up a service that is now
-    /// another. If the scope is open, `parent` has to be.
+    /// another. It is then open if it is enabled and `parent` is open.
     pub fn move_scope(&self, scope: ScopeKey, parent: ScopeKey) {
         let graph = &mut *self.lock();
         let was_moving = graph.scopes.is_moving(scope);
         let is_there = graph.scopes[scope].parent == Some(parent) && !was_moving;
         if is_there || graph.scopes.is_within(parent, scope) {
             return;
+        }
+        let is_enabled = graph.scopes[scope].is_enabled;
+        if !graph.scopes.is_open(parent) {
+            set_open(graph, scope, false);
         }
         let (old, new) = (
             graph.scopes.ancestors(scope),
@@ -65,6 +59,7 @@ impl Container {
             outdated.extend(inside.map(|(key, _)| key));
         }
         graph.request_reset(outdated);
+        set_open(graph, scope, is_enabled);
     }
 
     /// Counts the declared dependencies, either way, between the recipes of `outer` and those in or
@@ -103,6 +98,19 @@ impl Container {
     /// leaves the openings that no closing follows.
     pub fn take_scope_events(&self, all: bool) -> Vec<(ScopeName, bool)> {
         self.lock().scopes.take_events(all)
+    }
+}
+
+fn set_open(graph: &mut Graph, scope: ScopeKey, open: bool) {
+    let mut closing = graph.scopes.subtree(scope);
+    closing.retain(|&mut key| graph.scopes.is_open(key));
+    if let Some(teardown) = graph.set_open(scope, open, TeardownKind::Close) {
+        graph.request(teardown);
+        let ends = |it: &Candidate| it.recipe.until_scope_closes && closing.contains(&it.scope);
+        let ending = graph.registry.all().filter(|it| ends(it));
+        let ids = Vec::from_iter(ending.map(|it| it.recipe.id.clone()));
+        let changed = Ids::from_iter(ids.iter().flat_map(|id| unregister(graph, id, ends)));
+        providers::update(graph, changed);
     }
 }
 
