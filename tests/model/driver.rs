@@ -5,23 +5,22 @@ use std::sync::{
     atomic::{AtomicUsize, Ordering::SeqCst},
 };
 
-use bevy_app::prelude::*;
+use bevy_app::{InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
-use bevy_state::{app::StatesPlugin, prelude::*};
+use bevy_state::prelude::*;
 use bevy_tasks::{AsyncComputeTaskPool, TaskPoolBuilder, futures_lite::future::yield_now};
 use bevy_toor::{prelude::*, testing::*};
 
 use crate::{
     journal::{Event, Journal, Numbered},
-    recipes::{self, Core, Label, Service, Workshop, with_const},
+    recipes::Workshop,
     script::*,
+    services::{self, Service, *},
+    setup::{Label, Phase, set_up},
 };
 
 /// A static, since an error handler is a plain function.
 static FAILED_HOOKS: AtomicUsize = AtomicUsize::new(0);
-
-#[derive(States, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Phase(u8);
 
 /// What a world's system reads in the next frame.
 #[derive(Resource)]
@@ -31,7 +30,7 @@ pub fn play(script: &Script) -> Vec<Event> {
     // With no threads, tasks run only in `run_tasks`, so a script always goes the same way.
     AsyncComputeTaskPool::get_or_init(|| TaskPoolBuilder::new().num_threads(0).build());
     FAILED_HOOKS.store(0, SeqCst);
-    let mut driver = Driver::new(&script.scopes);
+    let mut driver = Driver::new(script);
     let journal = driver.journal.clone();
     for step in &script.steps {
         driver.step(step);
@@ -41,7 +40,7 @@ pub fn play(script: &Script) -> Vec<Event> {
     if script.exits {
         driver.exit();
     } else {
-        journal.note(Event::Exit);
+        journal.note(Event::Abandon);
     }
     // The child scopes outlive the app, which has to dispose their services all the same.
     drop(driver.app);
@@ -63,48 +62,33 @@ fn run_tasks() {
     });
 }
 
-struct Driver {
+struct Driver<'a> {
+    script: &'a Script,
     app: App,
     journal: Journal,
     workshop: Workshop,
     /// Kept after a scope has ended, to see what it answers then.
     services: Vec<Services>,
     children: Vec<Option<ChildScope>>,
+    /// The children without recipes, each with its parent.
+    bare: Vec<(ScopeId, ScopeId)>,
     has_started: bool,
     has_put: bool,
 }
 
-impl Driver {
-    fn new(scopes: &[ScopeSpec]) -> Self {
-        let (mut app, workshop) = (App::new(), Workshop::default());
+impl<'a> Driver<'a> {
+    fn new(script: &'a Script) -> Self {
+        let mut app = App::new();
         app.set_error_handler(|error, _| {
             if let Some(ToorError::DisposeFailed { .. }) = error.downcast_ref() {
                 FAILED_HOOKS.fetch_add(1, SeqCst);
             }
         });
-        app.add_plugins((StatesPlugin, ToorPlugin))
-            .insert_state(Phase(0));
-        for left in 0..2 {
-            let journal = workshop.journal.clone();
-            app.add_systems(OnExit(Phase(left)), move |now: Res<State<Phase>>| {
-                journal.note(Event::Transition(left, now.0));
-            });
-        }
-        let mut services = vec![app.services()];
-        // Declared open at first, since a closed scope hands out no `Services`.
-        for (id, spec) in (1..).zip(scopes) {
-            app.add_scope(scope(id, spec))
-                .add_services(recipes::landmark(id))
-                .open_scope(Label(id));
-            services.push(services[ROOT].scope(Label(id)).unwrap());
-        }
-        for (id, spec) in (1..).zip(scopes) {
-            if matches!(spec.life, Life::Closed | Life::ActiveIn(_)) {
-                app.close_scope(Label(id));
-            }
-        }
+        let (workshop, services) = set_up(&mut app, &script.scopes);
         Self {
+            script,
             app,
+            bare: Vec::new(),
             journal: workshop.journal.clone(),
             workshop,
             services,
@@ -132,35 +116,41 @@ impl Driver {
                 self.app.override_services(self.workshop.recipes(&batch));
                 self.note_resources(NAMED);
             }
+            // Where the sub-state's scope is while its state is not current is the locator's choice.
+            Step::Verb(Verb::Open(scope) | Verb::Close(scope), _)
+                if self.is_in_sub_state(scope) => {}
             Step::Verb(verb, route) => self.verb(verb, route),
-            Step::Read(Via::Services(scope), key) => {
-                let scope = scope % self.services.len();
+            Step::Read(Via::Services(scope), key) if !is_managed(key) => {
+                let scope = self.read_from(scope);
                 let via = Via::Services(scope);
                 journal.note(Event::Ask(via, key));
-                let found = recipes::get(&self.services[scope], key);
-                journal.note(Event::Read(via, key, recipes::answer(key, &found)));
+                let found = services::get(&self.services[scope], key);
+                journal.note(Event::Read(via, key, answer(key, &found)));
             }
-            Step::Read(Via::Resource(_), key) => read(self.app.world(), ROOT, key, journal),
+            Step::ReadTag(scope) => {
+                let scope = self.read_from(scope);
+                journal.note(Event::AskTag(scope));
+                let found = self.services[scope].tagged::<Everyone>();
+                journal.note(Event::ReadTag(scope, members(&found)));
+            }
+            Step::Read(_, key) => read(self.app.world(), ROOT, key, journal),
             Step::ReadInFrame(scope, key) => self.read_in_frame(scope, key),
-            Step::Put(key) => {
-                with_const!(key, K => put::<K>(self.app.world_mut(), journal));
-                self.has_put = true;
-            }
+            Step::Put(key) if is_managed(key) && self.has_put => self.update(),
+            Step::Put(key) if shows(self.app.world(), key) => self.put(key),
             // The rules leave open how much of what a `put` replaced would go with the resource.
             Step::RemoveResource(_) if self.has_put => self.update(),
             Step::RemoveResource(key) if shows(self.app.world(), key) => {
                 journal.note(Event::RemoveResource(key));
                 let world = self.app.world_mut();
-                with_const!(key, K => drop(world.remove_resource::<Singleton<Service<K>>>()));
+                with_resource!(key, R => drop(world.remove_resource::<R>()));
+                self.let_the_world_tear_down();
             }
             Step::Name(key) if !is_factory(key) => {
-                with_const!(key, K => {
-                    self.app.add_systems(Update, |_: Option<Res<Singleton<Service<K>>>>| {})
-                });
+                with_resource!(key, R => self.app.add_systems(Update, |_: Option<Res<R>>| {}));
                 journal.note(Event::Name(key));
                 self.update();
             }
-            Step::RemoveResource(_) | Step::Name(_) => {}
+            Step::Put(_) | Step::RemoveResource(_) | Step::Name(_) => {}
             Step::SetState(state) => {
                 // Otherwise the initial state would never be entered.
                 if !self.has_started {
@@ -179,13 +169,59 @@ impl Driver {
                     gates.remove(index);
                 }
             }
-            Step::OpenChild(parent, ref specs) => self.open_child(parent, specs),
+            Step::OpenChild(parent, ref specs) => _ = self.open_child(parent, Some(specs)),
+            Step::OpenBareChild(parent) => {
+                if let Some(child) = self.open_child(parent, None) {
+                    self.bare.push((child, parent));
+                    self.step(&Step::Read(Via::Services(child), LOCAL));
+                }
+            }
             Step::DropChild(scope) => {
                 if let Some(child) = self.children.get_mut(scope - NAMED).and_then(Option::take) {
                     journal.note(Event::DropChild(scope));
                     drop(child);
+                    self.let_the_world_tear_down();
                 }
             }
+        }
+    }
+
+    fn is_in_sub_state(&self, scope: ScopeId) -> bool {
+        self.script.scopes[scope - 1].life == Life::InSubState
+    }
+
+    fn has_world(&self, scope: ScopeId) -> bool {
+        scope == ROOT || self.script.scopes[scope - 1].life.has_sub_app()
+    }
+
+    /// Returns one of the scopes that exist, and tells the constructors.
+    fn read_from(&self, scope: ScopeId) -> ScopeId {
+        let scope = scope % self.services.len();
+        let bare = self.bare.iter().find(|(child, _)| *child == scope);
+        *self.workshop.bare_reader.lock().unwrap() = bare.copied();
+        scope
+    }
+
+    /// A teardown that starts outside a world waits for a frame, if its hooks need one.
+    fn let_the_world_tear_down(&mut self) {
+        if self.script.uses_world {
+            self.update();
+        }
+    }
+
+    fn put(&mut self, key: Key) {
+        let core = Arc::new(Core::new(self.journal.next_serial(), &self.journal));
+        self.journal.note(Event::Put(key, core.serial));
+        let world = self.app.world_mut();
+        if key == OPTIONS {
+            world.try_set_options(Service::<OPTIONS>(core)).unwrap();
+        } else if is_managed(key) {
+            with_const!(key, K => world.insert_resource(Service::<K>(core)); 9 10);
+            // What is inserted within one frame belongs together, which the model leaves out.
+            self.update();
+        } else {
+            with_const!(key, K => Singleton::<Service<K>>::put(&mut world.resource_mut(), Service::<K>(core)));
+            self.has_put = true;
         }
     }
 
@@ -199,10 +235,11 @@ impl Driver {
 
     fn verb(&mut self, verb: Verb, route: Route) {
         self.journal.note(Event::Verb(verb));
+        let labels = &self.workshop.labels;
         match route {
-            Route::App => apply(&mut self.app, verb),
+            Route::App => apply(&mut self.app, verb, labels),
             Route::Commands => {
-                apply(&mut self.app.world_mut().commands(), verb);
+                apply(&mut self.app.world_mut().commands(), verb, labels);
                 self.app.world_mut().flush();
             }
         }
@@ -211,12 +248,14 @@ impl Driver {
 
     fn read_in_frame(&mut self, scope: ScopeId, key: Key) {
         let journal = self.journal.clone();
+        let scope = if self.has_world(scope) { scope } else { ROOT };
         let app = match scope {
             ROOT => self.app.main_mut(),
             _ => self.app.sub_app_mut(Label(scope)),
         };
         // Added late, since a sub-app with no systems takes a path of its own.
         if !app.world().contains_resource::<Probe>() {
+            journal.note(Event::AddExclusiveSystem(scope));
             app.add_systems(Update, move |world: &mut World| {
                 if let Some(key) = world.resource_mut::<Probe>().0.take() {
                     journal.note(resources(world, scope));
@@ -228,20 +267,21 @@ impl Driver {
         self.frame();
     }
 
-    fn open_child(&mut self, parent: ScopeId, specs: &[Spec]) {
+    /// Without `specs`, the child has no recipe at all.
+    fn open_child(&mut self, parent: ScopeId, specs: Option<&[Spec]>) -> Option<ScopeId> {
         let (id, parent) = (self.services.len(), parent % self.services.len());
         if id == SCOPES {
-            return;
+            return None;
         }
-        let batch = self.number(specs);
-        let recipes = (self.workshop.recipes(&batch), recipes::landmark(id));
+        let batch = self.number(specs.unwrap_or_default());
+        let recipes = specs.map(|_| (self.workshop.recipes(&batch), self.workshop.landmark(id)));
         self.journal.note(Event::OpenChild(id, parent, batch));
         let child = self.services[parent].child(recipes);
         self.journal.note(Event::Accepted(child.is_ok()));
-        if let Ok(child) = child {
-            self.services.push(child.clone());
-            self.children.push(Some(child));
-        }
+        let child = child.ok()?;
+        self.services.push(child.clone());
+        self.children.push(Some(child));
+        Some(id)
     }
 
     fn frame(&mut self) {
@@ -292,44 +332,27 @@ impl Driver {
     /// Of the first `worlds` scopes. The others catch up only before they run.
     fn note_resources(&self, worlds: ScopeId) {
         self.journal.note(resources(self.app.world(), ROOT));
-        for scope in 1..worlds {
+        for scope in (1..worlds).filter(|&scope| self.has_world(scope)) {
             let world = self.app.sub_app(Label(scope)).world();
             self.journal.note(resources(world, scope));
         }
     }
 }
 
-fn scope(id: ScopeId, spec: &ScopeSpec) -> Scope {
-    let mut scope = Scope::new(Label(id));
-    if spec.parent != ROOT {
-        scope = scope.child_of(Label(spec.parent));
-    }
-    if spec.shadows {
-        scope = scope.shadow_parent();
-    }
-    match spec.life {
-        Life::Open => scope,
-        Life::Closed => scope.closed(),
-        Life::ActiveIn(state) => scope.active_in(Phase(state)),
-        Life::ResetOnExit(state) => scope.reset_on_exit(Phase(state)),
-        Life::ResetOnEnter(state) => scope.reset_on_enter(Phase(state)),
-    }
-}
-
-fn apply(target: &mut (impl ToorExt + OverrideExt), verb: Verb) {
+fn apply(target: &mut (impl ToorExt + OverrideExt), verb: Verb, labels: &[InternedAppLabel]) {
     match verb {
-        Verb::Reset(key) => with_const!(key, K => target.reset_service::<Service<K>>()),
-        Verb::Remove(key) => with_const!(key, K => target.remove_service::<Service<K>>()),
-        Verb::Lift(key) => with_const!(key, K => target.remove_override::<Service<K>>()),
+        Verb::Reset(key) => with_type!(key, T => target.reset_service::<T>()),
+        Verb::Remove(key) => with_type!(key, T => target.remove_service::<T>()),
+        Verb::Lift(key) => with_type!(key, T => target.remove_override::<T>()),
         Verb::ResetScope(ROOT) => target.reset_all_services(),
-        Verb::ResetScope(scope) => target.reset_scope(Label(scope)),
-        Verb::Open(scope) => target.open_scope(Label(scope)),
-        Verb::Close(scope) => target.close_scope(Label(scope)),
+        Verb::ResetScope(scope) => target.reset_scope(labels[scope - 1]),
+        Verb::Open(scope) => target.open_scope(labels[scope - 1]),
+        Verb::Close(scope) => target.close_scope(labels[scope - 1]),
     };
 }
 
 fn shows(world: &World, key: Key) -> bool {
-    with_const!(key, K => world.contains_resource::<Singleton<Service<K>>>())
+    with_resource!(key, R => world.contains_resource::<R>())
 }
 
 fn resources(world: &World, scope: ScopeId) -> Event {
@@ -340,15 +363,7 @@ fn read(world: &World, scope: ScopeId, key: Key, journal: &Journal) {
     if shows(world, key) {
         let via = Via::Resource(scope);
         journal.note(Event::Ask(via, key));
-        let found = with_const!(key, K => recipes::dereference::<K>(world.get_resource()));
-        journal.note(Event::Read(via, key, recipes::answer(key, &found)));
-    }
-}
-
-fn put<const K: Key>(world: &mut World, journal: &Journal) {
-    if let Some(mut resource) = world.get_resource_mut::<Singleton<Service<K>>>() {
-        let core = Core::new(journal.next_serial(), journal);
-        journal.note(Event::Put(K, core.serial));
-        Singleton::put(&mut resource, Service(Arc::new(core)));
+        let found = with_resource!(key, R => world.resource::<R>().found());
+        journal.note(Event::Read(via, key, answer(key, &found)));
     }
 }

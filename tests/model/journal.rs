@@ -27,6 +27,9 @@ pub enum Answer {
     Other(String),
 }
 
+/// The members of the tag, or the first error.
+pub type Members = Result<Vec<Serial>, Answer>;
+
 #[derive(Debug)]
 pub enum Event {
     // What the driver is about to do.
@@ -36,16 +39,23 @@ pub enum Event {
     Put(Key, Serial),
     RemoveResource(Key),
     Name(Key),
+    AddExclusiveSystem(ScopeId),
     OpenChild(ScopeId, ScopeId, Vec<Numbered>),
     DropChild(ScopeId),
     Ask(Via, Key),
+    AskTag(ScopeId),
     Frame,
     Transition(u8, u8),
     Exit,
+    /// Drops the app without an exit.
+    Abandon,
 
     // What it found.
     Accepted(bool),
     Read(Via, Key, Answer),
+    ReadTag(ScopeId, Members),
+    /// The scopes are declared, and the script begins.
+    Ready,
     /// The keys that have a resource in this scope's world.
     Shows(ScopeId, Vec<Key>),
     StepEnded,
@@ -57,8 +67,15 @@ pub enum Event {
     Started {
         serial: Serial,
         recipe: Serial,
-        scope: ScopeId,
+        /// `None` if the constructor cannot tell.
+        scope: Option<ScopeId>,
     },
+    /// `FromWorld` has made a managed resource. It cannot tell for which recipe.
+    Initialized(Serial, Key, ScopeId),
+    GotTag(Serial, Members),
+    DisposeSystemRan(Serial),
+    ScopeOpened(ScopeId),
+    ScopeClosed(ScopeId),
     Got(Serial, Key, Answer),
     Built(Serial),
     /// The constructor itself has failed, with all its needs met.

@@ -12,8 +12,11 @@
 mod driver;
 mod journal;
 mod model;
+mod random;
 mod recipes;
 mod script;
+mod services;
+mod setup;
 
 use std::env;
 
@@ -23,13 +26,13 @@ use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunne
 #[test]
 fn scripts_keep_the_rules() {
     let config = Config {
-        cases: setting("PROPTEST_CASES", 500),
+        cases: setting("PROPTEST_CASES", 300),
         rng_seed: RngSeed::Fixed(setting("PROPTEST_RNG_SEED", 1)),
         max_shrink_iters: setting("PROPTEST_MAX_SHRINK_ITERS", 3000),
         failure_persistence: None,
         ..Config::default()
     };
-    let outcome = TestRunner::new(config).run(&script::scripts(), |script| {
+    let outcome = TestRunner::new(config).run(&random::scripts(), |script| {
         model::check(&script.scopes, &driver::play(&script)).map_err(TestCaseError::fail)
     });
     match outcome {

@@ -4,7 +4,10 @@
 //! locator's choice, so there it follows the journal, and checks that each construction is allowed.
 
 mod changes;
+mod disposal;
 mod forecast;
+mod scopes;
+mod tags;
 mod wiring;
 
 use std::{
@@ -16,7 +19,10 @@ use crate::{
     journal::{Answer, Event, Serial},
     script::*,
 };
-use wiring::{Place, Wiring};
+use {
+    scopes::Announcements,
+    wiring::{Member, Place, Wiring},
+};
 
 type Verdict = Result<(), String>;
 
@@ -47,7 +53,7 @@ pub fn check(scopes: &[ScopeSpec], events: &[Event]) -> Verdict {
 }
 
 /// One run of a constructor, a registered value, or a value that was put.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Instance {
     place: Place,
     progress: Progress,
@@ -55,9 +61,13 @@ struct Instance {
     /// Each look-up of its constructor and of the products that it took, with where that ended.
     asked: Vec<(ScopeId, Key, Option<Place>)>,
     built_from: Vec<Serial>,
+    /// The members of the tag, if it has read that.
+    members: Option<Vec<Member>>,
     needs_met: usize,
     finished_at: usize,
     is_handed_out: bool,
+    has_hook: bool,
+    has_run_system: bool,
     is_disposed: bool,
     is_dropped: bool,
 }
@@ -100,6 +110,8 @@ struct Model {
     asked_for: BTreeSet<Place>,
     /// All that this step has a reason to build.
     needed: BTreeSet<Place>,
+    /// Whether a scope's world has an exclusive system, which may read whatever a system builds.
+    guesses_systems: bool,
     has_started: bool,
     /// Whether a `put` has yet to reach dependents.
     has_put: bool,
@@ -108,6 +120,11 @@ struct Model {
     expects_acceptance: bool,
     /// During an exit, when the instance that each scope last disposed had been finished.
     exit_order: Option<BTreeMap<ScopeId, usize>>,
+    /// Whether the app is being dropped without an exit, so that no hook has a world.
+    is_abandoned: bool,
+    /// The scope from which the driver has last read.
+    reader: ScopeId,
+    announcements: Announcements,
     failed_hooks: usize,
     clock: usize,
 }
@@ -116,6 +133,7 @@ impl Instance {
     fn has_hook_to_run(&self) -> bool {
         matches!(self.progress, Progress::Built | Progress::Landed(true))
             && self.fate != Fate::Product
+            && self.has_hook
             && !self.is_disposed
     }
 }
@@ -130,11 +148,15 @@ impl Model {
             wanted: BTreeSet::new(),
             asked_for: BTreeSet::new(),
             needed: BTreeSet::new(),
+            guesses_systems: false,
             has_started: false,
             has_put: false,
             is_behind: false,
             expects_acceptance: true,
             exit_order: None,
+            is_abandoned: false,
+            reader: ROOT,
+            announcements: Announcements::default(),
             failed_hooks: 0,
             clock: 0,
         }
@@ -149,12 +171,15 @@ impl Model {
             Event::Put(key, serial) => self.put(key, serial),
             Event::RemoveResource(key) => self.remove_resource(key),
             Event::Name(key) => _ = self.named.insert(key),
+            Event::AddExclusiveSystem(world) => self.guesses_systems |= world != ROOT,
             Event::OpenChild(id, parent, ref batch) => self.open_child(id, parent, batch),
             Event::DropChild(scope) => self.drop_child(scope),
             Event::Ask(via, key) => self.ask(via, key),
             Event::Frame => self.frame(),
             Event::Transition(left, entered) => self.transition(left, entered),
+            Event::AskTag(scope) => self.ask_tag(scope),
             Event::Exit => self.exit(),
+            Event::Abandon => self.abandon(),
 
             Event::Accepted(accepted) => {
                 ensure!(accepted == self.expects_acceptance, "expected the opposite")
@@ -163,6 +188,8 @@ impl Model {
                 let from = self.scope_of(via, key).ok_or("no resource should exist")?;
                 self.check_answer(from, key, answer)?;
             }
+            Event::ReadTag(scope, ref found) => self.check_members(scope, found)?,
+            Event::Ready => self.announcements.begin(),
             Event::Shows(world, ref keys) => self.check_resources(world, keys)?,
             Event::StepEnded => self.end_step()?,
             Event::Rested => self.check_nothing_is_due()?,
@@ -180,8 +207,25 @@ impl Model {
                 serial,
                 recipe,
                 scope,
-            } => self.started(serial, recipe, scope)?,
-            Event::Got(serial, key, ref answer) => self.got(serial, key, answer)?,
+            } => self.started(serial, recipe, scope.unwrap_or(self.reader))?,
+            Event::Initialized(serial, key, scope) => {
+                let recipe = self
+                    .wiring
+                    .find(scope, key)
+                    .ok_or("it has no recipe")?
+                    .recipe;
+                ensure!(self.specs[&recipe].init, "the scope should use {recipe}");
+                self.started(serial, recipe, scope)?;
+                self.finished(serial, true);
+            }
+            Event::GotTag(serial, ref found) => self.got_tag(serial, found)?,
+            Event::DisposeSystemRan(serial) => self.dispose_system_ran(serial)?,
+            Event::ScopeOpened(scope) => self.scope_opened(scope)?,
+            Event::ScopeClosed(scope) => self.scope_closed(scope)?,
+            Event::Got(serial, key, ref answer) => {
+                let home = self.instance(serial).place.home;
+                self.got(serial, home, key, answer)?;
+            }
             Event::Built(serial) => self.finished(serial, true),
             Event::Failed(serial) => self.finished(serial, false),
             Event::Disposed { serial, recipe } => self.disposed(serial, recipe)?,
@@ -197,9 +241,12 @@ impl Model {
             fate,
             asked: Vec::new(),
             built_from: Vec::new(),
+            members: None,
             needs_met: 0,
             finished_at: self.clock,
             is_handed_out: false,
+            has_hook: self.specs[&place.recipe].has_hook,
+            has_run_system: false,
             is_disposed: false,
             is_dropped: false,
         };
@@ -240,13 +287,13 @@ impl Model {
         Ok(())
     }
 
-    fn got(&mut self, serial: Serial, key: Key, answer: &Answer) -> Verdict {
+    fn got(&mut self, serial: Serial, from: ScopeId, key: Key, answer: &Answer) -> Verdict {
         let Instance {
             place, needs_met, ..
         } = *self.instance(serial);
-        self.check_answer(place.home, key, answer)?;
-        let found = self.wiring.find(place.home, key);
-        let mut asked = vec![(place.home, key, found)];
+        self.check_answer(from, key, answer)?;
+        let found = self.wiring.find(from, key);
+        let mut asked = vec![(from, key, found)];
         if let Some(view) = found.filter(|_| key >= OWNERS) {
             asked.push((
                 view.home,
@@ -292,54 +339,6 @@ impl Model {
         };
     }
 
-    fn disposed(&mut self, serial: Serial, recipe: Serial) -> Verdict {
-        for (other, user) in &self.instances {
-            let is_alive = !user.is_disposed && !user.is_dropped && user.fate != Fate::Product;
-            ensure!(
-                !(is_alive && user.built_from.contains(&serial)),
-                "{other} still uses it"
-            );
-        }
-        let instance = self.instances.get_mut(&serial).ok_or("it is long gone")?;
-        ensure!(
-            instance.fate == Fate::Doomed,
-            "it should survive: {instance:?}"
-        );
-        ensure!(instance.has_hook_to_run(), "there is nothing to dispose");
-        ensure!(
-            instance.place.recipe == recipe,
-            "that is another recipe's hook"
-        );
-        instance.is_disposed = true;
-        if let Some(order) = &mut self.exit_order {
-            let previous = order.insert(instance.place.home, instance.finished_at);
-            ensure!(
-                previous.is_none_or(|at| at >= instance.finished_at),
-                "an older one went first"
-            );
-        }
-        self.failed_hooks += usize::from(self.specs[&recipe].hook != Conduct::Works);
-        Ok(())
-    }
-
-    fn dropped(&mut self, serial: Serial) -> Verdict {
-        // The values of a call that was refused never were the locator's.
-        let Some(instance) = self.instances.get_mut(&serial) else {
-            return Ok(());
-        };
-        ensure!(
-            !instance.has_hook_to_run(),
-            "it was not disposed: {instance:?}"
-        );
-        let is_cancelled = instance.progress == Progress::Running;
-        ensure!(
-            !is_cancelled || instance.fate == Fate::Doomed,
-            "its task should go on"
-        );
-        instance.is_dropped = true;
-        Ok(())
-    }
-
     fn end_step(&mut self) -> Verdict {
         for (serial, instance) in &self.instances {
             let is_over = instance.fate == Fate::Doomed || instance.progress == Progress::GaveUp;
@@ -348,6 +347,7 @@ impl Model {
                 "{serial} should be gone: {instance:?}"
             );
         }
+        self.check_announcements()?;
         // A failure stays, since it must not be tried again.
         self.instances.retain(|_, instance| {
             let has_failed = matches!(

@@ -1,18 +1,24 @@
-//! What a test case is, and how a random one is drawn.
-
-use proptest::{bool::weighted, collection::vec, option, prelude::*};
+//! What a test case is.
 
 /// A service's type. Each needs only lower ones, so there are no cycles.
 pub type Key = usize;
 /// Keys below this have recipes. `OWNERS + key` is the view that `key` may expose.
-pub const OWNERS: Key = 7;
+pub const OWNERS: Key = 11;
 pub const KEYS: Key = 2 * OWNERS;
+/// A `.per_scope()` service whose constructor takes no `Services`, so that a child scope without
+/// recipes can build it by itself. Nothing needs it.
+pub const LOCAL: Key = 7;
+/// Read as `Options`. It needs nothing, so any key may need it.
+pub const OPTIONS: Key = 8;
 
 /// The root, then the named scopes, then child scopes. A parent is below its children.
 pub type ScopeId = usize;
 pub const ROOT: ScopeId = 0;
 pub const NAMED: ScopeId = 4;
-pub const SCOPES: ScopeId = 8;
+pub const SCOPES: ScopeId = 10;
+/// The one scope that may belong to a sub-state.
+pub const SUB_STATE: ScopeId = 3;
+pub const STATES: u8 = 3;
 
 pub fn owner(key: Key) -> Key {
     key % OWNERS
@@ -22,6 +28,11 @@ pub fn is_factory(key: Key) -> bool {
     matches!(owner(key), 3 | 4)
 }
 
+/// These are also the only keys whose constructors read the tag, and are never its members.
+pub fn is_managed(key: Key) -> bool {
+    matches!(key, 9 | 10)
+}
+
 #[derive(Clone, Debug)]
 pub struct Script {
     /// Scope 1 and up.
@@ -29,6 +40,8 @@ pub struct Script {
     pub steps: Vec<Step>,
     /// Whether the app gets an `AppExit` before it is dropped.
     pub exits: bool,
+    /// Whether it has managed resources and dispose systems, whose teardown waits for a frame.
+    pub uses_world: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +58,25 @@ pub enum Life {
     ActiveIn(u8),
     ResetOnExit(u8),
     ResetOnEnter(u8),
+    /// Open in all states but this.
+    ActiveWhileNot(u8),
+    /// The scope that `.in_state` makes.
+    InState(u8),
+    /// That of a sub-state which exists in all states but the last.
+    InSubState,
+}
+
+impl Life {
+    pub fn starts_open(self) -> bool {
+        matches!(
+            self,
+            Self::Open | Self::ResetOnExit(_) | Self::ResetOnEnter(_)
+        )
+    }
+
+    pub fn has_sub_app(self) -> bool {
+        !matches!(self, Self::InState(_) | Self::InSubState)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -55,6 +87,8 @@ pub enum Step {
     Read(Via, Key),
     /// Runs a frame in which a system of this scope's world reads the resource.
     ReadInFrame(ScopeId, Key),
+    ReadTag(ScopeId),
+    /// `Singleton::put`, `set_options`, or an insertion over a managed resource.
     Put(Key),
     RemoveResource(Key),
     /// Adds a main-world system that takes the resource.
@@ -66,6 +100,8 @@ pub enum Step {
     /// Lets one of the async constructors finish.
     Complete(usize),
     OpenChild(ScopeId, Vec<Spec>),
+    /// Opens a child scope without recipes, inside the root or a named scope, and reads [`LOCAL`].
+    OpenBareChild(ScopeId),
     DropChild(ScopeId),
 }
 
@@ -104,6 +140,13 @@ pub struct Spec {
     pub exposed: bool,
     pub default: bool,
     pub preload: bool,
+    pub tagged: bool,
+    pub reads_tag: bool,
+    pub until_scope_closes: bool,
+    pub has_hook: bool,
+    pub dispose_system: bool,
+    /// Whether a managed resource comes from `init`, and not from a system.
+    pub init: bool,
     pub constructor: Conduct,
     pub hook: Conduct,
 }
@@ -170,14 +213,30 @@ impl Spec {
     }
 
     /// Takes out what would not compile, or would close a cycle.
-    fn made_valid(mut self) -> Self {
+    pub fn made_valid(mut self) -> Self {
         if is_factory(self.key) {
             self.kind = Kind::Factory;
+        }
+        if matches!(self.key, LOCAL | OPTIONS) {
+            (self.kind, self.per_scope) = (Kind::Lazy, self.per_scope || self.key == LOCAL);
+            self.preload &= self.key == OPTIONS;
+            self.look_ups.clear();
+        } else if is_managed(self.key) {
+            (self.kind, self.per_scope) = (Kind::System, false);
+        }
+        self.exposed &= self.key < LOCAL;
+        self.tagged &= self.key < LOCAL;
+        self.has_hook = self.key != OPTIONS && (self.has_hook || self.key != LOCAL);
+        self.dispose_system &= self.has_hook;
+        self.init &= is_managed(self.key);
+        self.reads_tag &= is_managed(self.key) && !self.init;
+        if self.init {
+            (self.preload, self.constructor) = (true, Conduct::Works);
         }
         let is_built = !matches!(self.kind, Kind::Value | Kind::Factory);
         self.per_scope &= is_built;
         self.preload &= is_built;
-        if self.kind == Kind::Value || self.key == 0 {
+        if self.kind == Kind::Value || self.init || matches!(self.key, 0 | OPTIONS) {
             self.arguments = Arguments::None;
             self.look_ups.clear();
         } else if self.key == 1 && self.arguments != Arguments::None {
@@ -186,166 +245,18 @@ impl Spec {
         // A factory has no `Singleton` resource for a system to take.
         if self.kind == Kind::System && self.key > 3 {
             self.arguments = match (self.key, self.arguments) {
-                (6, Arguments::Required | Arguments::Both) => Arguments::Required,
+                (6 | 9 | 10, Arguments::Required | Arguments::Both) => Arguments::Required,
                 _ => Arguments::None,
             };
         }
         for need in &mut self.look_ups {
-            need.key = need.key - owner(need.key) + owner(need.key) % self.key;
+            match owner(need.key) {
+                OPTIONS => (need.key, need.optional) = (OPTIONS, false),
+                other => need.key = need.key - other + other % self.key.min(LOCAL),
+            }
             need.declared &= is_built && !need.optional;
         }
         self.look_ups.sort_by_key(|need| !need.declared);
         self
     }
-}
-
-pub fn scripts() -> impl Strategy<Value = Script> {
-    let scopes: Vec<_> = (1..NAMED).map(scope_spec).collect();
-    // Without a root that has most services, nearly every read would be `NotRegistered`.
-    let base: Vec<_> = (0..OWNERS)
-        .map(|key| option::weighted(0.85, spec(Just(key), Just(ROOT))))
-        .collect();
-    (scopes, base, vec(step(), 0..60), any::<bool>()).prop_map(|(scopes, base, steps, exits)| {
-        let base = Step::Register(base.into_iter().flatten().collect());
-        Script {
-            scopes,
-            steps: [base].into_iter().chain(steps).collect(),
-            exits,
-        }
-    })
-}
-
-fn scope_spec(id: ScopeId) -> impl Strategy<Value = ScopeSpec> {
-    let life = prop_oneof![
-        4 => Just(Life::Open),
-        1 => Just(Life::Closed),
-        3 => state().prop_map(Life::ActiveIn),
-        1 => state().prop_map(Life::ResetOnExit),
-        1 => state().prop_map(Life::ResetOnEnter),
-    ];
-    (0..id, any::<bool>(), life).prop_map(|(parent, shadows, life)| ScopeSpec {
-        parent,
-        shadows,
-        life,
-    })
-}
-
-fn step() -> impl Strategy<Value = Step> {
-    let fake = spec(0..OWNERS, prop_oneof![Just(ROOT), 0..NAMED]).prop_map(|spec| Spec {
-        per_scope: false,
-        exposed: false,
-        default: false,
-        preload: false,
-        ..spec
-    });
-    let for_child = batch(0..3).prop_map(|specs| {
-        let local = |spec| Spec {
-            scope: ROOT,
-            preload: false,
-            ..spec
-        };
-        specs.into_iter().map(local).collect()
-    });
-    let verb = prop_oneof![
-        5 => key().prop_map(Verb::Reset),
-        2 => (0..OWNERS).prop_map(Verb::Remove),
-        2 => (0..OWNERS).prop_map(Verb::Lift),
-        1 => (0..NAMED).prop_map(Verb::ResetScope),
-        2 => (1..NAMED).prop_map(Verb::Open),
-        1 => (1..NAMED).prop_map(Verb::Close),
-    ];
-    let route = prop_oneof![Just(Route::App), Just(Route::Commands)];
-    prop_oneof![
-        3 => Just(Step::Update),
-        4 => Just(Step::Rest),
-        14 => (0..SCOPES, key()).prop_map(|(scope, key)| Step::Read(Via::Services(scope), key)),
-        8 => key().prop_map(|key| Step::Read(Via::Resource(ROOT), key)),
-        3 => (0..NAMED, key()).prop_map(|(world, key)| Step::ReadInFrame(world, key)),
-        10 => (verb, route).prop_map(|(verb, route)| Step::Verb(verb, route)),
-        7 => batch(1..3).prop_map(Step::Register),
-        2 => fake.prop_map(Step::Override),
-        3 => (0..OWNERS).prop_map(Step::Put),
-        3 => key().prop_map(Step::RemoveResource),
-        1 => key().prop_map(Step::Name),
-        2 => state().prop_map(Step::SetState),
-        6 => (0..4usize).prop_map(Step::Complete),
-        3 => (0..SCOPES, for_child).prop_map(|(parent, specs)| Step::OpenChild(parent, specs)),
-        1 => (NAMED..SCOPES).prop_map(Step::DropChild),
-    ]
-}
-
-/// One recipe for a key at most, so that their order within the call does not matter.
-fn batch(size: std::ops::Range<usize>) -> impl Strategy<Value = Vec<Spec>> {
-    vec(spec(0..OWNERS, 0..NAMED), size).prop_map(|mut specs| {
-        specs.sort_by_key(|spec| spec.key);
-        specs.dedup_by_key(|spec| spec.key);
-        specs
-    })
-}
-
-fn spec(
-    keys: impl Strategy<Value = Key>,
-    scopes: impl Strategy<Value = ScopeId>,
-) -> impl Strategy<Value = Spec> {
-    let kind = prop_oneof![
-        2 => Just(Kind::Value),
-        7 => Just(Kind::Lazy),
-        2 => Just(Kind::System),
-        2 => Just(Kind::Async),
-    ];
-    let arguments = prop_oneof![
-        3 => Just(Arguments::None),
-        3 => Just(Arguments::Required),
-        2 => Just(Arguments::Optional),
-        1 => Just(Arguments::Both),
-    ];
-    let need = (key(), weighted(0.4), weighted(0.4)).prop_map(|(key, optional, declared)| Need {
-        key,
-        optional,
-        declared,
-    });
-    let flags = [weighted(0.25), weighted(0.7), weighted(0.2), weighted(0.2)];
-    let conducts = (conduct(), conduct());
-    let parts = (
-        keys,
-        scopes,
-        kind,
-        arguments,
-        vec(need, 0..3),
-        flags,
-        conducts,
-    );
-    parts.prop_map(|(key, scope, kind, arguments, look_ups, flags, conducts)| {
-        let ([per_scope, exposed, default, preload], (constructor, hook)) = (flags, conducts);
-        let spec = Spec {
-            key,
-            scope,
-            kind,
-            arguments,
-            look_ups,
-            per_scope,
-            exposed,
-            default,
-            preload,
-            constructor,
-            hook,
-        };
-        spec.made_valid()
-    })
-}
-
-fn conduct() -> impl Strategy<Value = Conduct> {
-    prop_oneof![
-        18 => Just(Conduct::Works),
-        1 => Just(Conduct::Errs),
-        1 => Just(Conduct::Panics),
-    ]
-}
-
-fn key() -> impl Strategy<Value = Key> {
-    prop_oneof![3 => 0..OWNERS, 1 => OWNERS..KEYS]
-}
-
-fn state() -> impl Strategy<Value = u8> {
-    0..2u8
 }

@@ -75,7 +75,7 @@ impl Model {
             }
             Verb::ResetScope(scope) => self.reset_scope(scope),
             Verb::Open(scope) => wiring.switched_on[scope] = true,
-            Verb::Close(scope) => wiring.switched_on[scope] = false,
+            Verb::Close(scope) => self.close(scope),
         }
         self.catch_up();
     }
@@ -86,6 +86,9 @@ impl Model {
             .seen_by_main(key)
             .expect("was checked with the resources");
         let place = self.wiring.find(scope, key).expect("is offered");
+        if is_managed(key) {
+            return self.overwrite(place, serial);
+        }
         if let Some((old, _)) = self.occupant(place) {
             self.instance(old).fate = Fate::Replaced;
         }
@@ -94,6 +97,20 @@ impl Model {
         });
         self.add(serial, place, Progress::Built, Fate::Current);
         (self.has_put, self.is_behind) = (true, true);
+        if key == OPTIONS {
+            self.catch_up();
+        }
+    }
+
+    /// The new value of a managed resource takes the place of the old in all that concerns it.
+    fn overwrite(&mut self, place: Place, serial: Serial) {
+        let (old, instance) = self.occupant(place).expect("has a resource");
+        self.instances.insert(serial, instance.clone());
+        (self.instance(old).fate, self.instance(old).is_disposed) = (Fate::Doomed, true);
+        self.spread(Fate::Doomed, |instance| {
+            instance.has_asked(|used| used == place)
+        });
+        self.note_needs();
     }
 
     pub(super) fn remove_resource(&mut self, key: Key) {
@@ -101,6 +118,10 @@ impl Model {
             .wiring
             .seen_by_main(key)
             .expect("was checked with the resources");
+        let place = self.wiring.find(scope, key).filter(|_| is_managed(key));
+        if let Some((lost, _)) = place.and_then(|place| self.occupant(place)) {
+            self.instance(lost).is_disposed = true;
+        }
         self.reset(scope, key);
         self.is_behind = true;
         self.note_needs();
@@ -127,38 +148,19 @@ impl Model {
         }
     }
 
-    pub(super) fn frame(&mut self) {
-        if !std::mem::replace(&mut self.has_started, true) {
-            self.enter(0);
-        }
-        self.catch_up();
-    }
-
-    pub(super) fn transition(&mut self, left: u8, entered: u8) {
-        for scope in 1..NAMED {
-            let life = self.wiring.scopes[scope].life;
-            if life == Life::ActiveIn(left) {
-                self.wiring.switched_on[scope] = false;
-            } else if life == Life::ResetOnExit(left) || life == Life::ResetOnEnter(entered) {
-                self.reset_scope(scope);
-            }
-        }
-        self.catch_up();
-        self.enter(entered);
-        self.catch_up();
-    }
-
-    fn enter(&mut self, state: u8) {
-        for scope in 1..NAMED {
-            self.wiring.switched_on[scope] |=
-                self.wiring.scopes[scope].life == Life::ActiveIn(state);
-        }
-    }
-
     pub(super) fn exit(&mut self) {
+        self.note_closing(ROOT);
         self.wiring.switched_on[ROOT] = false;
         self.instances.values_mut().for_each(Instance::doom);
         self.exit_order = Some(Default::default());
+    }
+
+    pub(super) fn abandon(&mut self) {
+        self.exit();
+        self.is_abandoned = true;
+        for instance in self.instances.values_mut() {
+            instance.is_disposed |= is_managed(instance.place.key);
+        }
     }
 
     /// Ends all that was made from `scope`'s recipe, in whichever scope.
@@ -169,7 +171,8 @@ impl Model {
         });
     }
 
-    fn reset_scope(&mut self, scope: ScopeId) {
+    pub(super) fn reset_scope(&mut self, scope: ScopeId) {
+        self.note_closing(scope);
         let inside: Vec<_> = (0..self.wiring.scopes.len())
             .filter(|&inner| self.wiring.is_within(inner, scope))
             .collect();
@@ -179,7 +182,7 @@ impl Model {
     }
 
     /// Ends what no longer fits the wiring, and publishes the results of tasks.
-    fn catch_up(&mut self) {
+    pub(super) fn catch_up(&mut self) {
         let wiring = &self.wiring;
         for (serial, instance) in &mut self.instances {
             let Place { home, key, .. } = instance.place;
@@ -188,6 +191,10 @@ impl Model {
                 Fate::Current => {
                     wiring.is_open(home)
                         && wiring.find(home, key) == Some(instance.place)
+                        && instance
+                            .members
+                            .iter()
+                            .all(|then| *then == wiring.members(home))
                         && (instance.asked.iter())
                             .all(|&(from, key, then)| wiring.find(from, key) == then)
                 }
@@ -206,7 +213,7 @@ impl Model {
     }
 
     /// Gives `fate` to the chosen instances, and to all that was built from one that has it.
-    fn spread(&mut self, fate: Fate, is_chosen: impl Fn(&Instance) -> bool) {
+    pub(super) fn spread(&mut self, fate: Fate, is_chosen: impl Fn(&Instance) -> bool) {
         let has_it = |model: &Self, used: &Serial| {
             model
                 .instances
@@ -235,7 +242,7 @@ impl Instance {
         }
     }
 
-    fn has_asked(&self, is_meant: impl Fn(Place) -> bool) -> bool {
+    pub(super) fn has_asked(&self, is_meant: impl Fn(Place) -> bool) -> bool {
         self.asked
             .iter()
             .filter_map(|&(.., place)| place)

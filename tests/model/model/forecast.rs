@@ -45,12 +45,18 @@ impl Model {
     /// The places that `place` is built from, or `Err` for a required key that has none.
     fn needs(&self, place: Place, declared_only: bool) -> Vec<Result<Place, Key>> {
         let needs = self.specs[&place.recipe].needs().into_iter();
+        let reads_tag = self.specs[&place.recipe].reads_tag && !declared_only;
+        let members = self
+            .member_places(place.home)
+            .into_iter()
+            .filter(|_| reads_tag);
         needs
             .filter(|need| need.declared || !declared_only)
             .filter_map(|need| match self.wiring.find_owner(place.home, need.key) {
                 None if need.optional => None,
                 found => Some(found.ok_or(need.key)),
             })
+            .chain(members.map(Ok))
             .collect()
     }
 
@@ -131,6 +137,7 @@ impl Model {
             let from = self.scope_of(Via::Resource(world), key);
             let place = from
                 .filter(|&from| self.wiring.is_open(from) && !is_factory(key))
+                .filter(|_| world == ROOT || !is_managed(key))
                 .and_then(|from| self.wiring.find_owner(from, key));
             // The locator knows of a look-up only once it has been tried.
             let is_shown = shown.contains(&key);
@@ -147,6 +154,7 @@ impl Model {
         let from = self
             .scope_of(via, key)
             .filter(|&from| self.wiring.is_open(from));
+        self.reader = from.unwrap_or(ROOT);
         if let Some(place) = from.and_then(|from| self.wiring.find_owner(from, key)) {
             // A view that knows of a failure, or has a resource, answers without asking further.
             if self.specs[&place.recipe].waits() && self.progress(place).is_none() && key < OWNERS {
@@ -156,7 +164,7 @@ impl Model {
         }
     }
 
-    fn need(&mut self, place: Place) {
+    pub(super) fn need(&mut self, place: Place) {
         if self.specs[&place.recipe].waits() {
             self.wanted.insert((place.home, place.key));
         }
@@ -193,7 +201,7 @@ impl Model {
         let specs = self.specs.values();
         let inserted = specs
             .clone()
-            .filter(|spec| !spec.waits())
+            .filter(|spec| !spec.waits() || self.guesses_systems && spec.kind == Kind::System)
             .map(|spec| spec.key);
         let systems = specs.filter(|spec| spec.kind == Kind::System);
         let taken = systems.flat_map(|spec| spec.needs()).map(|need| need.key);

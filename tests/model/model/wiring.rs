@@ -20,6 +20,9 @@ pub struct Place {
     pub repeats: bool,
 }
 
+/// A member of the tag: the scope to ask for it, its key, and the recipe that tags it.
+pub type Member = (ScopeId, Key, Serial);
+
 pub struct Wiring {
     pub scopes: Vec<ScopeSpec>,
     pub switched_on: Vec<bool>,
@@ -41,7 +44,7 @@ impl Wiring {
         };
         wiring.add_open_scope(ROOT);
         for spec in named {
-            let is_on = !matches!(spec.life, Life::Closed | Life::ActiveIn(_));
+            let is_on = spec.life.starts_open();
             wiring.scopes.push(*spec);
             wiring.switched_on.push(is_on);
         }
@@ -149,6 +152,26 @@ impl Wiring {
             true => self.find(place.home, owner(key)),
             false => Some(place),
         }
+    }
+
+    /// Those of the ancestors first, and within a scope in the order of registration.
+    pub fn members(&self, from: ScopeId) -> Vec<Member> {
+        let mut all = Vec::new();
+        for scope in self.lineage(from) {
+            let reals = (0..OWNERS).filter_map(|key| self.real(scope, key));
+            let mut own = Vec::from_iter(reals.filter(|real| real.spec.tagged).map(|real| {
+                let nearest = self.find(from, real.spec.key).expect("is offered");
+                let home = if nearest.provider == scope {
+                    nearest.home
+                } else {
+                    scope
+                };
+                (home, real.spec.key, real.serial)
+            }));
+            own.sort_by_key(|&(.., recipe)| recipe);
+            all.splice(..0, own);
+        }
+        all
     }
 
     fn offering(&self, key: Key) -> impl Iterator<Item = ScopeId> {
