@@ -16,6 +16,8 @@ fn memory() {
     reads_and_factory_calls_allocate_nothing();
     child_scopes_leave_nothing_behind();
     resets_leave_nothing_behind();
+    #[cfg(feature = "state")]
+    states_leave_nothing_behind();
     registration_takes_under_a_kibibyte();
     // Last, since it starts the task pool's threads.
     idle_frame_allocates_nothing();
@@ -84,6 +86,66 @@ fn resets_leave_nothing_behind() {
     };
     churn(0..100);
     assert!(growth(|| churn(100..2100)) < 1024);
+}
+
+#[cfg(feature = "state")]
+fn states_leave_nothing_behind() {
+    use bevy_state::{app::StatesPlugin, prelude::*};
+
+    #[derive(States, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    enum Screen {
+        Menu,
+        Playing,
+    }
+
+    #[derive(SubStates, Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+    #[source(Screen = Screen::Menu | Screen::Playing)]
+    struct Online;
+
+    #[derive(Resource, Default)]
+    struct Score(u64);
+
+    let mut app = app();
+    app.add_plugins(StatesPlugin)
+        .insert_state(Screen::Menu)
+        .add_sub_state::<Online>()
+        .add_scope(Scope::new(Level).active_while(|it: &Screen| *it == Screen::Playing))
+        .add_services((
+            ManagedResource::<Score>::init().in_state(Screen::Playing),
+            Singleton::<u32>::lazy(|| 0u32).in_state(Screen::Menu),
+            Singleton::<u64>::lazy(|it: &u32| u64::from(*it))
+                .preload()
+                .in_state(Online),
+            Singleton::<u8>::from_system(|| 1u8)
+                .on_dispose_system(|| {})
+                .preload()
+                .in_scope(Level),
+        ))
+        .add_observer(|_: On<ScopeClosed>| {})
+        .add_systems(
+            OnEnter(Screen::Playing),
+            |mut score: ResMut<Score>, it: Res<Singleton<u64>>| score.0 += **it,
+        );
+    let round_trips = |app: &mut App, count| {
+        for _ in 0..count {
+            let token = Singleton::<u32>::value(7).in_state(Screen::Playing);
+            app.add_services(token.until_scope_closes());
+            app.insert_resource(NextState::Pending(Screen::Playing))
+                .update();
+            assert_eq!(app.world().resource::<Score>().0, 7);
+            app.insert_resource(NextState::Pending(Screen::Menu))
+                .update();
+        }
+    };
+    let counts = |world: &mut World| {
+        let observers = world.query::<&Observer>().iter(world).count();
+        (world.entities().count_spawned(), observers)
+    };
+    round_trips(&mut app, 100);
+    let before = counts(app.world_mut());
+    let bytes = growth(|| round_trips(&mut app, 1000));
+    assert!(bytes < 1024, "grew by {bytes} bytes");
+    assert_eq!(counts(app.world_mut()), before);
 }
 
 fn registration_takes_under_a_kibibyte() {
