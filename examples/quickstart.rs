@@ -9,13 +9,13 @@ fn main() -> AppExit {
     App::new()
         .add_plugins((ScheduleRunnerPlugin::default(), StatesPlugin, ToorPlugin))
         .init_state::<GameState>()
-        .add_scope(Scope::new(Level).active_in(GameState::Playing))
         .add_services((
             Singleton::<SaveFile>::lazy(SaveFile::open).on_dispose(SaveFile::flush),
             Singleton::<NavMesh>::lazy(NavMesh::bake)
-                .in_scope(Level)
+                .in_state(GameState::Playing)
                 .on_dispose(NavMesh::free),
-            Factory::<Enemy, u32>::new(Enemy::new).in_scope(Level),
+            Factory::<Enemy, u32>::new(Enemy::new).in_state(GameState::Playing),
+            ManagedResource::<Wave>::init().in_state(GameState::Playing),
         ))
         .add_systems(First, count_frames)
         .add_systems(OnEnter(GameState::Menu), || println!("  entered the menu"))
@@ -34,8 +34,11 @@ enum GameState {
     Playing,
 }
 
-#[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Level;
+/// Starts from its default each time the level is entered.
+#[derive(Resource, Default)]
+struct Wave {
+    size: u32,
+}
 
 struct SaveFile {
     difficulty: u32,
@@ -84,11 +87,13 @@ impl Enemy {
 
 fn spawn_wave(
     mut commands: Commands,
+    mut wave: ResMut<Wave>,
     save: Res<Singleton<SaveFile>>,
     enemies: Factory<Enemy, u32>,
 ) {
     println!("  entered the level");
-    for rank in 1..=save.difficulty {
+    wave.size += save.difficulty;
+    for rank in 1..=wave.size {
         commands.spawn((enemies.create_with(rank), DespawnOnExit(GameState::Playing)));
     }
 }
