@@ -16,6 +16,6 @@ fn provided_slots(graph: &Graph, from: ScopeKey) -> Vec<SlotKey> {
     let scopes = scopes.named().iter().copied().chain(children);
     let slots = scopes.flat_map(|scope| graph.slots.in_scope(scope));
     let mut slots = Vec::from_iter(slots.filter(|&it| graph.slots[it].provider.is_some()));
-    slots.sort_by_key(|&slot| (graph.recipe(slot).map(|recipe| recipe.number), slot));
+    slots.sort_by_cached_key(|&slot| (graph.recipe(slot).map(|recipe| recipe.number), slot));
     slots
 }

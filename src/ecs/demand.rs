@@ -211,6 +211,9 @@ pub(crate) fn needs_scan(world: &World) -> bool {
 pub(crate) fn scan(world: &mut World, source: Source) -> Vec<ServiceId> {
     let now = world.components().num_registered();
     let before = mem::replace(&mut world.resource_mut::<Readers>().scanned, now);
+    if before == now {
+        return Vec::new();
+    }
     let known = &world.resource::<Readers>().sources;
     let is_new = |id: &ComponentId| type_of(world, *id).is_some_and(|it| !known.contains_key(&it));
     let new = (before..now).map(ComponentId::new).filter(is_new).collect();

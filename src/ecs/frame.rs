@@ -147,7 +147,7 @@ fn begin_frame(world: &mut World) {
     let (mut status, must_validate) = (runtime.status, runtime.wiring.is_due());
     let hooks = runtime.hooks.of(Phase::Start);
     hooks.into_iter().for_each(|hook| hook(world));
-    schedules::watch(world, before_schedule);
+    watch_schedules(world);
     if must_validate {
         run_hooks(world, Phase::Wiring);
         let stage = &mut world.resource_mut::<Runtime>().stage;
@@ -158,19 +158,19 @@ fn begin_frame(world: &mut World) {
     resource::restore_observers(world);
     status.drive_tasks(world);
     let container = container(world);
-    let has_removals = world.resource::<ResourceTable>().has_removals();
-    let has_work = status.polls() || must_validate || has_removals;
+    let has_edits = world.resource::<ResourceTable>().has_edits();
+    let has_work = status.polls() || must_validate || has_edits;
     if has_work || container.has_changed() || demand::needs_scan(world) {
         container.allow_new_preloads();
         resource::complete_removals(world, |_| true);
         lazy_init::retry(world);
+        resource::forget_insertions(world);
         status = world.resource::<Runtime>().status;
     }
     if status.sweeps {
         let sweepers = self::container(world).sweepers();
         sweepers.iter().for_each(|sweeper| sweeper.begin_frame());
     }
-    resource::forget_insertions(world);
 }
 
 /// Prepares for schedules that are about to run, though the frame's own systems may not have seen
@@ -178,7 +178,7 @@ fn begin_frame(world: &mut World) {
 pub(super) fn expect_schedules(world: &mut World) {
     match world.get_resource::<Runtime>().map(|runtime| runtime.stage) {
         Some(Stage::Setup) => begin_frame(world),
-        Some(_) => schedules::watch(world, before_schedule),
+        Some(_) => watch_schedules(world),
         None => {}
     }
 }
@@ -191,7 +191,13 @@ pub(super) fn expect_early_schedules(world: &mut World) {
         for label in [Startup.intern(), Update.intern(), FixedUpdate.intern()] {
             schedules::watch_one(world, label, before_schedule);
         }
-        schedules::watch(world, before_schedule);
+        watch_schedules(world);
+    }
+}
+
+fn watch_schedules(world: &mut World) {
+    if schedules::watch(world, before_schedule) {
+        run_hooks(world, Phase::NewSchedule);
     }
 }
 
@@ -243,7 +249,7 @@ fn end_frame(world: &mut World) {
     resource::forget_insertions(world);
     settled.into_iter().for_each(|hook| hook(world));
     if ends_update {
-        exit::finish_update(world);
+        exit::finish_update(world, world.resource::<Runtime>().status.sweeps);
     }
 }
 

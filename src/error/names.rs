@@ -11,7 +11,10 @@ const SEPARATORS: [char; 12] = ['<', '>', '(', ')', '[', ']', ',', ';', ' ', '&'
 
 /// Drops module paths. `ShortName` alone would print a type defined in a closure as that closure.
 pub(crate) fn short_name(type_name: &str) -> String {
-    ShortName(&type_name.replace("::{{closure}}", "")).to_string()
+    match type_name.contains('{') {
+        true => ShortName(&type_name.replace("::{{closure}}", "")).to_string(),
+        false => ShortName(type_name).to_string(),
+    }
 }
 
 /// The type names of one app's services. It only grows.
@@ -23,6 +26,8 @@ struct Known {
     /// Most apps never print a name, so these are taken apart only when one does.
     unsorted: HashSet<&'static str>,
     by_last_segment: HashMap<&'static str, SmallVec<[&'static str; 1]>>,
+    /// Whether any two have the same last segment.
+    has_twins: bool,
 }
 
 impl Known {
@@ -32,8 +37,22 @@ impl Known {
             let alike = self.by_last_segment.entry(last_segment(path)).or_default();
             if !alike.contains(&path) {
                 alike.push(path);
+                self.has_twins |= alike.len() > 1;
             }
         }
+    }
+
+    /// Returns the end of `path` that no other shares, if the last segment is not enough.
+    fn distinct(&self, path: &str) -> Option<String> {
+        let alike = self.by_last_segment.get(last_segment(path));
+        let others = alike.filter(|alike| alike.contains(&path))?.iter();
+        let shared = others.filter(|other| **other != path).map(|other| {
+            let pairs = segments_from_end(path).zip(segments_from_end(other));
+            pairs.take_while(|(ours, theirs)| ours == theirs).count()
+        });
+        let mut kept = Vec::from_iter(segments_from_end(path).take(shared.max()? + 1));
+        kept.reverse();
+        Some(kept.join("::"))
     }
 }
 
@@ -44,10 +63,15 @@ impl Paths {
 
     /// Like [`short_name`], but keeps the modules that tell a path from another that was added.
     pub(super) fn shorten(&self, type_name: &str) -> String {
+        let mut known = self.0.locked();
+        known.sort();
+        if !known.has_twins {
+            return short_name(type_name);
+        }
         let (mut name, mut is_lengthened) = (String::new(), false);
         for piece in type_name.split_inclusive(SEPARATORS) {
             let path = piece.trim_end_matches(SEPARATORS);
-            let distinct = self.distinct(path);
+            let distinct = known.distinct(path);
             is_lengthened |= distinct.is_some();
             name += &distinct.unwrap_or_else(|| short_name(path));
             name += &piece[path.len()..];
@@ -56,23 +80,6 @@ impl Paths {
             true => name,
             false => short_name(type_name),
         }
-    }
-
-    /// Returns the end of `path` that no other shares, if the last segment is not enough.
-    fn distinct(&self, path: &str) -> Option<String> {
-        let mut known = self.0.locked();
-        if !known.unsorted.is_empty() {
-            known.sort();
-        }
-        let alike = known.by_last_segment.get(last_segment(path));
-        let others = alike.filter(|alike| alike.contains(&path))?.iter();
-        let shared = others.filter(|other| **other != path).map(|other| {
-            let pairs = segments_from_end(path).zip(segments_from_end(other));
-            pairs.take_while(|(ours, theirs)| ours == theirs).count()
-        });
-        let mut kept = Vec::from_iter(segments_from_end(path).take(shared.max()? + 1));
-        kept.reverse();
-        Some(kept.join("::"))
     }
 }
 

@@ -4,7 +4,7 @@ use super::Graph;
 use crate::container::{
     Cast, Dependency, DependencyKind, Registration, ScopeKey, SlotKey, parts::*,
 };
-use crate::error::{ServiceId, ToorError};
+use crate::error::{Ids, ServiceId, ToorError};
 use std::{iter, sync::Arc};
 
 impl Graph {
@@ -25,9 +25,14 @@ impl Graph {
 
     /// Like [`Self::find`], but ignores the service's wrappers.
     pub fn find_unwrapped(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
-        match self.provider(from, id)? {
-            (_, provider) if provider.is_per_scope() => Some(self.slots.key_or_insert(from, id)),
-            (scope, _) => self.slots.key(scope, id),
+        let own = |scope| {
+            let slot = self.slots.key(scope, id)?;
+            Some((slot, self.slots[slot].provider.as_ref()?.is_per_scope()))
+        };
+        let found = || self.scopes.ancestors(from).find_map(own);
+        match id.key().is_tag {
+            false if let (slot, false) = found()? => Some(slot),
+            _ => Some(self.slots.key_or_insert(from, id)),
         }
     }
 
@@ -110,7 +115,14 @@ impl Graph {
     }
 
     /// Returns the ids of one instance in `scope`: the traits that it is exposed as, then its own.
-    pub fn aliases(&self, scope: ScopeKey, id: &ServiceId) -> Vec<ServiceId> {
+    pub fn aliases(&self, scope: ScopeKey, id: &ServiceId) -> Ids {
+        let is_plain = |it: &Arc<Registration>| it.exposed.is_empty() && it.owner().id == *id;
+        if self
+            .provider(scope, id)
+            .is_none_or(|(_, it)| it.recipes().all(is_plain))
+        {
+            return Ids::from([id.clone()]);
+        }
         let owner_of = |id: &_| Some(&self.provider(scope, id)?.1.recipe.owner().id);
         let owner = owner_of(id).unwrap_or(id);
         let provider = self.provider(scope, owner).into_iter();

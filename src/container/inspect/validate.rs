@@ -26,8 +26,12 @@ impl Container {
         let is_in_tree = |slot| graph.scopes.is_within(graph.slots[slot].scope, self.root());
         slots.retain(|&slot| is_in_tree(slot) && !graph.is_superseded(slot));
         // What is made per scope goes last. If a singleton needs it, it is that singleton's mistake.
-        slots.sort_by_key(|&slot| is_made_per_scope(graph, slot));
+        slots.sort_by_cached_key(|&slot| is_made_per_scope(graph, slot));
         for slot in slots {
+            if !graph.registry.is_wrapped(graph.read_as(slot)) {
+                walk.visit(graph, slot);
+                continue;
+            }
             let (scope, id) = (graph.slots[slot].scope, graph.read_as(slot).clone());
             if graph.slots[slot].id != id {
                 walk.findings

@@ -52,6 +52,7 @@ pub(crate) struct Cached {
 
 impl Cache {
     /// Returns the branch that has the key's entry, or that would get it.
+    #[inline]
     fn branch(&self, key: Key) -> &Branch {
         let mut hash = FixedHasher.hash_one(key) as usize;
         let mut branch = &self.0.as_flattened()[hash % 256];

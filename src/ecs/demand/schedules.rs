@@ -23,12 +23,17 @@ struct Watched {
 /// Has `before_run` called for each schedule that Bevy has yet to build or to build again.
 ///
 /// Bevy announces no new schedule in time, so this is repeated wherever one may have been added.
-pub(crate) fn watch(world: &mut World, before_run: BeforeRun) {
+/// Returns whether there was a new one.
+pub(crate) fn watch(world: &mut World, before_run: BeforeRun) -> bool {
     let changed = schedules(world).filter(|schedule| schedule.is_changed());
-    let unwatched = changed.filter(|schedule| !has_pass(world, schedule.label()));
-    for label in Vec::from_iter(unwatched.map(Schedule::label)) {
+    let mut unwatched = Vec::new();
+    for label in changed.map(Schedule::label) {
+        unwatched.extend((!has_pass(world, label)).then_some(label));
+    }
+    for &label in &unwatched {
         watch_one(world, label, before_run);
     }
+    !unwatched.is_empty()
 }
 
 fn has_pass(world: &World, label: InternedScheduleLabel) -> bool {

@@ -70,14 +70,15 @@ pub(crate) fn keep_last_sub_app(app: &mut App) {
 fn end_update(world: &mut World) {
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.last_sub_app.frames_since_run = 0;
-        finish_update(world);
+        let sweeps = runtime.status.sweeps;
+        finish_update(world, sweeps);
     }
 }
 
 /// Disposes what no world has used in this update, and after `AppExit` everything.
-pub(super) fn finish_update(world: &mut World) {
-    let runtime = world.resource::<Runtime>();
-    if runtime.status.sweeps {
+pub(super) fn finish_update(world: &mut World, sweeps: bool) {
+    if sweeps {
+        let runtime = world.resource::<Runtime>();
         let sweepers = runtime.container.sweepers();
         sweepers
             .iter()

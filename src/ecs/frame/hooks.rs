@@ -16,6 +16,8 @@ pub(crate) enum Phase {
     Setup,
     /// In each frame, before the lazy-init system, which then applies what the hook has changed.
     Start,
+    /// When the locator has noticed a schedule that it did not know.
+    NewSchedule,
     /// Whenever a recipe or a scope has named a scope, and before the wiring is checked.
     Wiring,
     /// After the wiring has been checked: on the first frame, and after new recipes or scopes.
@@ -37,9 +39,13 @@ impl FrameHooks {
     }
 
     /// Returns a copy, so that the hooks can have the world. One that they add runs next time.
+    #[inline]
     pub(super) fn of(&self, phase: Phase) -> SmallVec<[Hook; 8]> {
-        let hooks = self.0.iter().filter(|(when, _)| *when == phase);
-        hooks.map(|&(_, hook)| hook).collect()
+        let mut hooks = SmallVec::new();
+        for &(_, hook) in self.0.iter().filter(|(when, _)| *when == phase) {
+            hooks.push(hook);
+        }
+        hooks
     }
 }
 

@@ -110,8 +110,9 @@ impl ResourceTable {
         self.adopted.contains(&component)
     }
 
-    pub(crate) fn has_removals(&self) -> bool {
-        !self.taken_out.is_empty()
+    /// Whether other code has inserted or removed a resource since the last frame.
+    pub(crate) fn has_edits(&self) -> bool {
+        self.has_insertions || !self.taken_out.is_empty()
     }
 
     pub(crate) fn is_taken_out(&self, slot: SlotKey) -> bool {

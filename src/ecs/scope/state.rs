@@ -32,7 +32,7 @@ pub(crate) fn install(world: &mut World) {
     world.init_resource::<triggers::Triggers>();
     world.init_resource::<own_scopes::OwnScopes>();
     add_frame_hook(world, Phase::Setup, add_systems);
-    add_frame_hook(world, Phase::Start, add_systems);
+    add_frame_hook(world, Phase::NewSchedule, add_systems);
     add_frame_hook(world, Phase::Wiring, own_scopes::update);
     add_frame_hook(world, Phase::Validate, report_missing_states);
 }
