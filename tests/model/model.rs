@@ -337,6 +337,10 @@ impl Model {
             true => Progress::Built,
             false => Progress::Failed,
         };
+        // Inserting its resource may lead to a guess in a scope that opens in the same frame.
+        if self.specs[&self.instances[&serial].place.recipe].waits() {
+            self.note_needs();
+        }
     }
 
     fn end_step(&mut self) -> Verdict {

@@ -1,5 +1,7 @@
 //! What reads may give, which resources exist, and what there is a reason to build.
 
+use std::collections::BTreeSet;
+
 use super::{Fate, Instance, Model, Place, Progress, Verdict, ensure};
 use crate::{
     journal::{Answer, Serial},
@@ -46,17 +48,14 @@ impl Model {
     fn needs(&self, place: Place, declared_only: bool) -> Vec<Result<Place, Key>> {
         let needs = self.specs[&place.recipe].needs().into_iter();
         let reads_tag = self.specs[&place.recipe].reads_tag && !declared_only;
-        let members = self
-            .member_places(place.home)
-            .into_iter()
-            .filter(|_| reads_tag);
+        let members = reads_tag.then(|| self.member_places(place.home));
         needs
             .filter(|need| need.declared || !declared_only)
             .filter_map(|need| match self.wiring.find_owner(place.home, need.key) {
                 None if need.optional => None,
                 found => Some(found.ok_or(need.key)),
             })
-            .chain(members.map(Ok))
+            .chain(members.into_iter().flatten().map(Ok))
             .collect()
     }
 
@@ -206,7 +205,7 @@ impl Model {
         let systems = specs.filter(|spec| spec.kind == Kind::System);
         let taken = systems.flat_map(|spec| spec.needs()).map(|need| need.key);
         let built = self.wanted.iter().map(|&(_, key)| key);
-        let keys = inserted.chain(taken).chain(built).map(owner);
+        let keys = BTreeSet::from_iter(inserted.chain(taken).chain(built).map(owner)).into_iter();
         keys.flat_map(|key| [key, OWNERS + key])
             .flat_map(move |key| {
                 (0..NAMED).filter_map(move |scope| self.wiring.find_owner(scope, key))
@@ -218,7 +217,7 @@ impl Model {
         // Naming a lazy service builds nothing, but makes what it waits for wanted.
         let needed = self.needed.clone();
         let named = self.named_places().chain(self.guessed_places());
-        for place in named.collect::<Vec<_>>() {
+        for place in named.collect::<BTreeSet<_>>() {
             self.need(place);
         }
         self.needed = needed;
