@@ -58,7 +58,8 @@ impl<K> Recipe<K> {
 
     pub(crate) fn with_modifier(mut self, modifier: ServiceModifier) -> Self {
         if !self.registration.has(modifier) {
-            self.registration.modifiers.push(modifier);
+            let modifiers = &mut self.registration.modifiers;
+            *modifiers = [&modifiers[..], &[modifier][..]].concat().into();
         }
         self
     }

@@ -92,7 +92,7 @@ pub struct Registration {
     /// What the main world asks before it starts the constructor, and before it publishes the outcome.
     pub(crate) steps: Vec<Opaque>,
     pub(crate) hooks: Vec<Hook>,
-    pub(crate) modifiers: Vec<ServiceModifier>,
+    pub(crate) modifiers: Box<[ServiceModifier]>,
     /// Run on each instance before anyone sees it.
     pub(crate) checks: Vec<Cast>,
     pub(crate) exposed: Vec<Alias>,
@@ -128,7 +128,7 @@ impl Registration {
             dependencies: Vec::new(),
             steps: Vec::new(),
             hooks: Vec::new(),
-            modifiers: Vec::new(),
+            modifiers: Box::default(),
             checks: Vec::new(),
             exposed: Vec::new(),
             tags: Vec::new(),

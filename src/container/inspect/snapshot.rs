@@ -136,7 +136,7 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         implementation: recipe.owner().id.type_name(),
         tags,
         kind: recipe.kind,
-        modifiers: recipe.modifiers.clone(),
+        modifiers: recipe.modifiers.to_vec(),
         scope: graph.scopes.name(slot.scope),
         status,
         overridden: provider.is_override,
