@@ -1,12 +1,11 @@
-//! A service locator for [Bevy](https://bevy.org).
+//! A service locator for [Bevy](https://bevy.org): say how each long-lived thing in your game is
+//! made, and it is built after what it needs and cleaned up before it.
 //!
-//! Each plugin says how its services are made. The locator builds them when they are first needed,
-//! in dependency order, and disposes them in reverse.
+//! New here? Start with [Share a service](guide::services), the first page of [the manual](guide).
 //!
 //! ```
-//! use bevy_app::prelude::*;
-//! use bevy_ecs::prelude::*;
-//! use bevy_toor::prelude::*;
+//! # use {bevy_app::prelude::*, bevy_ecs::prelude::*};
+//! use bevy_toor::prelude::*; // Beside `bevy::prelude::*`.
 //!
 //! struct Db;
 //! struct Scores(std::sync::Arc<Db>);
@@ -36,6 +35,7 @@
 //! | [`Singleton::lazy_async`] | `If<Res<Singleton<T>>>` | on the task pool, once wanted |
 //! | [`Singleton::from_system`] | `Res<Singleton<T>>` | by a system, once wanted |
 //! | [`ManagedResource::from_system`] | `Res<R>`, `ResMut<R>` | by a system, once wanted |
+//! | [`ManagedResource::init`] | `Res<R>`, `ResMut<R>` | up front, as by `init_resource` |
 //! | [`Factory::new`] | `Factory<T, Args>` | at each call |
 //! | [`AsyncFactory::new`] | `AsyncFactory<T, Args>` | in the future of each call |
 //! | [`Keyed::new`] | `Keyed<T, K>` | at the first read of each key |
@@ -43,7 +43,7 @@
 //! | [`Options::value`] and others | `Res<Options<T>>` | from code or a file |
 //!
 //! A [`Constructor`] is any function whose arguments can be [injected](Inject). The methods of
-//! [`Recipe`] add dispose hooks, traits, scopes, names, tags and environments:
+//! [`Recipe`] add dispose hooks, traits, states, scopes, retries, names, tags and environments:
 //!
 //! ```
 //! # use {bevy_app::prelude::*, bevy_toor::prelude::*};
@@ -80,19 +80,20 @@
 //! | [`OptionsExt`] | `App`, `World`, `Commands` | changes [`Options`] |
 //! | [`testing::OverrideExt`] | `App`, `World`, `Commands` | puts fakes over services |
 //!
-//! Outside a system, on any thread, use [`Services`] or a [`Locator`]. The [`guide`] has a page
-//! for each larger topic.
+//! Outside a system, on any thread, use [`Services`] or a [`Locator`].
 //!
 //! # Features
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `state` (default) | scopes that follow Bevy states |
+//! | `state` (default) | `.in_state`, and scopes that follow Bevy states |
+//! | `time` (default) | `.retry` delays that a test can drive through Bevy's `Time<Real>` |
 //! | `derive` | `#[derive(Service)]`, which writes a recipe from a type's fields |
 //! | `discover` | `discover!()`, which collects the derived services of a crate or module |
-//! | `asset` | `Options::from_asset`, for TOML and RON files |
+//! | `asset` | `.wait_for_assets`, and `Options::from_asset` for TOML and RON files |
 //! | `reflect` | `ServiceInspector` and `ResetService`, for Bevy Remote and the inspectors |
 //! | `trace` | a `tracing` span for each constructor and dispose hook |
+//! | `web` | what Bevy's crates need [in a browser](guide::web) |
 //! | `multi_threaded`, `file_watcher` | Bevy's features of those names, for programs that use its sub-crates |
 //!
 //! When something goes wrong, look its message up in [`guide::troubleshooting`].
@@ -164,19 +165,48 @@ pub mod prelude {
     pub use crate::{ResetService, ServiceInspector};
 }
 
-/// The pages of the manual. This module exists only in the documentation.
-#[cfg(any(doc, all(doctest, feature = "asset", feature = "state")))]
+/// The manual, in the order in which a game meets its topics.
+///
+/// 1. [Share a service](guide::services)
+/// 1. [More ways to wire](guide::wiring)
+/// 1. [Give a resource a state's lifetime](guide::states)
+/// 1. [Load a level's assets](guide::assets)
+/// 1. [Show a loading screen](guide::loading)
+/// 1. [Settings](guide::options)
+/// 1. [Talk to something that can be down](guide::connections)
+/// 1. [A scope for each player](guide::players)
+/// 1. [Scopes](guide::scopes)
+/// 1. [The render world](guide::rendering)
+/// 1. [Ship to the web](guide::web)
+/// 1. [Test with fakes](guide::testing)
+/// 1. [See what is running](guide::inspecting)
+/// 1. [Troubleshooting](guide::troubleshooting)
+/// 1. [Rules and limits](guide::reference)
+///
+/// This module exists only in the documentation.
+#[cfg(any(
+    doc,
+    all(doctest, feature = "asset", feature = "derive", feature = "state")
+))]
 pub mod guide {
+    // A page links to another as `[text][name]`, and ends with `[name]: name.md` for readers of the
+    // repository. In Markdown the first definition of a label wins, so rustdoc's come before the page.
     macro_rules! pages {
-        ($($page:ident)*) => {$(
-            #[doc = include_str!(concat!("../docs/", stringify!($page), ".md"))]
-            pub mod $page {}
-        )*};
+        ($($page:ident)*) => {
+            macro_rules! links {
+                () => { concat!($("[", stringify!($page), "]: crate::guide::", stringify!($page), "\n\n"),*) };
+            }
+            $(
+                // Without the links, a doctest that fails is reported at its own file and line.
+                #[cfg_attr(not(doctest), doc = links!())]
+                #[doc = include_str!(concat!("../docs/", stringify!($page), ".md"))]
+                pub mod $page {}
+            )*
+        };
     }
-    pages!(lifecycle wiring scopes waiting assets options testing inspecting troubleshooting);
-    pages!(migrating performance architecture);
+    pages! {
+        services wiring states assets loading options connections players scopes rendering web
+        testing inspecting troubleshooting reference
+        migrating performance architecture
+    }
 }
-
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-struct Readme;

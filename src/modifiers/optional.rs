@@ -4,7 +4,7 @@ use crate::recipe::{Recipe, kind::CanPreload};
 impl<K> Recipe<K> {
     /// Says that the game can do without the service.
     ///
-    /// It is built once it is [wanted](crate::guide::waiting#wanted-services), and never counts in
+    /// It is built once it is [wanted](crate::guide::loading#wanted-services), and never counts in
     /// the loading progress. If it fails, that is logged as a warning, and it has no resource. So
     /// read it as `Option<Res<..>>` or `If<Res<..>>`.
     ///

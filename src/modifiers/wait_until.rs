@@ -10,7 +10,7 @@ impl<K> Recipe<K> {
     ///
     /// The service then waits as an async one does, and counts in the loading progress. The
     /// condition runs in the main world, and only while the service is
-    /// [wanted](crate::guide::waiting#wanted-services) and unbuilt. It counts as false while one of
+    /// [wanted](crate::guide::loading#wanted-services) and unbuilt. It counts as false while one of
     /// its parameters does not exist. After a second call, both have to be true.
     ///
     /// ```

@@ -46,7 +46,7 @@ pub struct ManagedResource<R>(PhantomData<R>);
 
 impl<R: Resource> ManagedResource<R> {
     /// Builds the resource by running `system` in the main world, once it is
-    /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
+    /// [wanted](crate::guide::loading#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
         let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);

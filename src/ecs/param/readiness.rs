@@ -11,7 +11,7 @@ use std::sync::{Arc, Weak};
 /// How far loading has come, in the main world.
 ///
 /// It counts the services in open scopes that are preloaded, or that wait and are
-/// [wanted](crate::guide::waiting#wanted-services).
+/// [wanted](crate::guide::loading#wanted-services).
 #[derive(Resource, Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ServiceProgress {

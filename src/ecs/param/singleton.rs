@@ -75,7 +75,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     }
 
     /// Builds the service on Bevy's `AsyncComputeTaskPool`, once it is
-    /// [wanted](crate::guide::waiting#wanted-services).
+    /// [wanted](crate::guide::loading#wanted-services).
     ///
     /// The resource appears when that has finished, so read it as `If<Res<..>>` or `Option<Res<..>>`.
     #[track_caller]
@@ -89,7 +89,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     }
 
     /// Builds the service by running `system` in the main world, once it is
-    /// [wanted](crate::guide::waiting#wanted-services) and the system's parameters exist.
+    /// [wanted](crate::guide::loading#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
         let erase = |output: S::Output| output.into_shared().map(erase);
