@@ -175,7 +175,7 @@ pub mod prelude {
 /// 1. [Settings](guide::options)
 /// 1. [Talk to something that can be down](guide::connections)
 /// 1. [A scope for each player](guide::players)
-/// 1. [Scopes](guide::scopes)
+/// 1. [Group services in a scope](guide::scopes)
 /// 1. [The render world](guide::rendering)
 /// 1. [Ship to the web](guide::web)
 /// 1. [Test with fakes](guide::testing)
