@@ -1,6 +1,6 @@
 //! The command line.
 
-use std::{env, ffi::OsString, path::PathBuf};
+use std::{ffi::OsString, path::PathBuf};
 
 pub const USAGE: &str = "\
 usage: arena [--demo] [--graph] [--db PATH]
@@ -34,9 +34,4 @@ impl Arguments {
         }
         Ok(arguments)
     }
-}
-
-pub fn default_database() -> PathBuf {
-    let home = env::home_dir().unwrap_or_else(env::temp_dir);
-    home.join(".toor-arena.redb")
 }

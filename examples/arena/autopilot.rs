@@ -1,98 +1,82 @@
-//! Stands in for the player: logs in, plays one run, logs out, and comes back to see the score.
+//! Stands in for the player: plays one run, looks at the high scores, and quits.
 
-use bevy_app::prelude::*;
-use bevy_ecs::prelude::*;
-use bevy_state::prelude::*;
+use bevy::prelude::*;
 use bevy_toor::prelude::*;
 
-use crate::{
+use crate::game::{
     enemies::Enemy,
-    flow::{Account, Action, Input, Journal, Screen},
+    flow::{Action, Input, Journal, Screen, Stage, Turn},
     hero::{Hero, Potion},
     loading::{failures, has_failed},
     map::{Map, Tile},
+    players::Names,
     rules::Rules,
     scores::Leaderboard,
-    session::{Run, TypedName},
 };
 
-pub struct AutopilotPlugin;
-
-impl Plugin for AutopilotPlugin {
-    fn build(&self, app: &mut App) {
-        app.add_systems(
-            PreUpdate,
-            (
-                log_in.run_if(in_state(Account::LoggedOut)),
-                give_up.run_if(in_state(Screen::Loading)).run_if(has_failed),
-                start_or_finish.run_if(in_state(Screen::Lobby)),
-                fight.run_if(in_state(Screen::Playing)),
-                log_out.run_if(in_state(Screen::Results)),
-            )
-                .run_if(is_idle),
-        );
-    }
+pub fn plugin(app: &mut App) {
+    app.add_systems(
+        Update,
+        (
+            start.run_if(in_state(Screen::Menu)),
+            give_up.run_if(in_state(Stage::Loading).and_then(has_failed)),
+            fight.run_if(in_state(Stage::Playing)),
+            go_on,
+            finish.run_if(in_state(Screen::Scores)),
+        )
+            .in_set(Turn::Input)
+            // The keyboard comes first.
+            .run_if(|input: Res<Input>| input.0.is_none()),
+    );
 }
 
-/// Yields to the keyboard, and does not act on a screen that is about to be left.
-fn is_idle(
-    input: Res<Input>,
-    account: Res<NextState<Account>>,
-    screen: Res<NextState<Screen>>,
-) -> bool {
-    input.0.is_none()
-        && matches!(*account, NextState::Unchanged)
-        && matches!(*screen, NextState::Unchanged)
-}
-
-fn log_in(mut name: ResMut<TypedName>, mut input: ResMut<Input>) {
-    name.0 = "autopilot".into();
+fn start(mut names: ResMut<Names>, mut input: ResMut<Input>) {
+    *names = Names::default();
+    "autopilot".chars().for_each(|letter| names.push(0, letter));
     input.0 = Some(Action::Confirm);
 }
 
 fn give_up(
     services: Res<Services>,
-    mut journal: ResMut<Journal>,
+    journal: Res<Singleton<Journal>>,
     mut exit: MessageWriter<AppExit>,
 ) {
     journal.note(format!("Cannot load {}", failures(&services).join("; ")));
     exit.write(AppExit::error());
 }
 
-fn start_or_finish(
-    mut has_played: Local<bool>,
-    leaderboard: Res<Singleton<Leaderboard>>,
+fn fight(
+    map: Res<Singleton<Map>>,
+    rules: Res<Options<Rules>>,
     mut input: ResMut<Input>,
-    mut journal: ResMut<Journal>,
+    hero: Single<(Entity, &Hero, &Tile)>,
+    enemies: Query<&Tile, With<Enemy>>,
+    potions: Query<&Tile, With<Potion>>,
 ) {
-    if *has_played {
-        if let Some(best) = leaderboard.0.first() {
-            journal.note(format!("The record is {}, by {}.", best.points, best.name));
-        }
-        input.0 = Some(Action::Quit);
-    } else {
-        *has_played = true;
+    let (entity, hero, &tile) = *hero;
+    let mut goals: Vec<_> = enemies.iter().copied().collect();
+    if hero.health + rules.hero.potion <= rules.hero.health {
+        goals.extend(&potions);
+    }
+    let direction = map.route(tile, &goals).map(|(direction, _)| direction);
+    input.0 = Some(Action::Move(entity, direction));
+}
+
+fn go_on(stage: If<Res<State<Stage>>>, mut input: ResMut<Input>) {
+    if matches!(stage.get(), Stage::Cleared | Stage::Won | Stage::Lost) {
         input.0 = Some(Action::Confirm);
     }
 }
 
-fn fight(
-    map: Res<Singleton<Map>>,
-    rules: Res<Options<Rules>>,
-    run: Res<Run>,
+fn finish(
+    leaderboard: Res<Singleton<Leaderboard>>,
+    journal: Res<Singleton<Journal>>,
     mut input: ResMut<Input>,
-    hero: Single<&Tile, With<Hero>>,
-    enemies: Query<&Tile, With<Enemy>>,
-    potions: Query<&Tile, With<Potion>>,
 ) {
-    let mut goals: Vec<_> = enemies.iter().copied().collect();
-    if run.health + rules.hero.potion <= rules.hero.health {
-        goals.extend(&potions);
+    match Singleton::try_get(&leaderboard).map(|scores| scores.0.first()) {
+        Ok(Some(best)) => journal.note(format!("The record is {}, by {}.", best.points, best.name)),
+        Ok(None) => {}
+        Err(error) => journal.note(format!("Cannot read the scores: {error}")),
     }
-    let route = map.route(**hero, &goals);
-    input.0 = Some(route.map_or(Action::Wait, |(direction, _)| Action::Move(direction)));
-}
-
-fn log_out(mut input: ResMut<Input>) {
-    input.0 = Some(Action::Back);
+    input.0 = Some(Action::Quit);
 }

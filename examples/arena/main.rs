@@ -1,22 +1,22 @@
-//! A small turn-based game for the terminal, made of plugins that may be added in any order.
+//! A small turn-based game in the terminal.
 //!
 //! ```sh
 //! cargo run --example arena --features asset
 //! ```
 //!
-//! Start with `flow.rs`, which has the states and the scopes. Tab shows the services as you play.
+//! The game itself is in `game/`. The repository's `engine/` folder plays it in a window.
+
+// This example has only Bevy's sub-crates. With this and `prelude` below, its modules can start with
+// `use bevy::prelude::*` all the same.
+extern crate self as bevy;
+
+mod prelude {
+    pub use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_state::prelude::*};
+}
 
 mod arguments;
 mod autopilot;
-mod enemies;
-mod flow;
-mod hero;
-mod level;
-mod loading;
-mod map;
-mod rules;
-mod scores;
-mod session;
+mod game;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -26,20 +26,22 @@ mod view;
 use std::{
     env,
     io::{self, IsTerminal},
-    path::PathBuf,
     time::Duration,
 };
 
-use bevy_app::{PluginGroupBuilder, ScheduleRunnerPlugin, prelude::*};
+use bevy::prelude::*;
+use bevy_app::ScheduleRunnerPlugin;
 use bevy_asset::AssetPlugin;
-use bevy_ecs::prelude::*;
-use bevy_state::{app::StatesPlugin, prelude::*};
+use bevy_state::app::StatesPlugin;
 use bevy_toor::prelude::*;
 
 use crate::{
     arguments::{Arguments, USAGE},
-    autopilot::AutopilotPlugin,
-    flow::{Screen, Turn},
+    game::{
+        GamePlugin,
+        flow::{Stage, Turn},
+        scores,
+    },
     terminal::TerminalPlugin,
     transcript::TranscriptPlugin,
 };
@@ -73,16 +75,16 @@ fn run(arguments: Arguments) -> io::Result<AppExit> {
             scratch = tempfile::tempdir()?;
             scratch.path().join("scores.redb")
         }
-        None => arguments::default_database(),
+        None => scores::default_database(),
     };
 
     let mut app = engine(ASSETS);
     app.add_plugins((
         ScheduleRunnerPlugin::run_loop(Duration::from_millis(1)),
-        GamePlugins { database },
+        GamePlugin { database },
     ));
     if plays_itself {
-        app.add_plugins(AutopilotPlugin);
+        app.add_plugins(autopilot::plugin);
     }
     if has_terminal {
         app.add_plugins(TerminalPlugin);
@@ -96,7 +98,7 @@ fn run(arguments: Arguments) -> io::Result<AppExit> {
             Update,
             print_graph
                 .after(Turn::Judge)
-                .run_if(in_state(Screen::Playing)),
+                .run_if(in_state(Stage::Playing)),
         );
     }
     Ok(app.run())
@@ -116,28 +118,6 @@ fn engine(assets: &str) -> App {
         },
     ));
     app
-}
-
-/// The game without its input and output.
-struct GamePlugins {
-    database: PathBuf,
-}
-
-impl PluginGroup for GamePlugins {
-    fn build(self) -> PluginGroupBuilder {
-        PluginGroupBuilder::start::<Self>()
-            .add(ToorPlugin)
-            .add(flow::FlowPlugin)
-            .add(rules::RulesPlugin)
-            .add(session::SessionPlugin)
-            .add(scores::ScoresPlugin {
-                database: self.database,
-            })
-            .add(loading::LoadingPlugin)
-            .add(level::LevelPlugin)
-            .add(hero::HeroPlugin)
-            .add(enemies::EnemiesPlugin)
-    }
 }
 
 fn print_graph(services: Res<Services>, mut exit: MessageWriter<AppExit>) {

@@ -7,17 +7,20 @@ use std::{
 };
 
 use async_channel::Receiver;
-use bevy_app::prelude::*;
-use bevy_ecs::prelude::*;
-use bevy_state::prelude::*;
+use bevy::prelude::*;
+use bevy_toor::prelude::*;
 use ratatui::{
     DefaultTerminal,
-    crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers},
+    crossterm::event::{self, KeyCode, KeyModifiers},
 };
 
 use crate::{
-    flow::{Account, Action, Input, Journal},
-    map::Direction,
+    game::{
+        flow::{Action, Input, Journal, Screen, Turn},
+        hero::Hero,
+        map::Direction,
+        players::Names,
+    },
     view::View,
 };
 
@@ -29,7 +32,7 @@ pub struct TerminalPlugin;
 impl Plugin for TerminalPlugin {
     fn build(&self, app: &mut App) {
         app.add_systems(Startup, enter)
-            .add_systems(First, read_key)
+            .add_systems(Update, read_key.before(Turn::Input))
             .add_systems(PostUpdate, draw)
             .add_systems(Last, leave.run_if(on_message::<AppExit>));
     }
@@ -39,7 +42,6 @@ impl Plugin for TerminalPlugin {
 #[derive(Resource)]
 struct Console {
     terminal: DefaultTerminal,
-    shows_report: bool,
     panics: Receiver<String>,
 }
 
@@ -68,59 +70,59 @@ fn enter(mut commands: Commands) -> Result {
             eprintln!("{}", unsent.into_inner());
         }
     }));
-    commands.insert_resource(Console {
-        terminal,
-        shows_report: false,
-        panics,
-    });
+    commands.insert_resource(Console { terminal, panics });
     Ok(())
 }
 
 fn leave(world: &mut World) {
     world.remove_resource::<Console>();
-    if let Some(line) = world.resource::<Journal>().0.last() {
+    if let Some(line) = world.resource::<Singleton<Journal>>().lines().pop() {
         println!("{line}");
     }
 }
 
 fn read_key(
-    mut console: ResMut<Console>,
     mut input: ResMut<Input>,
-    account: Res<State<Account>>,
+    mut names: ResMut<Names>,
+    screen: Res<State<Screen>>,
+    hero: Option<Single<Entity, With<Hero>>>,
 ) -> Result {
-    if event::poll(FRAME)?
-        && let Some(key) = event::read()?.as_key_press_event()
-    {
-        console.shows_report ^= key.code == KeyCode::Tab;
-        input.0 = action(key, *account == Account::LoggedOut);
+    use KeyCode::*;
+
+    if !event::poll(FRAME)? {
+        return Ok(());
     }
+    let Some(key) = event::read()?.as_key_press_event() else {
+        return Ok(());
+    };
+    let is_typing = *screen == Screen::Menu;
+    let step = |direction| hero.map(|hero| Action::Move(*hero, direction));
+    input.0 = match key.code {
+        Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => Some(Action::Quit),
+        Char(letter) if is_typing => {
+            names.push(0, letter);
+            None
+        }
+        Backspace if is_typing => {
+            names.pop(0);
+            None
+        }
+        Esc if is_typing => Some(Action::Quit),
+        Up | Char('w' | 'k') => step(Some(Direction::Up)),
+        Down | Char('s' | 'j') => step(Some(Direction::Down)),
+        Left | Char('a' | 'h') => step(Some(Direction::Left)),
+        Right | Char('d' | 'l') => step(Some(Direction::Right)),
+        Char(' ' | '.') => step(None),
+        Char('g') => Some(Action::GiveUp),
+        Char('q') => Some(Action::Quit),
+        Enter => Some(Action::Confirm),
+        Esc => Some(Action::Back),
+        _ => None,
+    };
     Ok(())
 }
 
-fn action(key: KeyEvent, is_typing: bool) -> Option<Action> {
-    use KeyCode::*;
-
-    Some(match key.code {
-        Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => Action::Quit,
-        Char(letter) if is_typing => Action::Type(letter),
-        Esc if is_typing => Action::Quit,
-        Up | Char('w' | 'k') => Action::Move(Direction::Up),
-        Down | Char('s' | 'j') => Action::Move(Direction::Down),
-        Left | Char('a' | 'h') => Action::Move(Direction::Left),
-        Right | Char('d' | 'l') => Action::Move(Direction::Right),
-        Char(' ' | '.') => Action::Wait,
-        Char('q') => Action::Quit,
-        Backspace => Action::Erase,
-        Enter => Action::Confirm,
-        Esc => Action::Back,
-        _ => return None,
-    })
-}
-
 fn draw(mut console: ResMut<Console>, view: View) -> Result {
-    let shows_report = console.shows_report;
-    console
-        .terminal
-        .draw(|frame| view.draw(frame, shows_report))?;
+    console.terminal.draw(|frame| view.draw(frame))?;
     Ok(())
 }

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use bevy_app::prelude::*;
-use bevy_ecs::prelude::*;
+use bevy::prelude::*;
+use bevy_toor::prelude::*;
 
-use crate::flow::Journal;
+use crate::game::flow::Journal;
 
 pub struct TranscriptPlugin {
     /// Whether to say nothing but why the game has failed.
@@ -22,19 +22,24 @@ impl Plugin for TranscriptPlugin {
     }
 }
 
-fn print_news(mut printed: Local<usize>, journal: Res<Journal>, mut exit: MessageWriter<AppExit>) {
-    for line in &journal.0[*printed..] {
+fn print_news(
+    mut printed: Local<usize>,
+    journal: Res<Singleton<Journal>>,
+    mut exit: MessageWriter<AppExit>,
+) {
+    let lines = journal.lines();
+    for line in &lines[*printed..] {
         // The reader has gone, as `head` does.
         if writeln!(io::stdout(), "{line}").is_err() {
             exit.write(AppExit::Success);
         }
     }
-    *printed = journal.0.len();
+    *printed = lines.len();
 }
 
-fn print_failure(mut exits: MessageReader<AppExit>, journal: Res<Journal>) {
+fn print_failure(mut exits: MessageReader<AppExit>, journal: Res<Singleton<Journal>>) {
     if exits.read().any(AppExit::is_error)
-        && let Some(line) = journal.0.last()
+        && let Some(line) = journal.lines().pop()
     {
         eprintln!("{line}");
     }

@@ -1,9 +1,7 @@
 //! What each screen looks like.
 
-mod report;
-
-use bevy_ecs::{prelude::*, system::SystemParam};
-use bevy_state::prelude::*;
+use bevy::prelude::*;
+use bevy_ecs::system::SystemParam;
 use bevy_toor::prelude::*;
 use ratatui::{
     Frame,
@@ -13,14 +11,15 @@ use ratatui::{
     widgets::{Block, Padding, Paragraph, Wrap},
 };
 
-use crate::{
+use crate::game::{
     enemies::Enemy,
-    flow::{Journal, Screen},
+    flow::{Journal, Screen, Stage},
     hero::{Hero, Potion},
+    level::Run,
     loading::failures,
     map::{FLOOR, HERO, Map, POTION, Tile, WALL},
+    players::{Names, Scorecard},
     scores::Leaderboard,
-    session::{Run, TypedName},
 };
 
 const JOURNAL_LINES: usize = 4;
@@ -28,61 +27,55 @@ const JOURNAL_LINES: usize = 4;
 /// The services of a scope are `None` while it is closed.
 #[derive(SystemParam)]
 pub struct View<'w, 's> {
-    screen: Option<Res<'w, State<Screen>>>,
-    name: Res<'w, TypedName>,
-    journal: Res<'w, Journal>,
+    screen: Res<'w, State<Screen>>,
+    stage: Option<Res<'w, State<Stage>>>,
+    names: Res<'w, Names>,
+    journal: Res<'w, Singleton<Journal>>,
     services: Res<'w, Services>,
     progress: Res<'w, ServiceProgress>,
     run: Option<Res<'w, Run>>,
     leaderboard: Option<Res<'w, Singleton<Leaderboard>>>,
     map: Option<Res<'w, Singleton<Map>>>,
     hero: Query<'w, 's, &'static Tile, With<Hero>>,
+    player: Query<'w, 's, (&'static Hero, &'static ChildScope)>,
     potions: Query<'w, 's, &'static Tile, With<Potion>>,
     enemies: Query<'w, 's, (&'static Tile, &'static Enemy)>,
 }
 
 impl View<'_, '_> {
-    pub fn draw(&self, frame: &mut Frame, shows_report: bool) {
-        let screen = self.screen.as_ref().map(|screen| *screen.get());
-        let (lines, keys) = match screen {
-            None => (self.login(), "Enter log in, Esc quit"),
-            Some(Screen::Loading) => (self.loading(), "Esc log out, q quit"),
-            Some(Screen::Lobby) => (self.scores(), "Enter play, Esc log out, q quit"),
-            Some(Screen::Playing) => (self.level(), "Arrows move, Space wait, Esc give up"),
-            Some(Screen::Results) => (self.results(), "Enter again, Esc log out, q quit"),
+    pub fn draw(&self, frame: &mut Frame) {
+        let stage = self.stage.as_ref().map(|stage| *stage.get());
+        let (lines, keys) = match stage {
+            None if *self.screen == Screen::Menu => (self.menu(), "Enter play, Esc quit"),
+            None => (self.scores(), "Enter menu, q quit"),
+            Some(Stage::Loading) => (self.loading(), "Esc menu, q quit"),
+            Some(Stage::Playing) => (self.level(), "Arrows move, Space wait, Esc pause"),
+            Some(Stage::Paused) => (self.level(), "Paused. Enter resume, g give up, q quit"),
+            Some(Stage::Cleared) => (self.level(), "Cleared. Press Enter"),
+            Some(Stage::Won) => (self.level(), "Victory! Press Enter"),
+            Some(Stage::Lost) => (self.level(), "Defeat. Press Enter"),
         };
 
-        let [top, bottom] =
+        let [game, bottom] =
             Layout::vertical([Constraint::Fill(1), Constraint::Length(1)]).areas(frame.area());
-        frame.render_widget(format!(" {keys}, Tab services").dim(), bottom);
-
-        let report_width = if shows_report { report::WIDTH } else { 0 };
-        let [game, side] =
-            Layout::horizontal([Constraint::Fill(1), Constraint::Length(report_width)]).areas(top);
-        if shows_report {
-            frame.render_widget(report::table(&self.services.report()), side);
-        }
+        frame.render_widget(format!(" {keys}").bold(), bottom);
 
         let block = Block::bordered()
             .title(" Arena ")
             .padding(Padding::horizontal(1));
         let mut text = Paragraph::new(lines).block(block);
         // A map that does not fit is better cut off than folded.
-        if screen != Some(Screen::Playing) {
+        if matches!(stage, None | Some(Stage::Loading)) {
             text = text.wrap(Wrap { trim: false });
         }
         frame.render_widget(text, game);
     }
 
-    fn login(&self) -> Vec<Line<'_>> {
+    fn menu(&self) -> Vec<Line<'_>> {
         vec![
             "Clear each level of its enemies. Walk into one to strike it.".into(),
             Line::default(),
-            Line::from(vec![
-                "Name: ".into(),
-                self.name.0.as_str().bold(),
-                "_".dim(),
-            ]),
+            Line::from(vec!["Name: ".into(), self.names.get(0).bold(), "_".dim()]),
         ]
     }
 
@@ -99,49 +92,42 @@ impl View<'_, '_> {
         lines
     }
 
-    fn results(&self) -> Vec<Line<'_>> {
-        let Some(run) = &self.run else {
-            return Vec::new();
-        };
-        let verdict = if run.won { "Victory!" } else { "Defeat." };
-        let mut lines = vec![verdict.bold().into()];
-        lines.extend(self.journal.0.last().map(|line| line.as_str().into()));
-        lines.push(Line::default());
-        lines.extend(self.scores());
-        lines
-    }
-
     fn scores(&self) -> Vec<Line<'_>> {
         let mut lines = vec!["High scores".bold().into()];
         match self.leaderboard.as_deref().map(Singleton::try_get) {
-            Some(Ok(Leaderboard(scores))) if !scores.is_empty() => {
-                let rows = scores.iter().zip(1..).map(|(score, place)| {
-                    format!("{place}. {:<12} {:>5}", score.name, score.points).into()
-                });
-                lines.extend(rows);
-            }
-            Some(Ok(_)) => lines.push("None yet.".into()),
+            Some(Ok(leaderboard)) => lines.extend(leaderboard.rows().into_iter().map(Line::from)),
             Some(Err(_)) | None => lines.push("They cannot be read.".red().into()),
         }
+        lines.push(Line::default());
+        lines.extend(self.journal.lines().pop().map(Line::from));
         lines
     }
 
     fn level(&self) -> Vec<Line<'_>> {
-        let (Some(map), Some(run)) = (&self.map, &self.run) else {
+        let (Some(map), Some(run), Ok((hero, player))) =
+            (&self.map, &self.run, self.player.single())
+        else {
             return Vec::new();
         };
+        let points = player.get::<Scorecard>().map_or(0, |card| card.points());
         let mut lines = vec![
             format!("Level {}: {}", run.level + 1, map.name)
                 .bold()
                 .into(),
-            format!("Health {}   Score {}", run.health, run.score).into(),
+            format!("Health {}   Score {points}", hero.health).into(),
             Line::default(),
         ];
         let rows = map.tiles.chunk_by(|(a, _), (b, _)| a.y == b.y);
         lines.extend(rows.map(|row| Line::from_iter(row.iter().map(|&(t, _)| self.piece(map, t)))));
         lines.push(Line::default());
-        let news = self.journal.0.iter().rev().take(JOURNAL_LINES).rev();
-        lines.extend(news.map(|line| Line::from(line.as_str())));
+        let news = self
+            .journal
+            .lines()
+            .into_iter()
+            .rev()
+            .take(JOURNAL_LINES)
+            .rev();
+        lines.extend(news.map(Line::from));
         lines
     }
 

@@ -1,40 +1,33 @@
-//! High scores, in a database that is open for as long as someone is logged in.
+//! High scores, in a database that is open for as long as the game runs.
 
-use std::{cmp::Reverse, path::PathBuf, sync::RwLock};
+use std::{cmp::Reverse, env, path::PathBuf, sync::RwLock};
 
-use bevy_app::prelude::*;
-use bevy_ecs::prelude::*;
-use bevy_state::prelude::*;
+use bevy::prelude::*;
 use bevy_toor::prelude::*;
 use redb::{Database, ReadableDatabase, ReadableTable, ReadableTableMetadata, TableDefinition};
 
-use crate::{
-    flow::{Journal, Screen, Session},
-    rules::Rules,
-    session::{Profile, Run},
-};
+use super::{flow::Screen, rules::Rules};
 
 /// The name and the points of each run, by its number.
 const RUNS: TableDefinition<u64, (&str, u32)> = TableDefinition::new("runs");
 
-pub struct ScoresPlugin {
-    pub database: PathBuf,
-}
-
-impl Plugin for ScoresPlugin {
-    fn build(&self, app: &mut App) {
+pub fn plugin(database: PathBuf) -> impl Plugin {
+    move |app: &mut App| {
         app.add_services((
-            Options::<ScoreFile>::value(ScoreFile(self.database.clone())),
+            Options::<ScoreFile>::value(ScoreFile(database.clone())),
             Singleton::<RedbStore>::lazy_async(RedbStore::open)
                 .on_dispose(RedbStore::close)
                 .expose::<dyn ScoreStore>(|store| store)
-                .in_scope(Session),
-            Singleton::<Leaderboard>::lazy(Leaderboard::read)
-                .in_scope(Session)
                 .preload(),
-        ))
-        .add_systems(OnEnter(Screen::Results), save_score);
+            // Read afresh at each visit, so it is never out of date.
+            Singleton::<Leaderboard>::lazy(Leaderboard::read).in_state(Screen::Scores),
+        ));
     }
+}
+
+pub fn default_database() -> PathBuf {
+    let home = env::home_dir().unwrap_or_else(env::temp_dir);
+    home.join(".toor-arena.redb")
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -60,31 +53,17 @@ impl Leaderboard {
         scores.truncate(rules.high_scores);
         Ok(Self(scores))
     }
-}
 
-fn save_score(
-    mut commands: Commands,
-    store: Res<Singleton<dyn ScoreStore>>,
-    profile: Res<Singleton<Profile>>,
-    run: Res<Run>,
-    mut journal: ResMut<Journal>,
-) {
-    let score = Score {
-        name: profile.name.clone(),
-        points: run.score,
-    };
-    journal.note(match store.add(score) {
-        Ok(()) => format!("Saved a score of {}.", run.score),
-        Err(error) => {
-            // The lines after the first are a backtrace.
-            let error = error.to_string();
-            format!(
-                "The score was not saved: {}",
-                error.lines().next().unwrap_or_default()
-            )
+    /// Returns the lines of the table.
+    pub fn rows(&self) -> Vec<String> {
+        if self.0.is_empty() {
+            return vec!["None yet.".into()];
         }
-    });
-    commands.reset_service::<Leaderboard>();
+        let row = |(Score { name, points }, place): (&Score, u32)| {
+            format!("{place}. {name:<12} {points:>5}")
+        };
+        self.0.iter().zip(1..).map(row).collect()
+    }
 }
 
 struct ScoreFile(PathBuf);
@@ -106,7 +85,9 @@ impl RedbStore {
 
     fn close(&self) -> Result {
         let database = self.0.write().map_err(|error| error.to_string())?.take();
-        Ok(database.map_or(Ok(()), Database::close)?)
+        database.map_or(Ok(()), Database::close)?;
+        log::info!("Closed the score database.");
+        Ok(())
     }
 
     fn with<T>(&self, work: impl FnOnce(&Database) -> Result<T>) -> Result<T> {

@@ -2,16 +2,12 @@
 
 use std::{collections::BTreeMap, num::NonZeroU32};
 
-use bevy_app::prelude::*;
+use bevy::prelude::*;
 use bevy_toor::prelude::*;
 use serde::Deserialize;
 
-pub struct RulesPlugin;
-
-impl Plugin for RulesPlugin {
-    fn build(&self, app: &mut App) {
-        app.add_services(Options::<Rules>::from_asset("arena/rules.toml").validate(Rules::check));
-    }
+pub fn plugin(app: &mut App) {
+    app.add_services(Options::<Rules>::from_asset("arena/rules.toml").validate(Rules::check));
 }
 
 #[derive(Deserialize)]

@@ -1,27 +1,26 @@
 //! Waits for whatever the other plugins need, without knowing what that is.
 
-use bevy_app::prelude::*;
-use bevy_ecs::prelude::*;
-use bevy_state::prelude::*;
+use bevy::prelude::*;
 use bevy_toor::prelude::*;
 
-use crate::flow::{Action, Screen, chose};
+use super::flow::{Action, Stage, Turn, chose};
 
-pub struct LoadingPlugin;
-
-impl Plugin for LoadingPlugin {
-    fn build(&self, app: &mut App) {
-        app.add_systems(
-            Update,
-            (
-                finish.run_if(services_ready),
-                retry.run_if(has_failed).run_if(chose(Action::Confirm)),
-            )
-                .chain()
-                .run_if(in_state(Screen::Loading)),
-        );
-    }
+pub fn plugin(app: &mut App) {
+    app.add_systems(
+        Update,
+        (
+            finish.run_if(services_ready).in_set(FinishLoading),
+            retry.run_if(has_failed.and_then(chose(Action::Confirm))),
+        )
+            .chain()
+            .in_set(Turn::Navigate)
+            .run_if(in_state(Stage::Loading)),
+    );
 }
+
+/// A run condition on this set keeps the loading screen up for longer.
+#[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
+pub struct FinishLoading;
 
 /// A run condition: loading cannot finish without a retry.
 pub fn has_failed(progress: Res<ServiceProgress>) -> bool {
@@ -37,8 +36,8 @@ pub fn failures(services: &Services) -> Vec<String> {
     services.failures().into_iter().map(describe).collect()
 }
 
-fn finish(mut next: ResMut<NextState<Screen>>) {
-    next.set(Screen::Lobby);
+fn finish(mut next: ResMut<NextState<Stage>>) {
+    next.set(Stage::Playing);
 }
 
 fn retry(mut commands: Commands) {

@@ -2,12 +2,19 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use bevy_ecs::prelude::*;
+use bevy::prelude::*;
 
 pub const HERO: char = '@';
 pub const POTION: char = '!';
 pub const WALL: char = '#';
 pub const FLOOR: char = '.';
+
+const DIRECTIONS: [Direction; 4] = [
+    Direction::Left,
+    Direction::Right,
+    Direction::Up,
+    Direction::Down,
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
@@ -66,6 +73,15 @@ impl Map {
         found.map(|&(tile, _)| tile)
     }
 
+    /// Returns where heroes start: on the `@`, and then on the floor beside it.
+    pub fn starts(&self) -> impl Iterator<Item = Tile> {
+        let beside = self
+            .find(HERO)
+            .flat_map(|start| DIRECTIONS.map(|way| start.step(way)));
+        let free = beside.filter(|&tile| self.tiles.contains(&(tile, FLOOR)));
+        self.find(HERO).chain(free)
+    }
+
     pub fn enemies(&self) -> impl Iterator<Item = (Tile, char)> {
         let is_enemy = |(_, letter): &_| ![HERO, POTION, WALL, FLOOR].contains(letter);
         self.tiles.iter().copied().filter(is_enemy)
@@ -73,12 +89,10 @@ impl Map {
 
     /// Returns the first step and the length of a shortest way to the nearest of `goals`.
     pub fn route(&self, from: Tile, goals: &[Tile]) -> Option<(Direction, usize)> {
-        use Direction::*;
-
         let mut seen = HashSet::from([from]);
         let mut queue = VecDeque::from([(from, None, 1)]);
         while let Some((tile, first, length)) = queue.pop_front() {
-            for direction in [Left, Right, Up, Down] {
+            for direction in DIRECTIONS {
                 let (next, first) = (tile.step(direction), first.unwrap_or(direction));
                 if goals.contains(&next) {
                     return Some((first, length));
