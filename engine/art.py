@@ -127,6 +127,8 @@ THEMES = {
     "the-cellar": ("6a7090", "434860", "5c8c54"),
     "the-barracks": ("94745c", "544640", "b89c54"),
     "the-pit": ("7c4c68", "42324a", "e8683c"),
+    "the-sewers": ("5c8074", "344a48", "9cc84c"),
+    "the-throne": ("a08c64", "583440", "ffcd64"),
 }
 
 

@@ -6,7 +6,7 @@ use bevy_toor::prelude::*;
 use super::{
     enemies::Enemy,
     flow::{Action, Input, Journal, LEVEL_STARTS, Screen, Turn},
-    level::Run,
+    level::{Run, announce},
     map::{Map, POTION, Tile},
     players::{Profile, Scorecard},
     rules::Rules,
@@ -14,7 +14,7 @@ use super::{
 
 pub fn plugin(app: &mut App) {
     app.add_message::<Blow>()
-        .add_systems(LEVEL_STARTS, (place_heroes, place_potions))
+        .add_systems(LEVEL_STARTS, (place_heroes.after(announce), place_potions))
         .add_systems(OnExit(Screen::Level), leave_map)
         .add_systems(Update, (act, drink).chain().in_set(Turn::Hero));
 }

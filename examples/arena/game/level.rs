@@ -91,7 +91,7 @@ fn current_map(campaign: Res<Singleton<Campaign>>, run: Res<Run>) -> Map {
     campaign.0[run.level].clone()
 }
 
-fn announce(map: Res<Singleton<Map>>, run: Res<Run>, journal: Res<Singleton<Journal>>) {
+pub fn announce(map: Res<Singleton<Map>>, run: Res<Run>, journal: Res<Singleton<Journal>>) {
     journal.note(format!("Level {}: {}.", run.level + 1, map.name));
 }
 

@@ -29,6 +29,11 @@ pub fn plugin(app: &mut App) {
 #[derive(Component)]
 struct Board;
 
+/// A piece whose sprites have been spawned, as its children.
+#[derive(Component)]
+#[require(Visibility)]
+struct Dressed;
+
 #[derive(Component)]
 struct Cloak;
 
@@ -55,7 +60,7 @@ fn dress(
     mut commands: Commands,
     art: Res<LevelArt>,
     backdrop: Res<Backdrop>,
-    pieces: Query<(Entity, &Tile, Has<Hero>, Option<&Enemy>), Without<Sprite>>,
+    pieces: Query<(Entity, &Tile, Has<Hero>, Option<&Enemy>), Without<Dressed>>,
 ) {
     for (entity, &tile, is_hero, enemy) in &pieces {
         let piece = match enemy.map(|enemy| enemy.letter) {
@@ -68,7 +73,9 @@ fn dress(
         let layer = if is_hero || enemy.is_some() { 2.0 } else { 1.0 };
         let place = Transform::from_translation(backdrop.position(tile).extend(layer));
         let mut entity = commands.entity(entity);
-        entity.insert((art.sprite(piece), place));
+        entity
+            .insert((Dressed, place))
+            .with_child(art.sprite(piece));
         if is_hero {
             entity.with_child((
                 Cloak,
@@ -91,7 +98,7 @@ fn undress(removed: On<Remove<Tile>>, mut commands: Commands) {
     commands
         .entity(removed.entity)
         .queue_silenced(|mut piece: EntityWorldMut| {
-            piece.remove::<Sprite>().despawn_children();
+            piece.remove::<Dressed>().despawn_children();
         });
 }
 

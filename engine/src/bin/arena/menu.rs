@@ -56,7 +56,7 @@ fn main_menu(mut commands: Commands) {
         padding: UiRect::top(px(150)),
         ..ui::screen()
     };
-    let help = "Clear three levels. Walk into an enemy to strike it.";
+    let help = "Clear each level. Walk into an enemy to strike it.";
     commands.spawn((
         below_title,
         DespawnOnExit(Screen::Menu),

@@ -56,11 +56,7 @@ pub fn panel() -> impl Bundle {
         border: UiRect::all(px(3)),
         ..default()
     };
-    (
-        node,
-        BackgroundColor(NIGHT.with_alpha(0.97)),
-        BorderColor::all(SLATE),
-    )
+    (node, BackgroundColor(NIGHT), BorderColor::all(SLATE))
 }
 
 /// A bar that is as full as the width of `filling` says.
