@@ -2,11 +2,13 @@
 //!
 //! `.ci/check-engine` runs it in each of its modes, with a time limit.
 
+mod assets;
 mod extract;
 mod game;
 mod probe;
 mod problems;
 mod quit;
+mod remote;
 mod render_scope;
 
 use std::{
@@ -69,6 +71,10 @@ fn play(render_app_is_scope: bool, quit: Quit) -> AppExit {
                 custom_layer: problems::watch_log,
                 ..default()
             })
+            .set(AssetPlugin {
+                file_path: concat!(env!("CARGO_MANIFEST_DIR"), "/../assets").into(),
+                ..default()
+            })
             .set(WindowPlugin {
                 // Small, because a CPU draws it.
                 primary_window: Some(Window {
@@ -78,7 +84,14 @@ fn play(render_app_is_scope: bool, quit: Quit) -> AppExit {
                 ..default()
             }),
     )
-    .add_plugins((ToorPlugin, game::plugin, extract::plugin, quit))
+    .add_plugins((
+        ToorPlugin,
+        game::plugin,
+        extract::plugin,
+        assets::plugin,
+        remote::plugin,
+        quit,
+    ))
     .add_systems(Startup, assert_pipelined);
     if render_app_is_scope {
         app.add_plugins(render_scope::plugin);

@@ -8,7 +8,7 @@ use std::{
 use crate::problems;
 
 /// How many different instances a reader must see, to show that it runs and follows resets.
-const INSTANCES_PER_READER: usize = 5;
+pub const INSTANCES_PER_READER: usize = 5;
 
 /// A static, so that it can be checked after the app is gone.
 static LEDGER: Mutex<Ledger> = Mutex::new(Ledger {
