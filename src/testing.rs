@@ -1,5 +1,7 @@
 //! Fakes and waiting, for tests in a headless app. See [the guide to testing](crate::guide::testing).
 
+mod event_loop;
+
 use crate::container::Layer;
 use crate::ecs::{Immediate, Target, ToorWorldExt, Verb};
 use crate::error::{ServiceId, ToorError};
@@ -8,6 +10,8 @@ use bevy_app::App;
 use bevy_platform::time::Instant;
 use std::{fmt, thread, time::Duration};
 use thiserror::Error;
+
+const DEFAULT_LIMIT: Duration = Duration::from_secs(10);
 
 /// Puts fakes over services, on `App`, `World` and `Commands`.
 ///
@@ -56,11 +60,13 @@ pub trait UpdateUntilReadyExt: Immediate {
     /// Updates the app at least once, and until every service that
     /// [`ServiceProgress`](crate::ServiceProgress) counts is ready.
     ///
+    /// In a browser no task can run while this does, so use [`until_ready`](Self::until_ready).
+    ///
     /// # Errors
     ///
     /// As soon as one of them has failed, or after 10 seconds.
     fn update_until_ready(&mut self) -> Result<(), ReadyError> {
-        self.update_until_ready_within(Duration::from_secs(10))
+        self.update_until_ready_within(DEFAULT_LIMIT)
     }
 
     /// Like [`update_until_ready`](Self::update_until_ready), with another time-out.
@@ -69,25 +75,75 @@ pub trait UpdateUntilReadyExt: Immediate {
     ///
     /// As soon as a service has failed, or after `limit`.
     fn update_until_ready_within(&mut self, limit: Duration) -> Result<(), ReadyError>;
+
+    /// The async form of [`update_until_ready`](Self::update_until_ready).
+    ///
+    /// Between frames it yields to the browser's event loop, or on other targets to the executor
+    /// that polls it, so that their timers and requests can finish.
+    ///
+    /// ```
+    /// # use bevy_app::prelude::*;
+    /// use bevy_toor::{prelude::*, testing::*};
+    ///
+    /// struct Motd(&'static str);
+    ///
+    /// # bevy_tasks::block_on(async {
+    /// let mut app = App::new();
+    /// app.add_plugins(ToorPlugin)
+    ///     .add_services(Singleton::<Motd>::lazy_async(|| async { Motd("welcome") }).preload());
+    ///
+    /// app.until_ready().await?;
+    /// assert_eq!(app.services().get::<Motd>()?.0, "welcome");
+    /// # Ok::<(), bevy_ecs::error::BevyError>(())
+    /// # }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As soon as a service has failed, or after 10 seconds.
+    fn until_ready(&mut self) -> impl Future<Output = Result<(), ReadyError>> {
+        self.until_ready_within(DEFAULT_LIMIT)
+    }
+
+    /// Like [`until_ready`](Self::until_ready), with another time-out.
+    ///
+    /// # Errors
+    ///
+    /// As soon as a service has failed, or after `limit`.
+    fn until_ready_within(
+        &mut self,
+        limit: Duration,
+    ) -> impl Future<Output = Result<(), ReadyError>>;
 }
 
 impl UpdateUntilReadyExt for App {
     fn update_until_ready_within(&mut self, limit: Duration) -> Result<(), ReadyError> {
         let start = Instant::now();
-        loop {
-            self.update();
-            let container = self.services().container;
-            let progress = container.progress();
-            if progress.pending + progress.failed == 0 {
-                return Ok(());
-            }
-            if progress.failed > 0 || start.elapsed() >= limit {
-                let (failed, waiting) = container.unfinished();
-                return Err(ReadyError { failed, waiting });
-            }
+        while !update(self, start, limit)? {
             thread::yield_now();
         }
+        Ok(())
     }
+
+    async fn until_ready_within(&mut self, limit: Duration) -> Result<(), ReadyError> {
+        let start = Instant::now();
+        while !update(self, start, limit)? {
+            event_loop::yield_now().await;
+        }
+        Ok(())
+    }
+}
+
+/// Runs one frame, and returns whether loading is done.
+fn update(app: &mut App, start: Instant, limit: Duration) -> Result<bool, ReadyError> {
+    app.update();
+    let container = app.services().container;
+    let progress = container.progress();
+    if progress.failed > 0 || progress.pending > 0 && start.elapsed() >= limit {
+        let (failed, waiting) = container.unfinished();
+        return Err(ReadyError { failed, waiting });
+    }
+    Ok(progress.pending == 0)
 }
 
 /// Why [`update_until_ready`](UpdateUntilReadyExt::update_until_ready) gave up.
