@@ -4,6 +4,11 @@
 
 use crate::{Recipes, container::Batch};
 
+const WEB_HINT: &str = match cfg!(target_family = "wasm") {
+    true => "; on the web, build a library with `codegen-units = 1` and call something in it",
+    false => "",
+};
+
 /// Returns the [`Recipes`] of every struct that derives [`Service`](macro@crate::Service) in the
 /// calling crate, or in the given modules and crates.
 ///
@@ -50,7 +55,8 @@ use crate::{Recipes, container::Batch};
 ///   within a module as written.
 /// - Generic structs are left out. Register each with its parameters: `Cache::<Mesh>::recipe()`.
 ///
-/// It is built on [`inventory`](https://docs.rs/inventory), whose notes on WebAssembly apply.
+/// It is built on [`inventory`](https://docs.rs/inventory). On the web, the services of a library
+/// [need a setting](crate::guide::web#discovering-services-in-a-library) to be found.
 #[macro_export]
 macro_rules! discover {
     () => {
@@ -136,7 +142,7 @@ pub fn discover(caller: &str, paths: &[&[&str]]) -> impl Recipes + use<> {
         if !found.iter().any(|entry| entry.is_in(&module)) {
             log::warn!(
                 "`discover!` in `{caller}` found no service in `{}`: name the module that defines \
-                 the structs, not a re-export, and register generic ones with `recipe()`",
+                 the structs, not a re-export, and register generic ones with `recipe()`{WEB_HINT}",
                 module.join("::"),
             );
         }

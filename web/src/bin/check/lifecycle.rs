@@ -39,7 +39,8 @@ impl Journal {
 
 pub async fn discover_finds_services() {
     let mut app = app();
-    app.add_services(discover!(crate, bevy_toor_web));
+    dependency::plugin();
+    app.add_services(discover!(crate, dependency));
     let report = app.services().report();
     let mut found = Vec::from_iter(report.iter().map(|it| it.id.to_string()));
     found.sort();
