@@ -18,6 +18,10 @@ use shuttle::sync::{Condvar, Mutex, MutexGuard};
 #[cfg(not(test))]
 use std::sync::{Condvar, Mutex, MutexGuard};
 
+/// Whether [`Locked::wait`] may be called. A browser has one thread, which panics if it is put to
+/// sleep, and runs its tasks only after the frame has returned.
+pub(super) const CAN_WAIT: bool = !cfg!(target_arch = "wasm32");
+
 /// The services of one app.
 #[derive(derive_more::Debug)]
 #[debug("Container {{ .. }}")]

@@ -177,7 +177,10 @@ impl<'a> Resolver<'a> {
                 Ok(Step::Build(construction)) => return ControlFlow::Continue(construction),
                 Ok(Step::Done(instance)) => break Ok(instance),
                 Err(error) => break Err(error),
-                Ok(Step::WaitForTeardown) if is_late() => break Err(ToorError::disposing(id)),
+                Ok(Step::WaitForTeardown) if !CAN_WAIT || is_late() => {
+                    break Err(ToorError::disposing(id));
+                }
+                Ok(Step::WaitForBuild) if !CAN_WAIT => break Err(ToorError::not_ready(id)),
                 Ok(Step::WaitForBuild) if is_late() && !mem::replace(&mut has_warned, true) => {
                     log::warn!(
                         "still waiting for another thread to build `{id}`: if its constructor waits for \

@@ -1,7 +1,7 @@
 //! The one teardown that waits, since there may be no later: for other threads, and for async hooks.
 
 use super::{MainWorld, async_hooks, dispose, finish_disposal};
-use crate::container::{NodeKey, graph::Graph, lock::Locked, parts::*, thread::Thread};
+use crate::container::{NodeKey, graph::Graph, lock::*, parts::*, thread::Thread};
 use crate::error::Cause;
 use bevy_platform::{collections::HashSet, time::Instant};
 use bevy_tasks::AsyncComputeTaskPool;
@@ -16,9 +16,6 @@ const HOOK_POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// How many steps this thread's own tasks take between two looks.
 const TASK_TICKS: usize = 256;
-
-/// A browser runs its tasks only after the frame has returned.
-const CAN_WAIT: bool = !cfg!(target_arch = "wasm32");
 
 /// Gives the worlds that are running on other threads time to finish their frame.
 pub(super) fn wait_for_frames(graph: &mut Locked) {
