@@ -6,7 +6,7 @@
 use super::finish_disposal;
 use crate::container::{Hook, Instance, Registration, SlotKey};
 use crate::container::{graph::Graph, parts::*};
-use crate::error::{Cause, ServiceId, span};
+use crate::error::{Cause, ServiceId, ToorError, span};
 use crate::sync::MutexExt;
 use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
 use std::{future::poll_fn, sync::Arc};
@@ -44,7 +44,15 @@ pub(super) fn spawn(
             }
         }
         failures.extend(Cause::catch(|| drop((shared, recipe))).err());
-        *result.locked() = Some(failures);
+        // The exit may have stopped listening, as it always does in a browser.
+        if Arc::strong_count(&result) == 1 {
+            for cause in failures {
+                let service = id.clone();
+                log::error!("{}", ToorError::DisposeFailed { service, cause });
+            }
+        } else {
+            *result.locked() = Some(failures);
+        }
     };
     AsyncComputeTaskPool::get_or_init(pool).spawn(task).detach();
     Some(outcome)
