@@ -15,6 +15,7 @@ const TYPES = { ".html": "text/html", ".js": "text/javascript", ".wasm": "applic
 
 // The failures that the checks ask for. The browser logs an error for each, and no other is allowed.
 const REFUSALS = [
+  { path: /^\/busy\.txt$/, status: 503, times: 1 },
   { path: /^\/assets\/game\.missing\.toml$/i, status: 404, times: Infinity },
   { path: /^\/assets\/game\.forbidden\.toml$/i, status: 403, times: Infinity },
 ];

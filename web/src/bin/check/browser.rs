@@ -1,8 +1,9 @@
 //! What the checks need from the browser. None of these futures is `Send`.
 
 use bevy_ecs::error::Result;
-use js_sys::Promise;
+use js_sys::{Function, Promise};
 use log::{LevelFilter, Log, Metadata, Record};
+use std::cell::Cell;
 use wasm_bindgen::JsValue;
 use wasm_bindgen_futures::JsFuture;
 use web_sys::{Response, console};
@@ -42,6 +43,16 @@ pub fn log_warnings_as_errors() {
     log::set_max_level(LevelFilter::Warn);
 }
 
+/// Returns the next warning or error, which then does not go to the console.
+pub async fn next_log_line() -> String {
+    let line = Promise::new(&mut |resolve, _| LISTENER.set(Some(resolve)));
+    JsFuture::from(line).await.unwrap().as_string().unwrap()
+}
+
+thread_local! {
+    static LISTENER: Cell<Option<Function>> = const { Cell::new(None) };
+}
+
 struct Console;
 
 impl Log for Console {
@@ -50,7 +61,11 @@ impl Log for Console {
     }
 
     fn log(&self, record: &Record) {
-        console::error_1(&format!("{} {}", record.level(), record.args()).into());
+        let line = format!("{} {}", record.level(), record.args()).into();
+        match LISTENER.take() {
+            Some(listener) => _ = listener.call1(&JsValue::NULL, &line),
+            None => console::error_1(&line),
+        }
     }
 
     fn flush(&self) {}

@@ -5,6 +5,7 @@ use bevy_asset::AssetPlugin;
 use bevy_ecs::prelude::*;
 use bevy_toor::{prelude::*, testing::*};
 use serde::Deserialize;
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::{sync::Arc, time::Duration};
 
 struct Url(&'static str);
@@ -60,6 +61,24 @@ pub async fn factory_fetches_a_file() {
     let create = |factory: AsyncFactory<Motd, &'static str>| factory.create_with("motd.txt");
     let motd = app.world_mut().run_system_cached(create).unwrap();
     assert_eq!(motd.await.unwrap().0, "welcome\n");
+}
+
+pub async fn retry_follows_a_503() {
+    let (mut app, attempts) = (app(), Arc::new(AtomicU32::new(0)));
+    let attempt = |attempts: Arc<AtomicU32>| async move {
+        attempts.fetch_add(1, Ordering::Relaxed);
+        // The server answers 503 the first time.
+        browser::fetch("busy.txt").await.map(Motd)
+    };
+    app.add_services((
+        Singleton::<AtomicU32>::value(attempts.clone()),
+        Singleton::<Motd>::lazy_async(attempt)
+            .retry([Duration::from_millis(20); 3])
+            .preload(),
+    ));
+    app.until_ready().await.unwrap();
+    assert_eq!(app.world().resource::<Singleton<Motd>>().0, "at last\n");
+    assert_eq!(attempts.load(Ordering::Relaxed), 2);
 }
 
 pub async fn reset_drops_a_request_that_is_under_way() {

@@ -22,13 +22,17 @@ fn main() {
             loading::constructor_fetches_a_file,
             loading::constructor_awaits_another_service,
             loading::factory_fetches_a_file,
+            loading::retry_follows_a_503,
             loading::reset_drops_a_request_that_is_under_way,
             loading::constructor_times_out,
             loading::until_ready_times_out,
             loading::options_load_with_and_without_an_overlay,
             lifecycle::discover_finds_services,
             lifecycle::state_change_disposes_a_scope,
+            lifecycle::async_hook_keeps_its_dependencies_alive,
             lifecycle::exit_disposes_dependents_first,
+            lifecycle::exit_and_drop_do_not_wait_for_an_async_hook,
+            lifecycle::async_hook_that_fails_after_the_exit_is_logged,
         }
         browser::print("passed");
     });
