@@ -34,14 +34,13 @@ fn main() -> Result<AppExit> {
         .register_asset_loader(HeightMapLoader)
         .insert_state(Screen::Playing)
         .insert_resource(MapFile(file))
-        .add_scope(Scope::new(Level).active_in(Screen::Playing))
         .add_services((
             ManagedResource::<LevelAssets>::from_system(LevelAssets::load)
                 .wait_for_assets()
-                .in_scope(Level),
+                .in_state(Screen::Playing),
             Singleton::<Terrain>::from_system(Terrain::build)
                 .on_dispose(|_| println!("the terrain is gone"))
-                .in_scope(Level),
+                .in_state(Screen::Playing),
         ))
         .add_systems(
             Update,
@@ -56,9 +55,6 @@ enum Screen {
     Playing,
     Credits,
 }
-
-#[derive(AppLabel, Clone, Debug, PartialEq, Eq, Hash)]
-struct Level;
 
 #[derive(Resource, VisitAssetDependencies)]
 struct LevelAssets {
