@@ -1,5 +1,6 @@
 //! What the locator does in each frame of the main world. An idle frame only reads flags.
 
+pub(super) mod early;
 pub(super) mod exit;
 mod hooks;
 pub(super) mod lazy_init;
@@ -72,7 +73,7 @@ impl Drop for Runtime {
 
 /// Makes a world the main one, with a new container.
 pub(super) fn install(world: &mut World) {
-    let container = Arc::new(Container::new());
+    let container = early::take_container(world);
     world.insert_resource(Runtime {
         container: container.clone(),
         handler: world.fallback_error_handler(),

@@ -137,17 +137,11 @@ impl<T: Target> ToorExt for T {}
 pub trait ToorWorldExt: Immediate {
     /// Returns a clone of the world's [`Services`].
     ///
-    /// # Panics
-    ///
-    /// If neither [`ToorPlugin`](crate::ToorPlugin) nor a service has been added yet. A plugin that
-    /// may come first can write `app.add_services(()).services()`, which never panics.
-    #[track_caller]
+    /// It can be taken before [`ToorPlugin`](crate::ToorPlugin) or any recipe is added, and sees
+    /// them once they are. A sub-app has the app's services only once it is a [`Scope`].
     fn services(&self) -> Services {
         let services = self.home().get_resource::<Services>().cloned();
-        services.expect(
-            "`services()` was called before anything was added: call `add_plugins(ToorPlugin)` \
-             first, or write `add_services(()).services()`",
-        )
+        services.unwrap_or_else(|| frame::early::services(self.home()))
     }
 
     /// Registers one recipe, and returns its handle: a [`Locator`](crate::Locator) for a singleton

@@ -102,13 +102,16 @@ fn create_refuses_what_is_no_factory_without_arguments() {
 #[test]
 fn services_before_the_plugin() {
     let mut app = app_without_plugin();
-    let fix = "add_services(()).services()";
-    assert_says(panic_message(|| app.services()), &[fix]);
+    let (first, second) = (app.services(), app.world().services());
+    let of_another_app = App::new().services();
+    assert_error!(first.get::<Db>(), NotRegistered, "Db");
 
-    let services = app.add_services(()).services();
     app.add_plugins(ToorPlugin)
-        .add_services(Singleton::<Db>::value(Db(1)));
-    assert_eq!(services.get::<Db>().unwrap().0, 1);
+        .add_services(Singleton::<Db>::lazy(|| Db(1)));
+    let db = app.services().get::<Db>().unwrap();
+    assert!(Arc::ptr_eq(&db, &first.get::<Db>().unwrap()));
+    assert!(Arc::ptr_eq(&db, &second.get::<Db>().unwrap()));
+    assert!(!of_another_app.contains::<Db>());
 }
 
 #[test]

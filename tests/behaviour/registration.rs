@@ -22,7 +22,6 @@ fn missing_plugin_is_logged_and_nothing_is_lost() {
 
     World::new().add_services(journal.db());
     assert_one_says(warnings(), &["add_plugins(ToorPlugin)"]);
-    assert_says(panic_message(|| App::new().services()), &["ToorPlugin"]);
 }
 
 #[test]
