@@ -210,3 +210,22 @@ fn rebuild_is_retried() {
     assert_eq!(journal.take(), "?Db +Db ?Db ?Db +Db -Db");
     assert_none(errors());
 }
+
+#[test]
+fn override_of_an_indirect_dependency_does_not_wait_for_a_rebuild() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (sender, receiver) = async_channel::unbounded();
+    let clock = Singleton::<Clock>::lazy_async(move |_: Arc<Repo>| {
+        let receiver = receiver.clone();
+        async move { receiver.recv().await.map(|()| Clock) }
+    });
+    sender.try_send(()).unwrap();
+    let clock = clock.keep_while_rebuilding().preload();
+    app.add_services((journal.db(), journal.repo(), clock));
+    app.update_until_ready().unwrap();
+    let old = Arc::downgrade(&app.read::<Db>());
+    app.reset_service::<Db>();
+    assert!(app.shows::<Clock>());
+    app.override_services(Singleton::<Db>::value(Db(5)));
+    assert!(!app.shows::<Clock>() && old.upgrade().is_none());
+}

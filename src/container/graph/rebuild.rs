@@ -5,6 +5,7 @@
 
 use super::Graph;
 use crate::container::{NodeKey, ServiceModifier, SlotKey, parts::*};
+use bevy_platform::collections::HashSet;
 
 impl Graph {
     /// Whether the node stays readable through a reset.
@@ -21,14 +22,7 @@ impl Graph {
 
     /// Has the node's replacement built, from the start if that was under way.
     pub fn begin_rebuild(&mut self, old: NodeKey) {
-        // Its edges will lead to detached nodes, which an override no longer finds. So watch the ids.
-        for dependency in self.instances[old].dependencies.clone() {
-            let id = self
-                .instances
-                .get(dependency)
-                .map(|it| it.read_as().clone());
-            id.inspect(|id| self.instances.watch(old, id));
-        }
+        self.watch_dependencies(old);
         let node = &self.instances[old];
         let rebuild = self.rebuild_of(old).unwrap_or_else(|| {
             let id = node.id.clone();
@@ -37,6 +31,21 @@ impl Graph {
         self.slots.set_rebuild(node.slot, Some(rebuild));
         self.want(rebuild, Demand::Wanted);
         self.renew(rebuild);
+    }
+
+    /// Has the node, and all that it was built from, watch the ids that they read. Their edges will
+    /// lead to detached nodes, which an override or a removal no longer finds.
+    fn watch_dependencies(&mut self, key: NodeKey) {
+        let (mut readers, mut reached) = (vec![key], HashSet::new());
+        while let Some(reader) = readers.pop() {
+            for dependency in self.instances[reader].dependencies.clone() {
+                if let Some(node) = self.instances.get(dependency) {
+                    let id = node.read_as().clone();
+                    self.instances.watch(reader, &id);
+                    readers.extend(reached.insert(dependency).then_some(dependency));
+                }
+            }
+        }
     }
 
     /// Returns the node that this slot's instance is to replace.
