@@ -201,3 +201,19 @@ fn report_has_a_row_for_the_wrapper() {
     let wrapper = report.iter().find(|it| it.kind == ServiceKind::Decorator);
     assert!(wrapper.unwrap().dependencies[0].0.is::<Db>());
 }
+
+#[cfg(feature = "state")]
+#[test]
+fn main_world_sees_the_wrapper_of_a_state_while_that_lasts() {
+    use crate::game_states::*;
+    let (mut app, journal) = game();
+    let wrapper = digit(2).on_dispose(journal.hook("-2"));
+    app.add_services((journal.db(), wrapper.in_state(Screen::Playing)));
+    app.update();
+    assert_eq!(app.read::<Db>().0, 1);
+    go(&mut app, Screen::Playing);
+    assert_eq!(app.read::<Db>().0, 12);
+    go(&mut app, Screen::Menu);
+    assert_eq!((app.read::<Db>().0, journal.take()), (1, "+Db -2".into()));
+    assert_none(errors());
+}

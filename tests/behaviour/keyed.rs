@@ -260,3 +260,21 @@ fn key_that_only_a_sub_app_reads_counts_as_used() {
     (0..3).for_each(|_| app.update());
     assert_eq!(journal.take(), "+Db +1");
 }
+
+#[cfg(feature = "state")]
+#[test]
+fn keys_of_a_state_go_when_it_ends() {
+    use crate::game_states::*;
+    let (mut app, journal) = game();
+    app.add_services((journal.db(), chunks(&journal).in_state(Screen::Playing)));
+    app.add_systems(OnEnter(Screen::Playing), |chunks: Keyed<Chunk, u32>| {
+        [1, 2, 1].iter().for_each(|key| drop(chunks.get(key)));
+    });
+    app.update();
+    for visit in ["+Db +1 +2 -2 -1", "+1 +2 -2 -1"] {
+        go(&mut app, Screen::Playing);
+        go(&mut app, Screen::Menu);
+        assert_eq!(journal.take(), visit);
+    }
+    assert_none(errors());
+}
