@@ -1,0 +1,252 @@
+//! The life of each instance: when it may be read, and when it may and must be disposed.
+
+use std::ops::Index;
+
+use super::{Verdict, ensure};
+use crate::{journal::*, script::*};
+
+pub struct Instances<'a> {
+    script: &'a Script,
+    all: Vec<Instance>,
+    frame: usize,
+    /// The instances that this step has to take from the readers.
+    outgoing: Vec<Serial>,
+    is_quitting: bool,
+}
+
+pub struct Instance {
+    pub source: Source,
+    /// For a wrapper, the first is what it wraps.
+    pub dependencies: Vec<Serial>,
+    stage: Stage,
+    /// Whether it got `None` for a service.
+    lacks_one: bool,
+    /// Whether a step has named it.
+    is_reset: bool,
+    /// Whether a step that is over has taken it from the readers.
+    is_outdated: bool,
+    is_held: bool,
+    /// The last frame in or after which it was read or held.
+    used_in: usize,
+    was_read: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+enum Stage {
+    Building,
+    Built,
+    InAsyncHook,
+    Disposed,
+    Dropped,
+}
+
+impl Index<Serial> for Instances<'_> {
+    type Output = Instance;
+
+    fn index(&self, serial: Serial) -> &Instance {
+        &self.all[serial]
+    }
+}
+
+impl<'a> Instances<'a> {
+    pub fn new(script: &'a Script) -> Self {
+        Self {
+            script,
+            all: Vec::new(),
+            frame: 0,
+            outgoing: Vec::new(),
+            is_quitting: false,
+        }
+    }
+
+    pub fn follow(&mut self, event: &Event) -> Verdict {
+        let specs = &self.script.services;
+        match *event {
+            Event::Frame => self.frame += 1,
+            Event::Reset(id, key) => {
+                let is_named = |it: Source| it.id == id && key.is_none_or(|key| key == it.key);
+                self.reset(true, is_named);
+            }
+            Event::Rewire(id) => self.reset(false, |it| it.id == id),
+            Event::EndScope(home) => {
+                let ends = |other| home == Home::Root || home == other;
+                self.reset(false, |it| match it.role {
+                    Role::Wrapper(index) => ends(specs[it.id].wrappers[index].home),
+                    _ => ends(specs[it.id].home),
+                });
+            }
+            Event::StepEnded(..) => {
+                for serial in self.outgoing.drain(..) {
+                    self.all[serial].is_outdated = true;
+                }
+            }
+            Event::Quit => self.is_quitting = true,
+            Event::Hold(serial) => self.all[serial].is_held = true,
+            Event::Release => {
+                for instance in self.all.iter_mut().filter(|it| it.is_held) {
+                    (instance.is_held, instance.used_in) = (false, self.frame);
+                }
+            }
+            Event::Started(serial, source) => self.start(serial, source)?,
+            Event::Read(_, _, Ok(serial)) => self.read(serial)?,
+            Event::Got(serial, dependency) => {
+                self.read(dependency)?;
+                self.all[serial].dependencies.push(dependency);
+            }
+            Event::GotNone(serial) => self.all[serial].lacks_one = true,
+            Event::Built(serial) => self.advance(serial, Stage::Building, Stage::Built)?,
+            Event::Disposed(serial) => self.dispose(serial)?,
+            Event::AsyncHookEnded(serial) => {
+                self.advance(serial, Stage::InAsyncHook, Stage::Disposed)?;
+            }
+            Event::Dropped(serial) if self[serial].stage == Stage::Building => {
+                self.all[serial].stage = Stage::Dropped;
+            }
+            Event::Dropped(serial) => self.advance(serial, Stage::Disposed, Stage::Dropped)?,
+            Event::FrameEnded => self.check_unused_are_freed()?,
+            Event::Settled(None) => self.check_disposed_are_released()?,
+            Event::Recovered => self.check_all_are_current()?,
+            Event::AppDropped => {
+                let left = self.find(|it| it.stage != Stage::Dropped);
+                ensure!(left.is_empty(), "{left:?} have outlived the app");
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn find(&self, is_wanted: impl Fn(&Instance) -> bool) -> Vec<Serial> {
+        let serials = 0..self.all.len();
+        serials.filter(|&it| is_wanted(&self[it])).collect()
+    }
+
+    fn dependents(&self, serial: Serial) -> Vec<Serial> {
+        self.find(|it| it.dependencies.contains(&serial))
+    }
+
+    fn is_real(&self, source: Source, kind: Kind) -> bool {
+        source.role == Role::Real && self.script.services[source.id].kind == kind
+    }
+
+    fn advance(&mut self, serial: Serial, from: Stage, to: Stage) -> Verdict {
+        let stage = self[serial].stage;
+        ensure!(stage == from, "#{serial} went from {stage:?} to {to:?}");
+        self.all[serial].stage = to;
+        Ok(())
+    }
+
+    /// The named instances go, with all that was built from them.
+    fn reset(&mut self, spares_kept: bool, is_named: impl Fn(Source) -> bool) {
+        let mut next = self.find(|it| it.stage <= Stage::Built && is_named(it.source));
+        // A wrapper goes only if what it wraps does.
+        next.retain(|&it| !(spares_kept && matches!(self[it].source.role, Role::Wrapper(_))));
+        next.iter().for_each(|&it| self.all[it].is_reset = true);
+        while let Some(serial) = next.pop() {
+            let is_spared = spares_kept && self.is_real(self[serial].source, Kind::Kept);
+            if !is_spared && !self.outgoing.contains(&serial) {
+                self.outgoing.push(serial);
+                next.extend(self.dependents(serial));
+            }
+        }
+    }
+
+    fn start(&mut self, serial: Serial, source: Source) -> Verdict {
+        let spec = &self.script.services[source.id];
+        let is_wrapper = matches!(source.role, Role::Wrapper(_));
+        for old in self.find(|it| it.source == source && !is_wrapper) {
+            let stage = self[old].stage;
+            // A dependent that is kept, or has an async hook, can hold an old instance back.
+            let may_overlap = match stage {
+                _ if self.is_real(source, Kind::Kept) => stage != Stage::Building,
+                Stage::Building => false,
+                Stage::Built => !self.dependents(old).is_empty(),
+                Stage::InAsyncHook => source.role == Role::Fake || !spec.waits(),
+                Stage::Disposed | Stage::Dropped => true,
+            };
+            ensure!(may_overlap, "#{serial} starts while #{old} is {stage:?}");
+        }
+        self.all.push(Instance {
+            source,
+            dependencies: Vec::new(),
+            stage: Stage::Building,
+            lacks_one: false,
+            is_reset: false,
+            is_outdated: false,
+            is_held: false,
+            used_in: self.frame,
+            was_read: false,
+        });
+        Ok(())
+    }
+
+    fn read(&mut self, serial: Serial) -> Verdict {
+        let Instance { source, stage, .. } = self[serial];
+        ensure!(stage == Stage::Built, "#{serial} is read while {stage:?}");
+        ensure!(!self[serial].is_outdated, "#{serial} is read after a reset");
+        let is_wrapper = matches!(source.role, Role::Wrapper(_));
+        let mut newer = self.all[serial + 1..].iter();
+        let is_replaced = newer.any(|it| it.source == source && it.was_read);
+        ensure!(
+            is_wrapper || !is_replaced,
+            "#{serial} is read after its successor"
+        );
+        let instance = &mut self.all[serial];
+        (instance.was_read, instance.used_in) = (true, self.frame);
+        Ok(())
+    }
+
+    fn dispose(&mut self, serial: Serial) -> Verdict {
+        let source = self[serial].source;
+        let spec = &self.script.services[source.id];
+        let has_async_hook = match source.role {
+            Role::Wrapper(index) => spec.wrappers[index].async_hook,
+            _ => spec.async_hook,
+        };
+        match has_async_hook {
+            true => self.advance(serial, Stage::Built, Stage::InAsyncHook)?,
+            false => self.advance(serial, Stage::Built, Stage::Disposed)?,
+        }
+        let mut users = self.dependents(serial);
+        users.retain(|&it| self[it].stage < Stage::Disposed);
+        ensure!(users.is_empty(), "#{serial} is disposed before {users:?}");
+        let is_unused = self.is_real(source, Kind::WhileUsed) && !self[serial].is_held;
+        let has_cause = self.is_quitting || is_unused || self.is_stale(serial);
+        ensure!(has_cause, "#{serial} is disposed for no reason");
+        Ok(())
+    }
+
+    /// Whether it, or something that it was built from, was reset or lacks an optional service.
+    fn is_stale(&self, serial: Serial) -> bool {
+        let instance = &self[serial];
+        let mut dependencies = instance.dependencies.iter();
+        instance.is_reset || instance.lacks_one || dependencies.any(|&it| self.is_stale(it))
+    }
+
+    fn check_unused_are_freed(&self) -> Verdict {
+        let is_idle = |it: &Instance| {
+            let is_unused = !it.is_held && it.used_in < self.frame;
+            it.stage == Stage::Built && self.is_real(it.source, Kind::WhileUsed) && is_unused
+        };
+        let mut idle = self.find(is_idle);
+        idle.retain(|&it| self.dependents(it).is_empty());
+        ensure!(idle.is_empty(), "nobody uses {idle:?}, but they stay");
+        Ok(())
+    }
+
+    fn check_disposed_are_released(&self) -> Verdict {
+        let is_unfinished = |it: &Instance| ![Stage::Built, Stage::Dropped].contains(&it.stage);
+        // What the driver holds keeps its dependencies from being dropped too.
+        let holds_any = self.all.iter().any(|it| it.is_held);
+        let left = self.find(|it| is_unfinished(it) && !(holds_any && it.stage == Stage::Disposed));
+        ensure!(left.is_empty(), "{left:?} are neither in use nor dropped");
+        Ok(())
+    }
+
+    /// Once nothing fails or waits, no reason is left to keep an old instance.
+    fn check_all_are_current(&self) -> Verdict {
+        let mut stale = self.find(|it| it.stage == Stage::Built);
+        stale.retain(|&it| self.is_stale(it));
+        ensure!(stale.is_empty(), "{stale:?} were never replaced");
+        Ok(())
+    }
+}
