@@ -11,7 +11,7 @@ mod reset;
 
 pub(crate) use self::reset::When;
 pub(super) use self::reset::scopes_meant_by;
-use crate::container::{Hook, Instance, NodeKey, Registration, ScopeKey, SlotKey};
+use crate::container::{Hook, Instance, NodeKey, Readable, Registration, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
 use crate::error::{Cause, ScopeName, ServiceId, ToorError, span};
 use std::sync::Arc;
@@ -37,6 +37,8 @@ pub(crate) struct Disposal {
     pub instance: Option<Instance>,
     /// Whether it is still the instance that its slot gives out.
     pub current: bool,
+    /// This instance and its dependencies, where a look-up would give others or none.
+    pub hidden: Vec<Readable>,
 }
 
 impl Container {
@@ -138,6 +140,9 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
             registration: node.recipe.clone(),
             instance: node.instance().filter(|_| is_owned).cloned(),
             current: graph.is_attached(key),
+            hidden: with_hooks
+                .as_ref()
+                .map_or(Vec::new(), |_| hidden(graph, key)),
         };
         let withdraw = || world.withdraw(&{ disposal }, &mut failures);
         let outcome = graph.unlocked(|| Cause::catch(withdraw));
@@ -174,6 +179,26 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
         }
         None => finish_disposal(graph, key, is_owned, failures, unused),
     }
+}
+
+/// Returns the instances, of the node and its dependencies, that were replaced or never published.
+fn hidden(graph: &Graph, key: NodeKey) -> Vec<Readable> {
+    let keys = graph.instances[key].dependencies.iter().chain([&key]);
+    Vec::from_iter(keys.filter_map(|&key| {
+        let node = graph.instances.get(key)?;
+        let is_hidden = !graph.is_attached(key) || !node.is_ready();
+        let instance = node
+            .instance()
+            .filter(|_| is_hidden && node.id == node.recipe.id)?;
+        Some(Readable {
+            slot: node.slot,
+            scope: node.scope,
+            // No slot gets this far, so nothing takes it for the current instance.
+            version: u64::MAX,
+            registration: node.recipe.clone(),
+            instance: Some(instance.clone()),
+        })
+    }))
 }
 
 /// Takes out a node whose hooks have run. One that `had_instance` is announced.

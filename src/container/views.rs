@@ -6,13 +6,21 @@ use crate::error::{IdSet, Ids, ServiceId, ToorError};
 use std::sync::Arc;
 
 /// A service that can be read without waiting.
+#[derive(Clone)]
 pub(crate) struct Readable {
     pub slot: SlotKey,
     pub scope: ScopeKey,
     pub version: u64,
     pub registration: Arc<Registration>,
-    /// Only of a managed resource, whose value moves into the world.
+    /// Only of a managed resource, whose value moves into the world, and in a `Disposal`.
     pub instance: Option<Instance>,
+}
+
+impl Readable {
+    /// Returns the id by which readers ask for it.
+    pub fn id(&self) -> &ServiceId {
+        self.registration.wraps().unwrap_or(&self.registration.id)
+    }
 }
 
 impl Container {
@@ -144,6 +152,13 @@ impl Container {
         let slots = scopes.flat_map(|scope| graph.slots.in_scope(scope));
         let ids = slots.map(|slot| graph.read_as(slot));
         ids.filter(|id| id.text().is_none()).cloned().collect()
+    }
+
+    /// Returns the recipe of the service that a world means by `id`.
+    pub fn recipe_for(&self, view: ViewScope, id: &ServiceId) -> Option<Arc<Registration>> {
+        let mut graph = self.lock();
+        let slot = graph.find_for(view, id).ok()?;
+        graph.recipe(slot).cloned()
     }
 
     /// Returns the recipes that provide `id` in the root or a named scope, or why there are none.

@@ -1,5 +1,6 @@
 //! Instances as resources: keeps a world's resources and the container in step, both ways.
 
+mod loan;
 mod observers;
 mod sync;
 mod table;
@@ -9,7 +10,7 @@ use crate::ecs::{demand::Readers, view::WorldView};
 use crate::{recipe::Services, sync::MutexExt};
 use bevy_ecs::prelude::*;
 use std::sync::Arc;
-pub(crate) use {observers::*, sync::*, table::*};
+pub(crate) use {loan::*, observers::*, sync::*, table::*};
 
 /// Lets a world show the services of `scope`, where `None` means the main world.
 pub(super) fn install(world: &mut World, container: &Arc<Container>, scope: Option<ScopeKey>) {

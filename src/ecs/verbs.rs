@@ -246,7 +246,7 @@ pub(crate) fn install(world: &mut World) {
     }
 }
 
-type Action = dyn FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send;
+type Action = dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send;
 
 /// A change to the container, and what to make of its error where no caller takes one.
 #[derive(derive_more::Debug)]
@@ -263,6 +263,16 @@ impl Verb {
     #[track_caller]
     pub(crate) fn lenient(
         action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
+    ) -> Self {
+        Self::reading(|_, container, view| action(container, view))
+    }
+
+    /// Like [`lenient`](Self::lenient), for an action that reads the world too.
+    #[track_caller]
+    pub(crate) fn reading(
+        action: impl FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError>
+        + Send
+        + 'static,
     ) -> Self {
         Self {
             action: Box::new(action),
@@ -352,7 +362,7 @@ impl Immediate for World {
         install(self);
         let view = self.resource::<WorldView>();
         let scope = view.scope;
-        (verb.action)(&view.container, scope)?;
+        (verb.action)(self, &view.container, scope)?;
         verb.then.inspect(|step| step(self, scope));
         if verb.is_strict {
             frame::note_new_wiring(self);

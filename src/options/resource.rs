@@ -175,12 +175,30 @@ fn follow(world: &mut World) {
     }
 }
 
+impl Source {
+    fn of(recipe: &Registration) -> Option<Self> {
+        recipe
+            .steps
+            .iter()
+            .find_map(|it| it.downcast_ref())
+            .copied()
+    }
+}
+
+/// Returns a copy of the resource that the options follow, if they do and the world has it.
+pub(super) fn read_source(world: &World, view: ViewScope, id: &ServiceId) -> Option<Instance> {
+    let recipe = container(world).recipe_for(view, id)?;
+    (Source::of(&recipe)
+        .filter(|_| view == ViewScope::Main)?
+        .read)(world)
+}
+
 /// Writes options that have just been set to their resource, if they have one.
 pub(super) fn write_back(world: &mut World, view: ViewScope, id: &ServiceId) {
     let container = container(world).clone();
     if view == ViewScope::Main
         && let Ok(Some(found)) = container.look(view, id, |_| Demand::None)
-        && let Some(&source) = (found.registration.steps.iter()).find_map(|it| it.downcast_ref())
+        && let Some(source) = Source::of(&found.registration)
     {
         let follower = Follower::new(source, &found.registration, found.scope, found.version);
         follower.write(world, container.built(found.slot));

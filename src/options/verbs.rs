@@ -1,8 +1,9 @@
-use super::{Options, resource::write_back};
+use super::{Options, resource::read_source, resource::write_back};
 use crate::container::{Container, ViewScope};
 use crate::ecs::{Immediate, Target, Verb};
 use crate::error::{ServiceId, ToorError};
-use crate::recipe::{Services, erase};
+use crate::recipe::{Services, erase, unerase};
+use bevy_ecs::world::World;
 use std::sync::Arc;
 
 /// Changes [`Options`], on `App`, `World` and `Commands`.
@@ -16,7 +17,9 @@ pub trait OptionsExt: Target {
     /// warning if the options are not registered.
     #[track_caller]
     fn set_options<T: Send + Sync + 'static>(&mut self, value: T) -> &mut Self {
-        self.submit(change::<T>(|container, view| set(container, view, value)))
+        self.submit(change::<T>(|_, container, view| {
+            set(container, view, value)
+        }))
     }
 
     /// Like [`set_options`](Self::set_options), with an edited copy of the current value.
@@ -27,10 +30,14 @@ pub trait OptionsExt: Target {
         &mut self,
         edit: impl FnOnce(&mut T) + Send + 'static,
     ) -> &mut Self {
-        self.submit(change::<T>(|container, view| {
-            let scope = container.lookup_scope(view, &ServiceId::of::<Options<T>>())?;
-            let services = Services::new(container.clone(), scope);
-            let mut value = T::clone(&*services.inject::<Options<T>>()?);
+        self.submit(change::<T>(|world, container, view| {
+            let id = ServiceId::of::<Options<T>>();
+            let services = Services::new(container.clone(), container.lookup_scope(view, &id)?);
+            // A resource that the options follow may be ahead of them.
+            let mut value = match read_source(world, view, &id) {
+                Some(resource) => T::clone(unerase::<T>(&resource)),
+                None => T::clone(&*services.inject::<Options<T>>()?),
+            };
             edit(&mut value);
             set(container, view, value)
         }))
@@ -45,7 +52,9 @@ pub trait OptionsExt: Target {
     where
         Self: Immediate,
     {
-        self.apply(change::<T>(|container, view| set(container, view, value)))
+        self.apply(change::<T>(|_, container, view| {
+            set(container, view, value)
+        }))
     }
 }
 
@@ -54,9 +63,9 @@ impl<T: Target> OptionsExt for T {}
 /// Returns a verb that changes the options `T`, and then the resource that they may follow.
 #[track_caller]
 fn change<T: 'static>(
-    action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
+    action: impl FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
 ) -> Verb {
-    Verb::lenient(action)
+    Verb::reading(action)
         .then(|world, view| write_back(world, view, &ServiceId::of::<Options<T>>()))
 }
 

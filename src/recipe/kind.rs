@@ -84,6 +84,9 @@ mod abilities {
         }
     }
 
+    /// The locator owns the instances, and each is an `Arc` of the service.
+    pub trait IsShared: Kind {}
+
     #[diagnostic::on_unimplemented(
         message = "this recipe has no one instance to build ahead of time",
         label = "a value is built already, and a factory, a keyed service or a decorator is built when it is read",
@@ -128,6 +131,8 @@ macro_rules! impl_abilities {
 impl_abilities! {
     CanDispose {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
     CanDispose {} for PerKey<T: ?Sized, K, N>, Wrapper<T: ?Sized, N>;
+    IsShared {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
+    IsShared {} for PerKey<T: ?Sized, K, N>, Wrapper<T: ?Sized, N>;
     CanName {} for Wrapper<T: ?Sized, N>;
     CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;

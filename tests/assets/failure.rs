@@ -97,3 +97,13 @@ fn without_the_asset_plugin_the_error_says_to_add_it() {
     let error = app.update_until_ready().unwrap_err().to_string();
     assert!(error.contains("add Bevy's `AssetPlugin`"), "{error}");
 }
+
+#[test]
+fn dispose_system_reads_a_value_that_never_appeared() {
+    let (mut game, (sender, disposals)) = (Game::new(&[]), std::sync::mpsc::channel());
+    let count = move |tiles: Res<Tiles>| sender.send(tiles.0.len()).unwrap();
+    game.add_services(tiles(&["a.txt"]).on_dispose_system(count).preload());
+    game.expect_failure(&["the asset `a.txt` failed to load"]);
+    assert_eq!(Vec::from_iter(disposals.try_iter()), [1]);
+    assert!(!game.world().contains_resource::<Tiles>());
+}

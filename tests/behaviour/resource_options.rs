@@ -108,3 +108,17 @@ fn managed_resource_can_be_followed() {
     app.set_options(Volume(3.0)).update();
     assert_eq!(journal.take(), "1 2 3");
 }
+
+#[test]
+fn edit_starts_from_the_resource() {
+    let mut app = app();
+    app.insert_resource(Volume(1.0));
+    app.add_services(Options::<Volume>::from_resource());
+    // First before anything has wanted the options, and then after a write that they have yet to see.
+    app.edit_options::<Volume>(|volume| volume.0 += 1.0);
+    app.world_mut().resource_mut::<Volume>().0 *= 3.0;
+    app.edit_options::<Volume>(|volume| volume.0 += 1.0)
+        .update();
+    assert_eq!(app.world().resource::<Volume>().0, 7.0);
+    assert_none(warnings());
+}

@@ -4,7 +4,7 @@
 //! alive. The main world looks in each frame, and then disposes what was left waiting.
 
 use super::finish_disposal;
-use crate::container::{Hook, Instance, Registration, SlotKey};
+use crate::container::{Hook, Instance, Make, Registration, SlotKey};
 use crate::container::{graph::Graph, parts::*};
 use crate::error::{Cause, ServiceId, ToorError, span};
 use crate::sync::MutexExt;
@@ -67,6 +67,11 @@ pub(super) fn collect(graph: &mut Graph, unused: &mut NodeKeys) {
 
 /// Returns what a new instance in the slot has to wait for, if a hook keeps an old one alive.
 pub(in crate::container) fn obstacle(graph: &Graph, slot: SlotKey) -> Option<String> {
+    // Readers count on a plain constructor system within the frame, as they do on a lazy one. Only
+    // its own hook can take that away.
+    let is_prompt =
+        |it: &Arc<Registration>| matches!(it.make, Make::InWorld(_)) && it.steps.is_empty();
+    let is_prompt = graph.recipe(slot).is_some_and(is_prompt);
     let slot = &graph.slots[slot];
     let keeps_it = |key: &_| {
         let (mut reached, mut next) = (NodeKeys::from_slice(&[*key]), 0);
@@ -78,7 +83,7 @@ pub(in crate::container) fn obstacle(graph: &Graph, slot: SlotKey) -> Option<Str
             if node.scope == slot.scope && node.id == slot.id {
                 return true;
             }
-            for &dependency in &node.dependencies {
+            for &dependency in node.dependencies.iter().filter(|_| !is_prompt) {
                 reached.extend((!reached.contains(&dependency)).then_some(dependency));
             }
         }

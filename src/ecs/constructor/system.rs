@@ -4,7 +4,7 @@ use super::{ErasedConstructor, WorldConstructor, runner::Runner};
 use crate::container::{Attempt, Disposal, Hook, Instance, QueuedBuild};
 use crate::container::{Registration, ServiceKind, SlotKey, WorldTeardown};
 use crate::error::{CallSite, Cause, ServiceId, span};
-use crate::recipe::kind::{CanDispose, CanShare, Kind};
+use crate::recipe::kind::{CanDispose, IsShared, Kind};
 use crate::recipe::{Outcome, Recipe, unerase};
 use crate::{ecs::resource, ecs::resource::ResourceTable, ecs::view::container, sync::MutexExt};
 use bevy_ecs::prelude::*;
@@ -128,7 +128,8 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
 
 /// A Bevy system for [`Recipe::on_dispose_system`], which may be fallible.
 ///
-/// A singleton's may take the instance as `In<Arc<T>>`. This trait is sealed.
+/// It may take the instance as `In<Arc<T>>`, unless that is a managed resource.
+/// This trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dispose system",
     note = "it takes system parameters, after `In<Arc<T>>` if it wants the instance, and returns nothing or Bevy's `Result`"
@@ -146,7 +147,7 @@ impl<K: ?Sized, M, S: IntoSystem<(), (), M>> DisposeSystem<K, (M,)> for S {
 }
 
 #[doc(hidden)]
-impl<K: CanShare + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K, (M, ())>
+impl<K: IsShared + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K, (M, ())>
     for S
 {
     fn into_hook(self) -> DisposeHook {
@@ -158,6 +159,7 @@ impl<K: CanShare + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> Dispose
 impl<K: Kind> Recipe<K> {
     /// Runs `system` in the main world when an instance is disposed, and applies its commands.
     /// The system sees services as the instance's scope does, and its commands as the main world does.
+    /// It gets this instance and those that it was built from, even if they have been replaced.
     ///
     /// Dispose systems run while the service's resource is still there, and so before the
     /// [plain hooks](Self::on_dispose). They need a world: they do not run if the app is dropped
@@ -188,9 +190,13 @@ impl DisposeHook {
         Self(Mutex::new(Box::new(move |world, disposal, instance| {
             let inputs = runner.inputs(world);
             let mut named = inputs.services(world);
+            let mut hidden = Vec::from_iter(&disposal.hidden);
+            hidden.retain(|it| inputs.reads_anything || named.contains(it.id()));
             named.push(disposal.id.clone());
+            named.retain(|id| hidden.iter().all(|it| it.id() != id));
             let (system, input) = (&mut runner.system, input(instance));
             let run = |world: &mut World| system.run_without_applying_deferred(input, world);
+            let run = |world: &mut World| resource::with_instances(world, &hidden, run);
             let ran = inputs.in_scope(world, disposal.scope, &named, run);
             runner.apply_deferred(world);
             match ran {

@@ -148,6 +148,11 @@ impl ResourceLink {
         self.note_cached(self.services.container.built(self.slot));
     }
 
+    /// Has the next read give this instance, whichever the slot has.
+    pub(crate) fn lend(&self, instance: Option<Instance>) {
+        self.note_cached(instance);
+    }
+
     /// Drops any held instance. Returns whether the resource may have cached one too.
     pub(crate) fn release(&self) -> bool {
         let old = self.state.locked().cache.take();
