@@ -254,6 +254,7 @@ impl Origin {
             id: self.id.clone(),
             site: self.site,
             typed: None,
+            keys: None,
             fresh: None,
             fresh_async: None,
         }

@@ -278,3 +278,33 @@ fn keys_of_a_state_go_when_it_ends() {
     }
     assert_none(errors());
 }
+
+#[test]
+fn while_used_forgets_a_failed_key_that_nobody_asks_for() {
+    let (mut app, journal) = keyed(Recipe::while_used);
+    for _ in 0..3 {
+        assert_error!(get(&mut app, 13), Failed, "unlucky");
+    }
+    assert_eq!(journal.count("+13"), 1);
+    (0..2).for_each(|_| app.update());
+    assert!(app.services().failures().is_empty());
+}
+
+#[test]
+fn while_used_frees_a_chain_of_keys_in_one_frame() {
+    let (mut app, journal) = (app(), Journal::default());
+    let notes = journal.clone();
+    let chunk = |In(key): In<u32>, services: Services| -> Result<Chunk> {
+        if let Some(neighbour) = key.checked_sub(1) {
+            services.get_keyed::<Chunk, u32>(&neighbour)?;
+        }
+        Ok(Chunk(key))
+    };
+    let chunks = Keyed::<Chunk, u32>::new(chunk).while_used();
+    app.add_services(chunks.on_dispose(move |chunk| notes.note(chunk.0)));
+    let held = get(&mut app, 3).unwrap();
+    (0..2).for_each(|_| app.update());
+    drop(held);
+    app.update();
+    assert_eq!(journal.take(), "3 2 1 0");
+}

@@ -13,6 +13,8 @@ pub(crate) struct BoundFactory {
     pub site: CallSite,
     /// The constructor with its real signature, and the name of the type through which it is called.
     pub typed: Option<(Instance, &'static str)>,
+    /// Of a keyed service, what finds the member for a key.
+    pub keys: Option<Instance>,
     /// Makes a product, if that takes no arguments and no waiting.
     pub fresh: Option<Box<dyn Fn() -> Product + Send + Sync>>,
     /// Makes a product, if that takes no arguments but has to be awaited.
@@ -86,6 +88,7 @@ pub(crate) fn apply_cast(cast: &Cast, instance: &Instance) -> Made {
         id,
         site,
         typed: None,
+        keys: None,
         fresh: Some(Box::new(fresh)),
         fresh_async: None,
     }))

@@ -78,19 +78,25 @@ impl Container {
         graph.request_refresh(node);
     }
 
-    /// Disposes the members that `sweeper` finds unused, and from which nothing was built.
-    pub fn sweep(&self, sweeper: &dyn Sweeper) {
+    /// Disposes the members that `sweeper` finds unused, and from which nothing was built. Returns
+    /// whether that may have left others unused.
+    pub fn sweep(&self, sweeper: &dyn Sweeper) -> bool {
         let slots = sweeper.end_frame();
         let mut graph = self.lock();
         let is_unused = |&key: &_| {
             let node = &graph.instances[key];
-            node.dependents.is_empty() && node.instance().is_some_and(|it| sweeper.is_unused(it))
+            let is_free = node.instance().is_some_and(|it| sweeper.is_unused(it));
+            node.dependents.is_empty() && (is_free || node.failure().is_some())
         };
         let nodes = slots.iter().filter_map(|&slot| graph.slots.get(slot)?.node);
         let teardown = Teardown::of(nodes.filter(is_unused));
+        // Each member depends on its owner.
+        let may_free = |&key: &_| graph.instances[key].dependencies.len() > 1;
+        let may_free_others = teardown.nodes.iter().any(may_free);
         if !teardown.nodes.is_empty() {
             run(&mut graph, teardown);
         }
+        may_free_others
     }
 
     /// Sets how long the exit waits for async hooks.

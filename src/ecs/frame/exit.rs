@@ -18,6 +18,10 @@ const BUCKET_BITS: u32 = 9;
 /// How many sub-apps can be inserted, unseen by the locator, before the map has to grow.
 const SPARE_ROOM: usize = 24;
 
+/// Disposing an unused instance can leave those unused that it was built from. Each sweep looks at
+/// every key, so the rest of a longer chain waits for the next frame.
+const MAX_SWEEPS: usize = 16;
+
 #[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct ToorExit(u32);
 
@@ -77,13 +81,15 @@ fn end_update(world: &mut World) {
 
 /// Disposes what no world has used in this update, and after `AppExit` everything.
 pub(super) fn finish_update(world: &mut World, sweeps: bool) {
-    if sweeps {
-        let runtime = world.resource::<Runtime>();
-        let sweepers = runtime.container.sweepers();
-        sweepers
-            .iter()
-            .for_each(|it| runtime.container.sweep(&**it));
+    for _ in (0..MAX_SWEEPS).take_while(|_| sweeps) {
+        let (container, mut has_more) = (&world.resource::<Runtime>().container, false);
+        for sweeper in container.sweepers() {
+            has_more |= container.sweep(&*sweeper);
+        }
         report_panic(world, lazy_init::catch_up);
+        if !has_more {
+            break;
+        }
     }
     exit_if_asked(world);
 }

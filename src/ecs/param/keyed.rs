@@ -11,7 +11,7 @@ use crate::recipe::{Argument, Constructor, Outcome, Recipe, Services};
 use crate::recipe::{erase, id_of, kind, maker_of};
 use bevy_ecs::{prelude::*, system::SystemParam};
 use std::{any::type_name, fmt::Debug, hash::Hash, sync::Arc};
-use table::Table;
+use table::{Keys, Table};
 
 /// What a [`Keyed`] service can be keyed by.
 #[diagnostic::on_unimplemented(
@@ -69,11 +69,14 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
                 constructor.construct(key, deps).into_shared().map(erase)
             });
             let owner = resolver.as_owner().ok_or("its own node should build it")?;
+            let (id, site) = (owner.recipe.id.clone(), owner.recipe.site);
+            let table = Table::<T, K>::new(resolver, owner, make);
             // It is looked up as a factory is, which gives the same error for the wrong `K`.
             Ok(Arc::new(BoundFactory {
-                id: owner.recipe.id.clone(),
-                site: owner.recipe.site,
-                typed: Some((erase(Table::<T, K>::new(resolver, owner, make)), name)),
+                id,
+                site,
+                typed: Some((erase(table.clone()), name)),
+                keys: Some(erase::<dyn Keys<K>>(table)),
                 fresh: None,
                 fresh_async: None,
             }))
@@ -143,7 +146,8 @@ impl<T: ?Sized, K, N> HasKeys for kind::PerKey<T, K, N> {}
 
 impl<K> Recipe<K> {
     /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
-    /// frame in which nobody has read it. One from which another service was built stays.
+    /// frame in which nobody has read it. One from which another service was built stays. A key's
+    /// failure is forgotten in the same way.
     pub fn while_used(self) -> Self
     where
         K: HasKeys,
@@ -191,7 +195,13 @@ pub(crate) fn reset_key<T: ?Sized + Send + Sync + 'static, K: Key>(
 ) -> Result<(), ToorError> {
     let id = ServiceId::of::<T>();
     for table in container.instances(view, &id)? {
-        let slot = maker_of::<Table<T, K>>(&table, &id)?.slot(key);
+        let keys = table
+            .downcast_ref()
+            .and_then(|it: &BoundFactory| it.keys.as_ref());
+        let slot = match keys.and_then(|keys| keys.downcast_ref::<Arc<dyn Keys<K>>>()) {
+            Some(keys) => keys.slot(key),
+            None => maker_of::<Table<T, K>>(&table, &id)?.slot(key),
+        };
         slot.inspect(|&slot| container.reset_member(slot));
     }
     Ok(())

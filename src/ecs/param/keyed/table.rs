@@ -55,10 +55,6 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         entry.cached.clone()
     }
 
-    pub(super) fn slot(&self, key: &K) -> Option<SlotKey> {
-        self.entries().get(key).map(|entry| entry.slot)
-    }
-
     /// Reads through the container. Gives `None` if a teardown came in between.
     pub(super) fn read(
         self: &Arc<Self>,
@@ -99,7 +95,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         let entry = entries.entry(key.clone()).or_insert(Entry {
             slot,
             cached: None,
-            read_in: AtomicU32::new(0),
+            read_in: self.frame.load(Relaxed).into(),
             teardowns: 0,
         });
         let winner = (entry.slot, entry.teardowns);
@@ -125,6 +121,17 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
 
     fn entries_mut(&self) -> RwLockWriteGuard<'_, HashMap<K, Entry<T>>> {
         self.entries.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A table without the type of its instances, which a verb that is given `Named<T, N>` cannot know.
+pub(super) trait Keys<K>: Send + Sync {
+    fn slot(&self, key: &K) -> Option<SlotKey>;
+}
+
+impl<T: ?Sized + Send + Sync + 'static, K: Key> Keys<K> for Table<T, K> {
+    fn slot(&self, key: &K) -> Option<SlotKey> {
+        self.entries().get(key).map(|entry| entry.slot)
     }
 }
 
