@@ -1,4 +1,4 @@
-use crate::container::{FinishedBuild, QueuedBuild, ServiceModifier, SlotKey, Verdict};
+use crate::container::{FinishedBuild, NodeKey, QueuedBuild, ServiceModifier, SlotKey, Verdict};
 use crate::ecs::{BuildStep, Phase, add_frame_hook, container};
 use crate::recipe::{Recipe, kind::CanPreload};
 use bevy_ecs::prelude::*;
@@ -11,8 +11,8 @@ impl<K> Recipe<K> {
     /// Runs a constructor that has failed again after each of the `delays`, at most once a frame.
     ///
     /// Any cloneable iterator will do, such as that of a back-off crate. The service waits as an
-    /// async one does, also between attempts, and only its last failure is reported. A reset starts
-    /// the delays again. Those of a second call follow those of the first.
+    /// async one does, also between attempts, and only its last failure is reported. A reset, of it or of
+    /// what it has read, starts the delays again. Those of a second call follow those of the first.
     ///
     /// The delays are real time. A test can drive them with Bevy's `TimeUpdateStrategy`.
     ///
@@ -52,13 +52,22 @@ struct Attempts {
     delays: Delays,
     /// The delay that is running, and the failure that began it.
     pause: Option<(Duration, Moment, String)>,
+    /// What the last attempt has read.
+    inputs: Vec<NodeKey>,
 }
 
 impl BuildStep for Retry {
     fn before(&mut self, world: &mut World, build: &QueuedBuild) -> Result<Option<String>> {
         let attempts = self.attempts.get(&build.slot);
-        let attempts = attempts.filter(|it| it.version == build.version);
-        let pause = attempts.and_then(|it| it.pause.as_ref());
+        let Some(attempts) = attempts.filter(|it| it.version == build.version) else {
+            return Ok(None);
+        };
+        if !container(world).are_current(&attempts.inputs) {
+            // A corrected address or a new token may be all that it lacked.
+            self.attempts.remove(&build.slot);
+            return Ok(None);
+        }
+        let pause = attempts.pause.as_ref();
         let pause = pause.filter(|(delay, since, _)| !since.has_passed(*delay, world));
         Ok(pause.map(|(.., reason)| reason.clone()))
     }
@@ -85,6 +94,7 @@ impl BuildStep for Retry {
             version: build.version,
             delays,
             pause,
+            inputs: container(world).inputs(build),
         };
         self.attempts.insert(build.slot, attempts);
         verdict

@@ -123,3 +123,19 @@ fn report_and_graph_list_the_modifiers() {
         );
     }
 }
+
+#[test]
+fn change_to_a_dependency_ends_the_delay() {
+    let mut app = timed_app();
+    let connect = |port: Options<u32>| (*port > 0).then(|| Db(*port)).ok_or("refused");
+    let db = Singleton::<Db>::lazy(connect)
+        .retry([1000 * FRAME])
+        .preload();
+    app.add_services((Options::<u32>::value(0), db));
+    (0..3).for_each(|_| app.update());
+    assert!(!app.shows::<Db>());
+
+    app.set_options(80_u32).update();
+    assert_eq!(app.read::<Db>().0, 80);
+    assert_none(errors());
+}

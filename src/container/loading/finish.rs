@@ -81,6 +81,27 @@ impl Container {
         }
     }
 
+    /// Returns the nodes that the build has read. Members are left out, since they may go merely
+    /// because the build has let go of them.
+    pub fn inputs(&self, build: &FinishedBuild) -> Vec<NodeKey> {
+        let graph = self.lock();
+        let node = graph.instances.get(build.node).into_iter();
+        let is_service = |&key: &_| {
+            graph.is_attached(key) && graph.slots[graph.instances[key].slot].member.is_none()
+        };
+        Vec::from_iter(
+            node.flat_map(|it| &it.dependencies)
+                .copied()
+                .filter(is_service),
+        )
+    }
+
+    /// Whether none of these nodes has been reset or replaced.
+    pub fn are_current(&self, nodes: &[NodeKey]) -> bool {
+        let graph = self.lock();
+        nodes.iter().all(|&key| graph.is_attached(key))
+    }
+
     /// Keeps `guard` until the build's instance is disposed, whatever the verdict.
     pub fn keep_with(&self, build: &FinishedBuild, guard: Box<dyn Any + Send>) {
         let graph = &mut *self.lock();
