@@ -163,7 +163,8 @@ pub enum ToorError {
     /// A service needs one that can be disposed before it.
     #[error(
         "`{service}` lives in {inner}, so a service in {outer} would outlive it{chain}: \
-         move the two into one scope, or mark the one that asks `.per_scope()`"
+         move the two into one scope, nest the scopes with `Scope::child_of`, or mark the one that \
+         asks `.per_scope()`"
     )]
     #[non_exhaustive]
     Captive {
