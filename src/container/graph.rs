@@ -77,12 +77,15 @@ impl Graph {
 
     /// Sends a failure that no caller can take to the main world, unless its cause has been sent.
     pub fn report(&mut self, node: NodeKey) {
-        if self.is_optional(self.instances[node].slot) {
+        let slot = self.instances[node].slot;
+        if self.is_optional(slot) {
             if let Some(error) = self.instances.take_unlogged(node) {
                 let id = &self.instances[node].id;
                 log::warn!("going on without the optional `{id}`: {error}");
             }
-        } else if let Some(error) = self.instances.take_unreported(node) {
+        } else if !self.is_only_for_optional(slot)
+            && let Some(error) = self.instances.take_unreported(node)
+        {
             self.report_error(error);
         }
     }

@@ -275,9 +275,14 @@ impl Construction {
 
     fn collect_members(&self, resolver: Resolver) -> Made {
         let members = resolver.container.lock().members(self.scope, &self.id);
-        let read =
-            |(scope, id, cast)| apply_cast(&cast, &Resolver { scope, ..resolver }.require(&id)?);
-        let instances: Result<_, _> = members.into_iter().map(read).collect();
-        Ok(Arc::new(TagMembers(instances?)))
+        let mut instances = Vec::new();
+        for (scope, id, cast) in members {
+            let resolver = Resolver { scope, ..resolver };
+            match resolver.require(&id) {
+                Err(_) if resolver.is_unavailable(&id) => {}
+                instance => instances.push(apply_cast(&cast, &instance?)?),
+            }
+        }
+        Ok(Arc::new(TagMembers(instances)))
     }
 }

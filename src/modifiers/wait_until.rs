@@ -11,7 +11,8 @@ impl<K> Recipe<K> {
     /// The service then waits as an async one does, and counts in the loading progress. The
     /// condition runs in the main world, and only while the service is
     /// [wanted](crate::guide::loading#wanted-services) and unbuilt. It counts as false while one of
-    /// its parameters does not exist. After a second call, both have to be true.
+    /// its parameters does not exist. It has to hold when the dependencies are ready, so ask for a
+    /// lasting fact and not for a message. After a second call, both have to be true.
     ///
     /// ```
     /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};

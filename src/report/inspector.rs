@@ -178,7 +178,8 @@ impl ServiceReport {
         };
         let inspect = |(service, name): (&ServiceInfo, &String)| {
             let error = service.last_error.as_ref();
-            let error = error.filter(|_| service.status != ServiceStatus::Ready);
+            let error = error
+                .filter(|_| service.status != ServiceStatus::Ready || service.has_failed_rebuild);
             InspectedService {
                 name: name.clone(),
                 scope: scope_title(service.scope),

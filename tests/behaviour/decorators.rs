@@ -217,3 +217,14 @@ fn main_world_sees_the_wrapper_of_a_state_while_that_lasts() {
     assert_eq!((app.read::<Db>().0, journal.take()), (1, "+Db -2".into()));
     assert_none(errors());
 }
+
+#[test]
+fn loading_covers_what_the_wrapper_of_a_preloaded_service_waits_for() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, sender) = journal.async_db();
+    let wrapper = Decorator::<u32>::new(|In(inner): In<Arc<u32>>, db: &Db| *inner + db.0);
+    sender.try_send(Some(1)).unwrap();
+    app.add_services((wrapper, Singleton::<u32>::lazy(|| 10).preload(), db));
+    app.update_until_ready().unwrap();
+    assert_eq!(*app.services().get::<u32>().unwrap(), 11);
+}

@@ -289,3 +289,17 @@ fn reset_works_after_all_observers_were_despawned() {
     reset(&mut app, "Db");
     assert_eq!(journal.take(), "+Db -Db +Db");
 }
+
+#[test]
+fn failed_rebuild_shows_its_error() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, sender) = journal.async_db();
+    sender.try_send(Some(1)).unwrap();
+    sender.try_send(None).unwrap();
+    app.add_services(db.keep_while_rebuilding().preload());
+    app.update_until_ready().unwrap();
+    app.reset_service::<Db>();
+    update_until(&mut app, |app| entry(app, "Db").error.is_some());
+    assert_eq!(entry(&app, "Db").status, "ready");
+    assert_one_says(errors(), &["connection refused"]);
+}

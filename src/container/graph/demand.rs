@@ -11,13 +11,14 @@ impl Graph {
             return;
         }
         let was_guessed = self.is_only_guessed(slot);
+        let was_quiet = was_guessed || self.is_only_for_optional(slot);
         self.queue.set_demand(slot, demand);
         self.set_changed();
-        if let Some(node) = self.slots[slot].node.filter(|_| was_guessed)
+        if let Some(node) = self.slots[slot].node.filter(|_| was_quiet)
             && self.instances[node].failure().is_some()
         {
             // The guess may have come before the world had what the constructor reads.
-            match self.instances[node].recipe.reads_world {
+            match was_guessed && self.instances[node].recipe.reads_world {
                 true => self.request_reset([node]),
                 false => self.report(node),
             }
@@ -34,10 +35,21 @@ impl Graph {
         self.queue.entry(slot).demand == Demand::Guessed && !self.is_preloaded(slot)
     }
 
+    /// Whether optional services are the only reason to build the slot, so that they speak for it.
+    pub fn is_only_for_optional(&self, slot: SlotKey) -> bool {
+        self.queue.entry(slot).demand == Demand::Optional && !self.is_preloaded(slot)
+    }
+
+    /// Whether the game can do without the slot's service.
+    pub fn is_dispensable(&self, slot: SlotKey) -> bool {
+        self.is_optional(slot) || self.is_only_for_optional(slot)
+    }
+
     /// Returns how much the slot's dependencies are asked for when it is built without a reader.
     pub fn demand(&self, slot: SlotKey) -> Demand {
         match self.is_only_guessed(slot) {
             true => Demand::Guessed,
+            false if self.is_dispensable(slot) => Demand::Optional,
             false => Demand::Wanted,
         }
     }
@@ -89,7 +101,7 @@ impl Graph {
         let is_moving = state == LoadState::Pending && !self.queue.entry(slot).is_stuck;
         let counts = self.is_due(slot) && (is_moving || !self.is_only_guessed(slot));
         // Readers do without an optional service, and have the old instance during a rebuild.
-        let counts = counts && !self.is_optional(slot) && self.slots[slot].owner.is_none();
+        let counts = counts && !self.is_dispensable(slot) && self.slots[slot].owner.is_none();
         self.has_changed |= self.queue.set_load_state(slot, counts.then_some(state));
     }
 

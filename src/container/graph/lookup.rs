@@ -93,9 +93,10 @@ impl Graph {
         let slot = &self.slots[key];
         let declared = self.recipe(key).into_iter().flat_map(|it| &it.dependencies);
         let own = iter::repeat(slot.scope).zip(declared.chain(&slot.learned).cloned());
-        let required = |(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Required));
+        // A tag does without a member that is optional and has failed.
+        let member = |(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Optional));
         let members = self.members(slot.scope, &slot.id).into_iter();
-        own.chain(members.map(required)).collect()
+        own.chain(members.map(member)).collect()
     }
 
     /// Returns the members of a tag as `from` sees them, each with the scope to ask for it.

@@ -24,12 +24,14 @@ impl Graph {
         let slot = self.unwrapped(slot);
         let owner = self.recipe(slot)?.owner().id.clone();
         let owner = self.find_unwrapped(self.slots[slot].scope, &owner)?;
-        self.queue.entry(owner).is_unavailable.then_some(owner)
+        (self.queue.entry(owner).is_unavailable && self.is_optional(owner)).then_some(owner)
     }
 
-    /// Lets the readers of an optional service go on without it.
+    /// Lets readers go on without the service if it is optional, and without the optional ones
+    /// that wait for it.
     pub fn attempt_failed(&mut self, slot: SlotKey) {
-        if self.is_optional(slot) && !self.queue.set_unavailable(slot, true) {
+        let matters = self.registry.usage().optional && self.waits(slot);
+        if matters && !self.queue.set_unavailable(slot, true) {
             self.queue.wake_all();
             self.slot_changed(slot);
         }
@@ -42,8 +44,8 @@ impl Graph {
 
     /// Has all that was built without the slot's service built again.
     pub fn attempt_succeeded(&mut self, slot: SlotKey) {
+        self.queue.set_unavailable(slot, false);
         if self.is_optional(slot) {
-            self.queue.set_unavailable(slot, false);
             let readers = Vec::from_iter(self.instances.watchers(&absence_of(slot)));
             self.request_refresh(readers);
         }

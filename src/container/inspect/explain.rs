@@ -109,7 +109,10 @@ fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
     }
     let kind = graph.recipe(slot).map(|recipe| recipe.kind);
     match readiness::of(graph, slot, Demand::None) {
-        Readiness::Waiting(ToorError::NotReady { service, .. }) => format!("`{service}`"),
+        Readiness::Waiting {
+            error: ToorError::NotReady { service, .. },
+            ..
+        } => format!("`{service}`"),
         _ if kind == Some(ServiceKind::Asset) => "its file".into(),
         _ => "its constructor".into(),
     }

@@ -35,6 +35,8 @@ pub struct ServiceInfo {
     pub dependencies: Vec<(ServiceId, ScopeName)>,
     /// What it requires and its scope does not have.
     pub missing: Vec<ServiceId>,
+    /// Whether it is ready only because the instance from before a failed rebuild was kept.
+    pub(crate) has_failed_rebuild: bool,
 }
 
 /// How far a service has come.
@@ -106,7 +108,7 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         Some(_) => ServiceStatus::Building,
         None if recipe.kind == ServiceKind::Value => ServiceStatus::Ready,
         None if graph.queue.entry(key).load_state.is_some() => ServiceStatus::Waiting,
-        None if graph.is_optional(key) && graph.is_eager(key) => ServiceStatus::Waiting,
+        None if graph.is_dispensable(key) && graph.is_eager(key) => ServiceStatus::Waiting,
         None => ServiceStatus::Unbuilt,
     };
     let (mut tags, mut dependencies, mut missing) = (Vec::new(), Vec::new(), Vec::new());
@@ -145,6 +147,10 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         last_error: slot.last_error.as_deref().cloned(),
         dependencies,
         missing,
+        has_failed_rebuild: slot
+            .rebuild
+            .and_then(|it| graph.node_in(it)?.failure())
+            .is_some(),
     })
 }
 

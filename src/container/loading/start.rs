@@ -186,6 +186,9 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
         return None;
     }
     let (recipe, demand) = (graph.recipe(slot)?.clone(), graph.demand(slot));
+    if recipe.preload {
+        want_wrappers(graph, slot, demand);
+    }
     if recipe.waits() {
         let obstacle = async_hooks::obstacle(graph, slot);
         let must_wait = obstacle.is_some();
@@ -202,8 +205,11 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
             return None;
         }
         Readiness::Failed(cause, error) => (error, Some(cause)),
-        Readiness::Waiting(_) => {
+        Readiness::Waiting { has_setback, .. } => {
             let Some(path) = cycle_through(graph, slot) else {
+                if has_setback {
+                    graph.attempt_failed(slot);
+                }
                 graph.set_stuck(slot, true);
                 graph.queue.push(slot, Wait::Dependency);
                 return None;
@@ -213,10 +219,22 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
     };
     let error = readiness::pass_on(graph, slot, error);
     let node = fail(graph, (slot, recipe), error, cause.as_slice());
-    if demand == Demand::Wanted {
+    if demand > Demand::Guessed {
         graph.report(node);
     }
     None
+}
+
+/// Has what the slot's wrappers wait for loaded too, since readers get the service through them.
+fn want_wrappers(graph: &mut Graph, slot: SlotKey, demand: Demand) {
+    let scope = graph.slots[slot].scope;
+    for id in graph.aliases(scope, &graph.slots[slot].id) {
+        if graph.registry.is_wrapped(&id)
+            && let Some(outermost) = graph.find(scope, &id)
+        {
+            readiness::of(graph, outermost, demand);
+        }
+    }
 }
 
 fn cycle_through(graph: &mut Graph, slot: SlotKey) -> Option<Vec<ServiceId>> {

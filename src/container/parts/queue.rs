@@ -41,7 +41,7 @@ pub(crate) struct QueueEntry {
     pub is_queued: bool,
     /// Whether it waits for another service or for a missing input.
     pub is_stuck: bool,
-    /// Whether it is optional, and an attempt to build it has failed since its last reset.
+    /// Whether an attempt to build it, or what it waits for, has failed since its last reset.
     pub is_unavailable: bool,
     /// `None` if it does not count towards loading.
     pub load_state: Option<LoadState>,
@@ -54,6 +54,8 @@ pub(crate) enum Demand {
     None,
     /// Something may read it. It is built if it can be, and holds nothing up if it cannot.
     Guessed,
+    /// Only an optional service needs it. It is built, and no loading screen waits for it.
+    Optional,
     Wanted,
 }
 

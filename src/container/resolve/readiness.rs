@@ -10,8 +10,13 @@ use std::iter;
 pub(crate) enum Readiness {
     /// Every async or system constructor that the slot needs has finished.
     Clear,
-    /// Some have not, and this is the error for a reader.
-    Waiting(ToorError),
+    /// Some have not.
+    Waiting {
+        /// The error for a reader.
+        error: ToorError,
+        /// Whether one of them has failed an attempt, and waits for its next.
+        has_setback: bool,
+    },
     /// One has failed. The error is that of the slot's dependency on the way to this node.
     Failed(NodeKey, ToorError),
 }
@@ -57,7 +62,11 @@ pub fn of(graph: &mut Graph, start: SlotKey, demand: Demand) -> Readiness {
     };
     waiting.iter().for_each(|&slot| graph.want(slot, demand));
     let not_ready = ToorError::not_ready(&graph.slots[first].id);
-    Readiness::Waiting(with_chain(graph, &parents, first, not_ready))
+    let mut entries = waiting.iter().map(|&slot| graph.queue.entry(slot));
+    Readiness::Waiting {
+        has_setback: entries.any(|entry| entry.is_unavailable),
+        error: with_chain(graph, &parents, first, not_ready),
+    }
 }
 
 /// Whether a read of the slot would not have to wait. What it would wait for gets the `demand`.

@@ -116,18 +116,24 @@ impl Read<'_> {
         };
         let id = &graph.slots[slot].id.clone();
         let is_too_deep = ThreadState::current().depth >= MAX_DEPTH;
+        let demand = match self.dependent {
+            Some(node) if graph.is_dispensable(graph.instances[node].slot) => Demand::Optional,
+            _ => Demand::Wanted,
+        };
         if recipe.waits() {
-            graph.want(slot, Demand::Wanted);
+            graph.want(slot, demand);
             return self.not_ready(graph, slot, ToorError::not_ready(self.id));
         }
-        match readiness::of(graph, slot, Demand::Wanted) {
+        match readiness::of(graph, slot, demand) {
             Readiness::Clear if is_too_deep => Err(ToorError::too_deep(id)),
             Readiness::Clear => {
                 let new = Construction::begin(graph, slot, recipe);
                 self.dependent.inspect(|&it| depend(graph, it, new.node));
                 Ok(Step::Build(new))
             }
-            Readiness::Waiting(error) => self.not_ready(graph, slot, recipe.pass_on(id, error)),
+            Readiness::Waiting { error, .. } => {
+                self.not_ready(graph, slot, recipe.pass_on(id, error))
+            }
             Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {
                 self.wait_for_teardown(graph)
             }

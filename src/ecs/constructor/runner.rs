@@ -90,6 +90,11 @@ impl Inputs {
                 false => {}
             }
         }
+        // A parameter of the user's own hides what is optional. The absent resource may be the cause.
+        let is_absent = |(id, _): &(ComponentId, _)| !world.contains_resource_by_id(*id);
+        if names.len() != self.resources.len() && self.plain(world).iter().any(is_absent) {
+            optional = self.services(world);
+        }
         let input = match Joined(&of.params(), "`, `") {
             all if required.is_empty() => format!("one of its parameters `{all}` ({message})"),
             _ => format!("`{}`", Joined(&required, "` and `")),
@@ -168,12 +173,12 @@ fn point_services_at(world: &mut World, scope: ScopeKey) {
 pub(super) struct Signature(pub(super) &'static str);
 
 /// How the parameters start that read one resource.
-const RESOURCES: [&str; 4] = ["Res<", "ResMut<", "Factory<", "AsyncFactory<"];
+const RESOURCES: [&str; 5] = ["Res<", "ResMut<", "Factory<", "AsyncFactory<", "Keyed<"];
 
 impl Signature {
     /// Whether the system takes anything other than services.
     pub(super) fn reads_world(self) -> bool {
-        let services = ["Singleton<", "Factory<", "Options<", "Tagged<"];
+        let services = ["Singleton<", "Factory<", "Options<", "Tagged<", "Keyed<"];
         let is_service = |param: &String| {
             param.contains("Res<Services>") || services.iter().any(|it| param.contains(it))
         };
