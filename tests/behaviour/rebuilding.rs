@@ -229,3 +229,25 @@ fn override_of_an_indirect_dependency_does_not_wait_for_a_rebuild() {
     app.override_services(Singleton::<Db>::value(Db(5)));
     assert!(!app.shows::<Clock>() && old.upgrade().is_none());
 }
+
+#[test]
+fn nothing_is_built_from_the_new_instance_and_a_dependent_of_the_old() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, sender), noted) = (journal.async_db(), journal.clone());
+    sender.try_send(Some(1)).unwrap();
+    app.add_services((db.keep_while_rebuilding(), journal.repo().preload()));
+    app.update_until_ready().unwrap();
+
+    // The new `Db` is the last thing that the `Clock` waits for.
+    let clock = Singleton::<Clock>::lazy(move |db: &Db, repo: &Repo| {
+        noted.note(format!("{}:{}", db.0, repo.0.0));
+        Clock
+    });
+    let services = app.services();
+    let is_rebuilt = move || services.get::<Db>().unwrap().0 == 2;
+    app.add_services(clock.wait_until(is_rebuilt).preload());
+    app.reset_service::<Db>();
+    sender.try_send(Some(2)).unwrap();
+    update_until(&mut app, |_| journal.has("2:2"));
+    assert!(!journal.has("2:1"));
+}

@@ -64,4 +64,15 @@ impl Graph {
         self.slots.set_node(slot, Some(new));
         self.request_refresh([old]);
     }
+
+    /// Whether a kept node has lost its place to a new one, and its teardown is due.
+    pub fn is_replacing_kept(&self) -> bool {
+        let is_replaced = |&key: &NodeKey| {
+            let node = self.instances.get(key).filter(|it| !it.is_disposing);
+            node.is_some_and(|it| it.recipe.has(ServiceModifier::KeepWhileRebuilding))
+                && !self.is_attached(key)
+        };
+        let due = self.teardowns.iter().filter(|it| it.blocker.is_none());
+        due.flat_map(|it| &it.refreshed).any(is_replaced)
+    }
 }
