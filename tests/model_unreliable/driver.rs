@@ -1,34 +1,26 @@
 //! Plays a script on a real `App`, and judges nothing.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicBool, Ordering::SeqCst},
-    },
-    thread,
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use bevy_app::{InternedAppLabel, prelude::*};
 use bevy_ecs::{prelude::*, system::RunSystemOnce};
 use bevy_state::{app::StatesPlugin, prelude::*};
-use bevy_tasks::{AsyncComputeTaskPool, TaskPoolBuilder, futures_lite::future::yield_now};
 use bevy_time::{Real, Time};
 use bevy_toor::{ServiceStatus, prelude::*, testing::*};
 
 use crate::{
-    journal::{Event, Journal},
+    journal::{Event, Journal, Role},
     readers::{note_resource, watch},
     recipes::*,
     script::*,
+    tasks::{StandIn, run_tasks, take_over_pool},
 };
 
 /// An app that is still busy after this many frames never comes to rest.
 const MAX_FRAMES: usize = 200;
 
 pub fn play(script: &Script) -> Vec<Event> {
-    // With no threads, tasks run only in `run_tasks`, so a script always goes the same way.
-    AsyncComputeTaskPool::get_or_init(|| TaskPoolBuilder::new().num_threads(0).build());
+    take_over_pool();
     let mut driver = Driver::new(script);
     let journal = driver.journal.clone();
     for &step in [Step::Frame].iter().chain(&script.steps) {
@@ -40,19 +32,6 @@ pub fn play(script: &Script) -> Vec<Event> {
     journal.note(Event::AppDropped);
     run_tasks();
     journal.take()
-}
-
-/// Polls the tasks that are awake, and those that they wake.
-fn run_tasks() {
-    let pool = AsyncComputeTaskPool::get();
-    pool.with_local_executor(|executor| while executor.try_tick() {});
-    pool.scope(|scope| {
-        scope.spawn(async {
-            for _ in 0..16 {
-                yield_now().await;
-            }
-        });
-    });
 }
 
 struct Driver {
@@ -110,6 +89,8 @@ impl Driver {
             Step::Read(id, key, from) => self.read(id % count, key, from),
             Step::Hold(id, key) => self.hold(id % count, key),
             Step::Release => self.release(),
+            Step::Put(id) => with_id!(id % count, N => self.put::<N>()),
+            Step::RemoveResource(id) => with_id!(id % count, N => self.remove_resource::<N>()),
             Step::Reset(id) => self.reset(id % count, None),
             Step::ResetKey(id, key) => self.reset(id % count, Some(key)),
             Step::ResetScope(home) => {
@@ -196,6 +177,33 @@ impl Driver {
     fn release(&mut self) {
         self.journal.note(Event::Release);
         self.held.clear();
+    }
+
+    fn shows<const N: Id>(&self) -> bool {
+        let world = self.app.world();
+        world.contains_resource::<Singleton<Service<N>>>()
+    }
+
+    fn put<const N: Id>(&mut self) {
+        if self.shows::<N>() && !self.overridden[N] {
+            self.journal.note(Event::Put(N));
+            let services = self.app.services();
+            let value = self
+                .context
+                .build::<N>((Role::Put, 0), None, None, &services);
+            let mut resource = self.app.world_mut().resource_mut();
+            Singleton::<Service<N>>::put(&mut resource, value.unwrap());
+            self.frame();
+        }
+    }
+
+    fn remove_resource<const N: Id>(&mut self) {
+        if self.shows::<N>() {
+            self.journal.note(Event::RemoveResource(N));
+            let world = self.app.world_mut();
+            world.remove_resource::<Singleton<Service<N>>>();
+            self.frame();
+        }
     }
 
     fn reset(&mut self, id: Id, key: Option<Key>) {
@@ -317,31 +325,15 @@ impl Driver {
         }
     }
 
-    /// The exit blocks this thread until the async hooks have ended. With `multi_threaded` it
-    /// counts on the pool's threads to run them, so another thread stands in for those.
     fn quit(mut self, exits: bool) {
         self.release();
-        let (context, is_gone) = (self.context.clone(), Arc::new(AtomicBool::new(false)));
-        let is_running = Arc::new(AtomicBool::new(false));
-        let begin = {
-            let is_running = is_running.clone();
-            move || {
-                context.journal.note(Event::Quit);
-                context.hooks.open_for_good();
-                is_running.store(true, SeqCst);
-            }
+        let (context, stand_in) = (self.context.clone(), Arc::new(StandIn::default()));
+        let own = stand_in.clone();
+        let begin = move || {
+            context.journal.note(Event::Quit);
+            context.hooks.open_for_good();
+            own.start();
         };
-        let stand_in = cfg!(feature = "multi_threaded").then(|| {
-            let is_gone = is_gone.clone();
-            thread::spawn(move || {
-                while !is_gone.load(SeqCst) {
-                    if is_running.load(SeqCst) {
-                        run_tasks();
-                    }
-                    thread::yield_now();
-                }
-            })
-        });
         if exits {
             let exit = move |mut exits: MessageWriter<AppExit>| {
                 begin();
@@ -354,10 +346,7 @@ impl Driver {
             begin();
         }
         drop(self.app);
-        is_gone.store(true, SeqCst);
-        if let Some(thread) = stand_in {
-            thread.join().unwrap();
-        }
+        stand_in.stop();
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Source {
 pub enum Role {
     Real,
     Fake,
+    /// The driver made it, for `Singleton::put`.
+    Put,
     Wrapper(usize),
 }
 
@@ -33,6 +35,8 @@ pub enum Event {
     /// Resets one key, or else the whole service.
     Reset(Id, Option<Key>),
     ResetFailed,
+    Put(Id),
+    RemoveResource(Id),
     /// Resets or closes a scope.
     EndScope(Home),
     /// Adds or removes a recipe or an override.

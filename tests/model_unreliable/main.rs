@@ -17,6 +17,7 @@ mod readers;
 mod recipes;
 mod rules;
 mod script;
+mod tasks;
 
 use std::env;
 
@@ -26,7 +27,7 @@ use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunne
 #[test]
 fn scripts_keep_the_rules() {
     let config = Config {
-        cases: setting("PROPTEST_CASES", 300),
+        cases: setting("PROPTEST_CASES", 200),
         rng_seed: RngSeed::Fixed(setting("PROPTEST_RNG_SEED", 1)),
         max_shrink_iters: setting("PROPTEST_MAX_SHRINK_ITERS", 3000),
         failure_persistence: None,

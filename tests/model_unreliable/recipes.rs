@@ -178,7 +178,7 @@ impl Context {
         let needs = match source.role {
             Role::Real => &self.specs[source.id].needs,
             Role::Wrapper(index) => &self.specs[source.id].wrappers[index].needs,
-            Role::Fake => &Needs::default(),
+            Role::Fake | Role::Put => &Needs::default(),
         };
         let mut instance = Instance {
             serial: self.journal.start(source),
@@ -214,7 +214,7 @@ impl Context {
         Ok(Service(instance))
     }
 
-    fn build<const N: Id>(
+    pub fn build<const N: Id>(
         &self,
         (role, key): (Role, Key),
         inner: Option<Shared>,

@@ -63,7 +63,9 @@ impl Rules<'_> {
         self.retries.follow(event, &self.instances)?;
         let specs = &self.script.services;
         match *event {
-            Event::Rewire(id) => self.end_kept(|it| self.script.reaches(it, id)),
+            Event::Rewire(id) | Event::RemoveResource(id) => {
+                self.end_kept(|it| self.script.reaches(it, id))
+            }
             Event::EndScope(Home::Root) | Event::Quit => self.end_kept(|_| true),
             Event::EndScope(home) => self.end_kept(|it| specs[it].home == home),
             Event::Read(id, from, Ok(serial)) => self.check_instance(id, from, serial)?,
@@ -111,7 +113,7 @@ impl Rules<'_> {
         ensure!(!is_wrapper, "the wrapper #{serial} is out of its scope");
         // A wrapper is not kept, so one that needs other services can leave a gap.
         let is_plain = spec.wrappers.iter().all(|it| it.needs.is_empty());
-        let is_kept = spec.kind == Kind::Kept && role == Role::Real;
+        let is_kept = spec.kind == Kind::Kept && role != Role::Fake;
         self.must_stay[id] |= is_kept && is_plain && !self.is_rewiring;
         Ok(())
     }

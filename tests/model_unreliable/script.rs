@@ -93,6 +93,10 @@ pub enum Step {
     Hold(Id, Key),
     /// Drops the `Arc`s that were kept.
     Release,
+    /// Replaces the value in the resource, and runs a frame.
+    Put(Id),
+    /// Removes the resource, and runs a frame.
+    RemoveResource(Id),
     Reset(Id),
     ResetKey(Id, Key),
     ResetScope(Home),

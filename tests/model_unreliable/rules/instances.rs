@@ -29,6 +29,8 @@ pub struct Instance {
     /// The last frame in or after which it was read or held.
     used_in: usize,
     was_read: bool,
+    /// Whether it was started while an older instance was kept.
+    is_rebuild: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -66,6 +68,13 @@ impl<'a> Instances<'a> {
             Event::Reset(id, key) => {
                 let is_named = |it: Source| it.id == id && key.is_none_or(|key| key == it.key);
                 self.reset(true, is_named);
+            }
+            Event::Put(id) | Event::RemoveResource(id) => {
+                self.reset(true, |it| it.id == id);
+                // Neither waits for a rebuild of the service itself.
+                for old in self.find(|it| it.source.id == id) {
+                    self.take_from_readers(old, true);
+                }
             }
             Event::Rewire(id) => self.reset(false, |it| it.id == id),
             Event::EndScope(home) => {
@@ -125,7 +134,8 @@ impl<'a> Instances<'a> {
     }
 
     fn is_real(&self, source: Source, kind: Kind) -> bool {
-        source.role == Role::Real && self.script.services[source.id].kind == kind
+        matches!(source.role, Role::Real | Role::Put)
+            && self.script.services[source.id].kind == kind
     }
 
     fn advance(&mut self, serial: Serial, from: Stage, to: Stage) -> Verdict {
@@ -137,15 +147,23 @@ impl<'a> Instances<'a> {
 
     /// The named instances go, with all that was built from them.
     fn reset(&mut self, spares_kept: bool, is_named: impl Fn(Source) -> bool) {
-        let mut next = self.find(|it| it.stage <= Stage::Built && is_named(it.source));
-        // A wrapper goes only if what it wraps does.
-        next.retain(|&it| !(spares_kept && matches!(self[it].source.role, Role::Wrapper(_))));
-        next.iter().for_each(|&it| self.all[it].is_reset = true);
-        while let Some(serial) = next.pop() {
-            let is_spared = spares_kept && self.is_real(self[serial].source, Kind::Kept);
-            if !is_spared && !self.outgoing.contains(&serial) {
-                self.outgoing.push(serial);
-                next.extend(self.dependents(serial));
+        for serial in self.find(|it| it.stage <= Stage::Built && is_named(it.source)) {
+            let source = self[serial].source;
+            // A wrapper stays for as long as what it wraps.
+            if !(spares_kept && matches!(source.role, Role::Wrapper(_))) {
+                self.all[serial].is_reset = true;
+                if !(spares_kept && self.is_real(source, Kind::Kept)) {
+                    self.take_from_readers(serial, spares_kept);
+                }
+            }
+        }
+    }
+
+    fn take_from_readers(&mut self, serial: Serial, spares_kept: bool) {
+        self.outgoing.push(serial);
+        for dependent in self.dependents(serial) {
+            if !(spares_kept && self.is_real(self[dependent].source, Kind::Kept)) {
+                self.take_from_readers(dependent, spares_kept);
             }
         }
     }
@@ -153,7 +171,7 @@ impl<'a> Instances<'a> {
     fn start(&mut self, serial: Serial, source: Source) -> Verdict {
         let spec = &self.script.services[source.id];
         let is_wrapper = matches!(source.role, Role::Wrapper(_));
-        for old in self.find(|it| it.source == source && !is_wrapper) {
+        for old in self.find(|it| it.source == source && !is_wrapper && source.role != Role::Put) {
             let stage = self[old].stage;
             // A dependent that is kept, or has an async hook, can hold an old instance back.
             let may_overlap = match stage {
@@ -165,6 +183,8 @@ impl<'a> Instances<'a> {
             };
             ensure!(may_overlap, "#{serial} starts while #{old} is {stage:?}");
         }
+        let is_kept = |it: &Instance| it.source.id == source.id && it.stage == Stage::Built;
+        let is_rebuild = self.is_real(source, Kind::Kept) && self.all.iter().any(is_kept);
         self.all.push(Instance {
             source,
             dependencies: Vec::new(),
@@ -175,6 +195,7 @@ impl<'a> Instances<'a> {
             is_held: false,
             used_in: self.frame,
             was_read: false,
+            is_rebuild,
         });
         Ok(())
     }
@@ -210,7 +231,9 @@ impl<'a> Instances<'a> {
         users.retain(|&it| self[it].stage < Stage::Disposed);
         ensure!(users.is_empty(), "#{serial} is disposed before {users:?}");
         let is_unused = self.is_real(source, Kind::WhileUsed) && !self[serial].is_held;
-        let has_cause = self.is_quitting || is_unused || self.is_stale(serial);
+        // Another reset of the old instance starts a rebuild again, even one that has just ended.
+        let is_overtaken = self[serial].is_rebuild && !self[serial].was_read;
+        let has_cause = self.is_quitting || is_unused || is_overtaken || self.is_stale(serial);
         ensure!(has_cause, "#{serial} is disposed for no reason");
         Ok(())
     }

@@ -40,7 +40,10 @@ impl<'a> Retries<'a> {
             Event::Frame => self.frame += 1,
             Event::FrameEnded => self.built.retain(|&(_, frame)| frame == self.frame),
             Event::Advance(seconds) => self.seconds += seconds,
-            Event::Reset(id, _) | Event::Rewire(id) => self.forget(|it| script.reaches(it, id)),
+            Event::Reset(id, _)
+            | Event::Put(id)
+            | Event::RemoveResource(id)
+            | Event::Rewire(id) => self.forget(|it| script.reaches(it, id)),
             Event::EndScope(Home::Root) | Event::ResetFailed => self.failures.clear(),
             Event::EndScope(home) => self.forget(|it| script.services[it].home == home),
             Event::Built(serial) => {
