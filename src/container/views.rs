@@ -1,6 +1,6 @@
 //! What each world should show as resources, and telling it when that may have changed.
 
-use super::{Instance, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
+use super::{Instance, Make, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
 use super::{graph::Graph, lock::Container, parts::*, resolve::readiness, thread::ThreadState};
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
 use std::sync::Arc;
@@ -152,6 +152,21 @@ impl Container {
         let slots = scopes.flat_map(|scope| graph.slots.in_scope(scope));
         let ids = slots.map(|slot| graph.read_as(slot));
         ids.filter(|id| id.text().is_none()).cloned().collect()
+    }
+
+    /// Returns the recipes of the closed scopes that need the world, other than optional ones. With
+    /// each comes whether it is preloaded, or declared as a dependency.
+    pub fn closed_world_recipes(&self) -> Vec<(Arc<Registration>, bool)> {
+        let graph = self.lock();
+        let named = graph.scopes.named().iter();
+        let closed = named.filter(|&&scope| !graph.scopes.is_open(scope));
+        let slots = closed.flat_map(|&scope| graph.slots.in_scope(scope));
+        let recipes = slots
+            .filter(|&it| !graph.is_optional(it))
+            .filter_map(|it| graph.recipe(it));
+        let recipes = recipes.filter(|recipe| matches!(recipe.make, Make::InWorld(_)));
+        let is_declared = |id| graph.registry.dependents(id).next().is_some();
+        Vec::from_iter(recipes.map(|it| (it.clone(), it.preload || is_declared(&it.id))))
     }
 
     /// Returns the recipe of the service that a world means by `id`.

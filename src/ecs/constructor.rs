@@ -5,9 +5,10 @@ mod step;
 mod system;
 
 use crate::container::{Make, QueuedBuild};
+use crate::ecs::{demand::Readers, view::ResourceType, view::container};
 use crate::sync::MutexExt;
 use bevy_ecs::prelude::*;
-use std::{any::Any, sync::Mutex, sync::MutexGuard};
+use std::{any::Any, mem, sync::Mutex, sync::MutexGuard};
 pub(crate) use step::*;
 pub use system::*;
 
@@ -16,6 +17,11 @@ pub(crate) trait WorldConstructor: Send + 'static {
     /// Tries to build the service through `Container::attempt`. Returns whether it finished.
     fn attempt(&mut self, world: &mut World, build: &QueuedBuild) -> bool;
 
+    /// Tells the world what it is going to read. Returns whether that is news.
+    fn announce_inputs(&mut self, _: &mut World) -> bool {
+        false
+    }
+
     /// Whether it would finish even though what it reads is not in the world yet.
     fn runs_without_inputs(&self) -> bool {
         false
@@ -23,6 +29,22 @@ pub(crate) trait WorldConstructor: Send + 'static {
 
     /// Applies its commands. That is a separate step, so that what they read is not its dependency.
     fn apply_deferred(&mut self, _: &mut World) {}
+}
+
+/// Finds out what the constructor systems of closed scopes will read, so that a loading screen
+/// waits for it. Each one may name another, whose turn then comes.
+pub(crate) fn look_into_closed_scopes(world: &mut World) {
+    let mut has_news = true;
+    while mem::take(&mut has_news) && world.resource::<Readers>().has_unwanted_tasks() {
+        for (recipe, is_needed) in container(world).closed_world_recipes() {
+            let is_named = |it| world.resource::<Readers>().knows(it);
+            if let Make::InWorld(erased) = &recipe.make
+                && (is_needed || ResourceType::of(&recipe).is_some_and(is_named))
+            {
+                has_news |= ErasedConstructor::lock(&**erased).announce_inputs(world);
+            }
+        }
+    }
 }
 
 /// What [`Make::InWorld`] holds.

@@ -25,7 +25,7 @@ use std::{any::TypeId, mem};
 pub(crate) enum Source {
     /// The locator inserted it, or initialized a constructor or dispose system that names it.
     Locator,
-    /// A schedule that has yet to run names it.
+    /// A schedule that has yet to run names it, or a constructor system of a closed scope.
     Upcoming,
     Reader,
 }
@@ -84,6 +84,15 @@ impl Readers {
     /// Whether a system could fail because a service is missing.
     pub(crate) fn may_miss_any(&self) -> bool {
         !self.named.is_empty() || self.unwanted.iter().any(|ids| !ids.is_empty())
+    }
+
+    /// Whether a service that takes long to build has not been started, for want of a reader.
+    pub(crate) fn has_unwanted_tasks(&self) -> bool {
+        !self.unwanted[Guess::Tasks as usize].is_empty()
+    }
+
+    pub(crate) fn knows(&self, resource: &ResourceType) -> bool {
+        self.sources.contains_key(&resource.type_id)
     }
 
     pub(crate) fn service_of(&self, resource: TypeId) -> Option<ServiceId> {
@@ -192,7 +201,7 @@ pub(crate) fn resources_in(access: &SystemAccess) -> impl Iterator<Item = Compon
 }
 
 /// Notes who names these components, and returns the services that were unwanted until now.
-fn note(world: &mut World, ids: Vec<ComponentId>, source: Source) -> Vec<ServiceId> {
+pub(crate) fn note(world: &mut World, ids: Vec<ComponentId>, source: Source) -> Vec<ServiceId> {
     let types: Vec<_> = ids.iter().filter_map(|&id| type_of(world, id)).collect();
     let mut readers = world.resource_mut::<Readers>();
     let changed = types.into_iter().filter_map(|it| readers.note(it, source));

@@ -33,6 +33,31 @@ fn waits_for_the_root_service_that_a_levels_service_needs() {
 }
 
 #[test]
+fn waits_for_the_root_service_that_a_levels_constructor_systems_take() {
+    #[derive(Resource)]
+    struct Map;
+
+    let (mut app, _loader) = game();
+    let repo = |db: Res<Singleton<Db>>| Repo(Singleton::to_arc(&db));
+    app.add_services((
+        Singleton::<Repo>::from_system(repo).in_state(Screen::Playing),
+        ManagedResource::<Map>::from_system(|_: Res<Singleton<Repo>>| Map)
+            .in_state(Screen::Playing),
+    ));
+    app.add_systems(OnEnter(Screen::Playing), |_: Res<Map>| {});
+    assert_still_loading(app);
+}
+
+#[test]
+fn does_not_wait_for_what_only_an_unread_constructor_system_takes() {
+    let (mut app, _loader) = game();
+    let repo = |db: Res<Singleton<Db>>| Repo(Singleton::to_arc(&db));
+    app.add_services(Singleton::<Repo>::from_system(repo).in_state(Screen::Playing));
+    (0..3).for_each(|_| app.update());
+    assert_eq!(*app.world().resource::<State<Screen>>(), Screen::Playing);
+}
+
+#[test]
 fn waits_for_what_a_condition_of_on_enter_reads() {
     let (mut app, _loader) = game();
     let is_new = |db: Res<Singleton<Db>>| db.0 == 0;

@@ -53,7 +53,7 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
 #[derive(Clone)]
 pub(super) struct Inputs {
     /// The resources that the system names, in the order of its parameters.
-    resources: Vec<ComponentId>,
+    pub(super) resources: Vec<ComponentId>,
     /// Whether it can read other resources too, as an exclusive system can.
     pub(super) reads_anything: bool,
 }

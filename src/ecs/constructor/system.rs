@@ -3,13 +3,14 @@
 use super::{ErasedConstructor, WorldConstructor, runner::Runner};
 use crate::container::{Attempt, Disposal, Hook, Instance, QueuedBuild};
 use crate::container::{Registration, ServiceKind, SlotKey, WorldTeardown};
+use crate::ecs::demand::{self, Source};
 use crate::error::{CallSite, Cause, ServiceId, span};
 use crate::recipe::kind::{CanDispose, IsShared, Kind};
 use crate::recipe::{Outcome, Recipe, unerase};
 use crate::{ecs::resource, ecs::resource::ResourceTable, ecs::view::container, sync::MutexExt};
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError};
-use std::{any::type_name, sync::Arc, sync::Mutex};
+use std::{any::type_name, mem, sync::Arc, sync::Mutex};
 
 /// A Bevy system that makes a `T`.
 ///
@@ -73,7 +74,11 @@ pub(crate) fn system_registration<T: ?Sized, M, S: SystemConstructor<T, M>>(
 ) -> Registration {
     let runner = system.into_runner();
     let reads_world = runner.signature.reads_world();
-    let make = ErasedConstructor::make(ConstructorSystem { runner, erase });
+    let make = ErasedConstructor::make(ConstructorSystem {
+        runner,
+        erase,
+        is_announced: false,
+    });
     let mut registration = Registration::new(id, kind, make, CallSite::here());
     registration.reads_world = reads_world;
     registration
@@ -82,6 +87,7 @@ pub(crate) fn system_registration<T: ?Sized, M, S: SystemConstructor<T, M>>(
 struct ConstructorSystem<O> {
     runner: Runner<(), O>,
     erase: fn(O) -> Result<Instance>,
+    is_announced: bool,
 }
 
 impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
@@ -115,6 +121,15 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
             resource::await_input(world, id);
         }
         finished
+    }
+
+    fn announce_inputs(&mut self, world: &mut World) -> bool {
+        let is_news = !mem::replace(&mut self.is_announced, true);
+        // Parameters that conflict panic again, and fail the service, when its turn comes.
+        if is_news && let Ok(inputs) = Cause::catch(|| self.runner.inputs(world)) {
+            demand::note(world, inputs.resources, Source::Upcoming);
+        }
+        is_news
     }
 
     fn runs_without_inputs(&self) -> bool {

@@ -66,7 +66,7 @@ pub(crate) fn schedules(world: &World) -> impl Iterator<Item = &Schedule> {
 /// That takes initializing their systems early, which a `Local` with a `FromWorld` can notice. So
 /// it is done only while some task would otherwise not be started.
 pub(crate) fn look_ahead(world: &mut World) {
-    if world.resource::<Readers>().unwanted[Guess::Tasks as usize].is_empty() {
+    if !world.resource::<Readers>().has_unwanted_tasks() {
         return;
     }
     let sizes = schedules(world).map(|it| (it.label(), it.graph().systems.len()));

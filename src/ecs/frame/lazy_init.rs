@@ -4,7 +4,7 @@
 
 use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
 use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
-use crate::ecs::constructor::{ErasedConstructor, Teardown, after_build, before_build};
+use crate::ecs::constructor::{self, ErasedConstructor, Teardown, after_build, before_build};
 use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
@@ -212,6 +212,7 @@ impl Run {
         self.sync(world);
         if self.stage == Stage::Running {
             schedules::look_ahead(world);
+            constructor::look_into_closed_scopes(world);
         }
         if self.stage != Stage::Setup {
             demand::warn_unregistered(world);
