@@ -67,7 +67,9 @@ pub enum ToorError {
     },
 
     /// A constructor returned an error or panicked.
-    #[error("`{service}` failed to build{chain}: {cause}; reset it to try again")]
+    #[error(
+        "`{service}` failed to build{chain}: {cause}; reset it to try again, with `reset_service`"
+    )]
     #[non_exhaustive]
     Failed {
         /// The service whose own constructor failed.

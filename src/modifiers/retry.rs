@@ -5,12 +5,29 @@ use bevy_ecs::prelude::*;
 use bevy_platform::{collections::HashMap, time::Instant};
 use std::time::Duration;
 
-type Delays = Box<dyn Iterator<Item = Duration> + Send>;
+type BoxedDelays = Box<dyn Iterator<Item = Duration> + Send>;
+
+/// Any `IntoIterator<Item = Duration>` that can be cloned and sent.
+#[diagnostic::on_unimplemented(
+    message = "`.retry` takes the delays between attempts, such as `[Duration::from_secs(1); 3]`",
+    label = "this is no cloneable iterator of `Duration`s"
+)]
+pub trait Delays: Send + 'static {
+    #[doc(hidden)]
+    fn start(&self) -> BoxedDelays;
+}
+
+#[diagnostic::do_not_recommend]
+impl<D: IntoIterator<Item = Duration, IntoIter: Send> + Clone + Send + 'static> Delays for D {
+    fn start(&self) -> BoxedDelays {
+        Box::new(self.clone().into_iter())
+    }
+}
 
 impl<K> Recipe<K> {
     /// Runs a constructor that has failed again after each of the `delays`, at most once a frame.
     ///
-    /// Any cloneable iterator will do, such as that of a back-off crate. The service waits as an
+    /// Any cloneable iterator of `Duration`s will do, such as that of a back-off crate. The service waits as an
     /// async one does, also between attempts, and only its last failure is reported. A reset, of it or of
     /// what it has read, starts the delays again. Those of a second call follow those of the first.
     ///
@@ -29,27 +46,26 @@ impl<K> Recipe<K> {
     ///     .add_plugins(ToorPlugin)
     ///     .add_services(Singleton::<Leaderboard>::lazy_async(connect).retry(delays));
     /// ```
-    pub fn retry<D>(self, delays: D) -> Self
+    pub fn retry(self, delays: impl Delays) -> Self
     where
         K: CanPreload,
-        D: IntoIterator<Item = Duration, IntoIter: Send> + Clone + Send + 'static,
     {
         self.with_modifier(ServiceModifier::Retry).with_step(Retry {
-            delays: Box::new(move || Box::new(delays.clone().into_iter())),
+            delays: Box::new(delays),
             attempts: HashMap::new(),
         })
     }
 }
 
 struct Retry {
-    delays: Box<dyn Fn() -> Delays + Send>,
+    delays: Box<dyn Delays>,
     attempts: HashMap<SlotKey, Attempts>,
 }
 
 /// The attempts in one slot since it was last reset.
 struct Attempts {
     version: u64,
-    delays: Delays,
+    delays: BoxedDelays,
     /// The delay that is running, and the failure that began it.
     pause: Option<(Duration, Moment, String)>,
     /// What the last attempt has read.
@@ -78,7 +94,7 @@ impl BuildStep for Retry {
             return Verdict::Accept;
         };
         let old = old.filter(|it| it.version == build.version);
-        let mut delays = old.map_or_else(&self.delays, |it| it.delays);
+        let mut delays = old.map_or_else(|| self.delays.start(), |it| it.delays);
         let pause = delays.next().map(|delay| {
             log::debug!("trying again in {delay:?}: {error}");
             let reason = format!("its next attempt, since {error}");

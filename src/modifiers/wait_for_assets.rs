@@ -19,6 +19,8 @@ const NO_SERVER: &str = "there is no `AssetServer` to load its assets: add Bevy'
 impl<K> Recipe<K> {
     /// Lets the service appear only once its handles have loaded, with their dependencies.
     ///
+    /// The service implements Bevy's [`VisitAssetDependencies`].
+    ///
     /// The constructor runs as usual. The service then waits as an async one does, and counts in
     /// the loading progress. An asset that fails to load fails it, with the path and the cause.
     /// When one of the files is reloaded, what was built from the service is built again.
@@ -43,7 +45,7 @@ impl<K> Recipe<K> {
     /// ```
     pub fn wait_for_assets(self) -> Self
     where
-        K: CanHoldAssets<Service: VisitAssetDependencies>,
+        K: CanHoldAssets<Service: ListsAssets>,
     {
         self.with_modifier(ServiceModifier::WaitForAssets)
             .with_step(WaitForAssets(assets_of::<K>))
@@ -56,6 +58,14 @@ impl<K> Recipe<K> {
     note = "keep the handles in a `Singleton` with `.wait_for_assets()`, and take that as an argument"
 )]
 pub trait CanHoldAssets: CanDispose {}
+
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not list its assets: derive `bevy::asset::VisitAssetDependencies`, and mark each handle `#[dependency]`"
+)]
+pub trait ListsAssets: VisitAssetDependencies {}
+
+#[diagnostic::do_not_recommend]
+impl<T: VisitAssetDependencies + ?Sized> ListsAssets for T {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Built<T, N> {}

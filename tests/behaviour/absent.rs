@@ -134,3 +134,18 @@ fn condition_knows_a_singleton_that_has_no_resource_yet() {
         app.world_mut().run_system_once(condition).unwrap()
     });
 }
+
+#[test]
+fn only_the_service_that_bevy_names_is_explained() {
+    let (mut app, (db, _loader)) = (app(), Journal::default().async_db());
+    on_this_thread(&mut app, Update);
+    // What Bevy says with its `debug` feature.
+    let fail = |_: Option<Res<Singleton<Repo>>>| -> Result {
+        Err("`Res<Singleton<Repo>>` failed validation: Resource does not exist".into())
+    };
+    app.add_services((db, Singleton::<Repo>::lazy(Repo)));
+    app.add_systems(Update, fail).update();
+    let warnings = warnings();
+    assert!(!warnings.concat().contains("or because"), "{warnings:?}");
+    assert_one_says(warnings, &["`Repo` is still loading"]);
+}

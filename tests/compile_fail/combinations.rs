@@ -8,6 +8,7 @@ fn main() {
     let _ = Singleton::<Db>::lazy(|| Db).keep_while_rebuilding();
     let _ = Singleton::<Db>::value(Db).optional();
     let _ = Factory::<Db>::new(|| Db).retry([Duration::ZERO]);
+    let _ = Singleton::<Db>::lazy(|| Db).retry(3);
     let _ = Factory::<Db>::new(|| Db).on_dispose_async(|_| async {});
     let _ = Singleton::<Db>::lazy(|| Db).while_used();
     let _ = Singleton::<Db>::lazy(|| Db).order(1);

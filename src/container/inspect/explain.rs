@@ -88,8 +88,8 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
                 "is not built, as nothing was known to read it: add `.preload()`".into()
             }
             _ => format!(
-                "is still loading, and waits for {}: take it as `If<Res<..>>`, or add `.preload()` and \
-             wait for `services_ready`",
+                "is still loading, and waits for {}: take it as `If<Res<..>>`, or wait for \
+                 `services_ready` while its scope is open, with `.preload()` if nothing else wants it",
                 obstacle(graph, slot)
             ),
         },

@@ -158,6 +158,16 @@ impl Handler {
         }
         let absences = self.with(|state| {
             let mut absences = state.container.absences(state.scope, &state.named);
+            // With its `debug` feature, Bevy names the parameter.
+            let is_named = |absence: &String| {
+                let mut quoted = absence.split('`').skip(1);
+                quoted
+                    .next()
+                    .is_some_and(|name| error.contains(&format!("<{name}>")))
+            };
+            if absences.iter().any(is_named) {
+                absences.retain(is_named);
+            }
             absences.retain(|absence| !state.logged.contains(absence));
             absences.truncate(MAX_LISTED);
             state.logged.extend(absences.iter().cloned());

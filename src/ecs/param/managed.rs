@@ -63,6 +63,7 @@ impl<R: Resource> ManagedResource<R> {
     ///
     /// Recipes are preloaded in the order in which they were added. If `from_world` reads a managed
     /// resource, say so with [`depends_on`](Recipe::depends_on), and the order does not matter.
+    #[doc(alias("default", "from_world"))]
     #[track_caller]
     pub fn init() -> Recipe<kind::Managed<R>>
     where

@@ -67,6 +67,7 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     ///
     /// Resets and overrides leave the value as it is. It is disposed when it is unregistered, when
     /// its child scope ends, or on exit.
+    #[doc(alias("new", "instance"))]
     #[track_caller]
     pub fn value(value: impl IntoArc<T>) -> Recipe<kind::Value<T, N>> {
         let make = Make::Value(erase(value.into_arc()));
