@@ -86,6 +86,10 @@ impl Driver {
             Step::FinishConstructor(index) => context.constructors.open(index),
             Step::FinishHook(index) => context.hooks.open(index),
             Step::ToggleFailure(id) => context.failing.lock().unwrap()[id % count] ^= true,
+            Step::Break(id) => {
+                context.failing.lock().unwrap()[id % count] = true;
+                self.reset(id % count, None);
+            }
             Step::Read(id, key, from) => self.read(id % count, key, from),
             Step::Hold(id, key) => self.hold(id % count, key),
             Step::Release => self.release(),
@@ -261,21 +265,23 @@ impl Driver {
             self.context.constructors.open_all();
             self.context.hooks.open_all();
             run_tasks();
-            self.advance(DELAYS[DELAYS.len() - 1]);
+            self.advance(1);
             self.frame();
             run_tasks();
             let is_quiet = self.journal.activity() == before;
             quiet = if is_quiet { quiet + 1 } else { 0 };
-            quiet > 2 && self.unfinished().is_none() && quiet > self.longest_retry()
+            quiet > self.longest_retry().max(2) && self.unfinished().is_none()
         });
         let problem = || self.unfinished().unwrap_or_else(|| "building".into());
         self.journal
             .note(Event::Settled((!is_at_rest).then(problem)));
     }
 
-    fn longest_retry(&self) -> usize {
+    /// Returns how many frames of a second each the attempts of one service can take.
+    fn longest_retry(&self) -> u64 {
         let retries = self.context.specs.iter().map(|spec| spec.retries);
-        retries.max().unwrap_or_default()
+        let delays = &DELAYS[..retries.max().unwrap_or_default()];
+        delays.iter().map(|&seconds| seconds.max(1)).sum()
     }
 
     fn unfinished(&self) -> Option<String> {

@@ -5,13 +5,9 @@ use proptest::{bool::weighted, collection::vec, option, prelude::*, sample::sele
 use crate::script::*;
 
 pub fn scripts() -> impl Strategy<Value = Script> {
-    let steps = (weighted(0.7), vec(step(), 0..50));
+    let steps = (opening(), vec(step(), 0..40)).prop_map(|(a, b)| [a, b].concat());
     let parts = (vec(spec(), 1..=SERVICES), steps, any::<bool>());
-    parts.prop_map(|(drafts, (starts_built, mut steps), exits)| {
-        // Most steps do little to a service that was never built.
-        if starts_built {
-            steps.insert(0, Step::Recover);
-        }
+    parts.prop_map(|(drafts, steps, exits)| {
         let mut services = Vec::new();
         for draft in drafts {
             services.push(make_valid(draft, &services));
@@ -22,6 +18,17 @@ pub fn scripts() -> impl Strategy<Value = Script> {
             exits,
         }
     })
+}
+
+/// Most steps do little to a service that was never built, so most scripts begin by building all.
+fn opening() -> impl Strategy<Value = Vec<Step>> {
+    use Step::*;
+    let outage = |id| vec![Recover, Break(id), Settle, Recover];
+    prop_oneof![
+        Just(Vec::new()),
+        Just(vec![Recover]),
+        (0..2_usize).prop_map(outage),
+    ]
 }
 
 /// Takes away the modifiers that would not compile, and the needs that could not be met.
@@ -49,7 +56,8 @@ fn within_reach(needs: &Needs, home: Home, earlier: &[Spec]) -> Needs {
         Some(Need {
             id,
             key: if is_keyed { need.key } else { 0 },
-            optional: need.optional && !is_keyed,
+            // Most who need an optional service can do without it.
+            optional: !is_keyed && (need.optional || earlier[id].optional && need.key == 0),
         })
     };
     let mut argument = needs.argument.as_ref().and_then(adjust);
@@ -66,7 +74,7 @@ fn spec() -> impl Strategy<Value = Spec> {
     use Kind::*;
     let kind = select(&[Lazy, Lazy, Async, Kept, Kept, Kept, Keyed, WhileUsed][..]);
     let retries = prop_oneof![Just(0), 0..=DELAYS.len()];
-    let flags = [0.35, 0.3, 0.4, 0.6].map(weighted);
+    let flags = [0.45, 0.3, 0.4, 0.6].map(weighted);
     let wrappers = prop_oneof![Just(Vec::new()), vec(wrapper(), 0..=2)];
     let parts = (kind, home(), needs(), retries, flags, wrappers);
     parts.prop_map(|(kind, home, needs, retries, flags, wrappers)| {
@@ -113,7 +121,8 @@ fn step() -> impl Strategy<Value = Step> {
         2 => (1..3_u64).prop_map(Step::Advance),
         6 => (0..3_usize).prop_map(Step::FinishConstructor),
         3 => (0..3_usize).prop_map(Step::FinishHook),
-        3 => id().prop_map(Step::ToggleFailure),
+        2 => id().prop_map(Step::ToggleFailure),
+        2 => id().prop_map(Step::Break),
         4 => (id(), key(), home()).prop_map(|(id, key, from)| Step::Read(id, key, from)),
         2 => (id(), key()).prop_map(|(id, key)| Step::Hold(id, key)),
         1 => Just(Step::Release),

@@ -6,7 +6,7 @@ pub const SERVICES: usize = 5;
 pub const KEYS: Key = 2;
 
 /// The delays of a `.retry`, in seconds, are the first of these. They never get shorter.
-pub const DELAYS: [u64; 3] = [0, 1, 3];
+pub const DELAYS: [u64; 3] = [0, 2, 2];
 
 /// A service's place in the script. It needs only services that come before it.
 pub type Id = usize;
@@ -87,6 +87,8 @@ pub enum Step {
     FinishHook(usize),
     /// Makes the service's constructor fail from now on, or succeed again.
     ToggleFailure(Id),
+    /// Makes it fail from now on, and resets the service.
+    Break(Id),
     /// Reads through `Services`, from this scope if the service is in the root.
     Read(Id, Key, Home),
     /// Reads through the resource or the system parameter, and keeps the `Arc` of a keyed service.
