@@ -108,7 +108,10 @@ fn errors_and_panics_are_reported_after_the_other_hooks_have_run() {
     let db = (journal.db())
         .on_dispose_async(|_| async { Err::<(), _>("offline") })
         .on_dispose_async(|db| async move { assert_eq!(db.0, 0, "boom") })
-        .on_dispose_async(move |_| std::future::ready(noted.note("last")));
+        .on_dispose_async(move |_| {
+            noted.note("last");
+            std::future::ready(())
+        });
     app.add_services(db.preload()).update();
     app.exit();
     assert_eq!(journal.take(), "+Db -Db last");
@@ -128,7 +131,10 @@ fn managed_resource_moves_into_its_hook() {
     let (mut app, journal) = (app(), Journal::default());
     let noted = journal.clone();
     let save = ManagedResource::<Save>::from_system(|| Save(1));
-    let save = save.on_dispose_async(move |save| std::future::ready(noted.note(save.0)));
+    let save = save.on_dispose_async(move |save| {
+        noted.note(save.0);
+        std::future::ready(())
+    });
     app.add_services(save.preload()).update();
     app.world_mut().resource_mut::<Save>().0 = 7;
     app.exit();

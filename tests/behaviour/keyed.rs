@@ -222,7 +222,10 @@ fn override_and_async_hook_apply_to_each_key() {
     get(&mut app, 1).unwrap();
     let noted = journal.clone();
     let fake = Keyed::<Chunk, u32>::new(|In(key): In<u32>| Chunk(key + 50));
-    app.override_services(fake.on_dispose_async(move |it| std::future::ready(noted.note(it.0))));
+    app.override_services(fake.on_dispose_async(move |it| {
+        noted.note(it.0);
+        std::future::ready(())
+    }));
     assert_eq!(get(&mut app, 1).unwrap().0, 51);
     app.exit();
     assert!(journal.has("-1") && journal.has("51"));
