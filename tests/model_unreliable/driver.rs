@@ -47,8 +47,10 @@ struct Driver {
 
 impl Driver {
     fn new(script: &Script) -> Self {
-        let mut context = Context::default();
-        context.specs = script.services.clone();
+        let context = Context {
+            specs: script.services.clone(),
+            ..Context::default()
+        };
         let (context, mut app) = (Arc::new(context), App::new());
         app.set_error_handler(|_, _| {})
             .add_plugins((StatesPlugin, ToorPlugin))
