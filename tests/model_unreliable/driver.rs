@@ -11,7 +11,7 @@ use bevy_toor::{ServiceStatus, prelude::*, testing::*};
 use crate::{
     journal::{Event, Journal, Role},
     readers::{note_resource, watch},
-    recipes::*,
+    recipes::{Service, *},
     script::*,
     tasks::{StandIn, run_tasks, take_over_pool},
 };
