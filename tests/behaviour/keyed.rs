@@ -283,13 +283,14 @@ fn keys_of_a_state_go_when_it_ends() {
 }
 
 #[test]
-fn while_used_forgets_a_failed_key_that_nobody_asks_for() {
+fn while_used_keeps_a_failure_until_it_is_reset() {
     let (mut app, journal) = keyed(Recipe::while_used);
-    for _ in 0..3 {
+    for _ in 0..2 {
         assert_error!(get(&mut app, 13), Failed, "unlucky");
+        (0..2).for_each(|_| app.update());
     }
     assert_eq!(journal.count("+13"), 1);
-    (0..2).for_each(|_| app.update());
+    app.reset_failed_services();
     assert!(app.services().failures().is_empty());
 }
 

@@ -85,8 +85,7 @@ impl Container {
         let mut graph = self.lock();
         let is_unused = |&key: &_| {
             let node = &graph.instances[key];
-            let is_free = node.instance().is_some_and(|it| sweeper.is_unused(it));
-            node.dependents.is_empty() && (is_free || node.failure().is_some())
+            node.dependents.is_empty() && node.instance().is_some_and(|it| sweeper.is_unused(it))
         };
         let nodes = slots.iter().filter_map(|&slot| graph.slots.get(slot)?.node);
         let teardown = Teardown::of(nodes.filter(is_unused));

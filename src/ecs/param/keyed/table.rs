@@ -95,7 +95,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         let entry = entries.entry(key.clone()).or_insert(Entry {
             slot,
             cached: None,
-            read_in: self.frame.load(Relaxed).into(),
+            read_in: AtomicU32::new(0),
             teardowns: 0,
         });
         let winner = (entry.slot, entry.teardowns);
