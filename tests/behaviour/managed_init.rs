@@ -35,7 +35,9 @@ fn game_that_is_loaded_before_its_scope_opens() {
         .add_services(ManagedResource::<Score>::init().in_scope(Level))
         .update();
     for saved in [Some(7), None, Some(9)] {
-        saved.map(|saved| app.insert_resource(Score(saved)).update());
+        if let Some(saved) = saved {
+            app.insert_resource(Score(saved)).update();
+        }
         assert_eq!(score(app.open_scope(Level)), saved.unwrap_or(0));
         assert!(!app.close_scope(Level).world().contains_resource::<Score>());
     }
