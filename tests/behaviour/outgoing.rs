@@ -98,3 +98,23 @@ fn keyed_service_and_decorator_hand_their_instance_to_a_dispose_system() {
     app.reset_service::<u32>();
     assert_eq!(journal.take(), "16 2");
 }
+
+#[test]
+fn observer_of_a_rebuilt_service_meets_nothing_of_the_old_one() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, sender), notes) = (journal.async_db(), journal.clone());
+    app.add_services((
+        db.keep_while_rebuilding().preload(),
+        Singleton::<Repo>::lazy(Repo),
+    ));
+    app.add_observer(move |ready: On<ServiceReady>, services: Res<Services>| {
+        if ready.service.is::<Db>() {
+            notes.note(format!("repo{}", services.get::<Repo>().unwrap().0.0));
+        }
+    });
+    for number in [1, 2] {
+        sender.try_send(Some(number)).unwrap();
+        app.reset_service::<Db>();
+        update_until(&mut app, |_| journal.has(&format!("repo{number}")));
+    }
+}

@@ -32,13 +32,8 @@ pub(crate) enum Attempt {
 }
 
 impl Container {
-    /// Returns nothing between the end of a rebuild and the teardown that follows it, when a
-    /// constructor would get the new instance together with what was built from the old one.
     pub fn take_queued(&self) -> Vec<QueuedBuild> {
         let mut graph = self.lock();
-        if graph.is_replacing_kept() {
-            return Vec::new();
-        }
         let slots = graph.queue.take().into_iter();
         let describe = |slot| {
             Some(QueuedBuild {

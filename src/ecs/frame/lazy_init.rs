@@ -160,6 +160,10 @@ impl Run {
         for build in self.container.take_finished() {
             self.container.decide(&build, after_build(world, &build));
         }
+        // Observers and constructors must not meet a new instance beside the old one's dependents.
+        if self.container.is_replacing_kept() {
+            return true;
+        }
         // Notices are collected before the sync, so that each is announced after its resource is there.
         let notices = self.container.take_notices();
         let closings = self.container.take_scope_events(false);
