@@ -9,7 +9,7 @@ use shuttle::thread_local;
 use std::{cell::Cell, ptr, task::Waker};
 
 thread_local! {
-    static CURRENT: Cell<ThreadState> = Cell::default();
+    static CURRENT: Cell<ThreadState> = const { Cell::new(ThreadState::IDLE) };
 }
 
 /// Tells threads apart without the allocation of a `ThreadId`.
@@ -25,7 +25,7 @@ impl Thread {
     }
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct ThreadState {
     /// The innermost constructor, after the address of its container.
     pub constructor: Option<(usize, NodeKey)>,
@@ -42,6 +42,15 @@ pub(crate) struct ThreadState {
 }
 
 impl ThreadState {
+    const IDLE: Self = Self {
+        constructor: None,
+        has_world: false,
+        depth: 0,
+        in_teardown: false,
+        is_interruption: false,
+        task: 0,
+    };
+
     #[inline]
     pub fn current() -> Self {
         CURRENT.with(Cell::get)

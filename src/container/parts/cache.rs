@@ -66,9 +66,14 @@ impl Cache {
     /// `read` runs under the entry's spin lock, so it should do no more than clone an `Arc`.
     #[inline]
     pub fn read<R>(&self, key: Key, read: impl FnOnce(&Cached) -> Option<R>) -> Option<R> {
+        read(&self.find(key)?.lock())
+    }
+
+    /// Not generic, so that a game which reads many types has one copy of the search.
+    fn find(&self, key: Key) -> Option<&SpinLock<Cached>> {
         // Another key may have taken the branch since it was found empty.
         let entry = self.branch(key).get().filter(|entry| entry.0 == key)?;
-        read(&entry.1.lock())
+        Some(&entry.1)
     }
 
     pub fn update(&self, key: Key, update: impl FnOnce(&mut Cached)) {
