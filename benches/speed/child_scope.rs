@@ -116,6 +116,17 @@ mod open_build_drop {
     }
 
     #[divan::bench(sample_size = 1000)]
+    fn dependency_injector_pooled(bencher: Bencher) {
+        let container = fixtures::injector();
+        let pool = ::dependency_injector::ScopePool::new(&container, 4);
+        bencher.bench_local(|| {
+            let scope = black_box(&pool).acquire();
+            scope.singleton(Scoped(scope.get::<Service<1>>().unwrap().0));
+            scope.get::<Scoped>().unwrap().0
+        });
+    }
+
+    #[divan::bench(sample_size = 1000)]
     fn ferrous_di(bencher: Bencher) {
         let provider = fixtures::ferrous_with_scoped();
         let child = || black_box(&provider).create_scope();
