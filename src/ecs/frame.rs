@@ -5,6 +5,7 @@ pub(super) mod exit;
 mod hooks;
 pub(super) mod lazy_init;
 pub(super) mod missing;
+mod quiet;
 mod scope_events;
 mod settings;
 mod validation;
@@ -42,6 +43,7 @@ pub(super) struct Runtime {
     is_in_frame: bool,
     has_had_frame: bool,
     status: lazy_init::Status,
+    quiet: Option<quiet::Quiet>,
     wiring: validation::WiringCheck,
     last_sub_app: exit::LastSubApp,
     hooks: hooks::FrameHooks,
@@ -81,6 +83,7 @@ pub(super) fn install(world: &mut World) {
         is_in_frame: false,
         has_had_frame: false,
         status: Default::default(),
+        quiet: None,
         wiring: Default::default(),
         last_sub_app: Default::default(),
         hooks: Default::default(),
@@ -133,22 +136,41 @@ pub enum ToorSystems {
 
 /// The system of [`ToorSystems::Init`].
 fn lazy_init(world: &mut World) {
+    let components = world.components().num_registered();
     let handler = world.fallback_error_handler();
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.remember_handler(handler);
         runtime.is_in_frame = true;
         runtime.last_sub_app.count_frame();
-        missing::intercept_errors(world);
-        begin_frame(world);
+        let may_miss = runtime.quiet(components).is_none_or(|it| it.may_miss);
+        let hooks = runtime.hooks.of(Phase::Start);
+        if may_miss {
+            missing::intercept_errors(world);
+        }
+        begin_frame(world, &hooks);
     }
 }
 
-fn begin_frame(world: &mut World) {
-    let runtime = world.resource::<Runtime>();
-    let (mut status, must_validate) = (runtime.status, runtime.wiring.is_due());
-    let hooks = runtime.hooks.of(Phase::Start);
-    hooks.into_iter().for_each(|hook| hook(world));
+fn begin_frame(world: &mut World, hooks: &[fn(&mut World)]) {
+    hooks.iter().for_each(|hook| hook(world));
     watch_schedules(world);
+    let mut runtime = world.resource::<Runtime>();
+    runtime.status.drive_tasks(world);
+    if runtime.quiet(world.components().num_registered()).is_none() {
+        look_for_work(world);
+        runtime = world.resource();
+    }
+    if runtime.status.sweeps {
+        let sweepers = runtime.container.sweepers();
+        sweepers.iter().for_each(|sweeper| sweeper.begin_frame());
+    }
+}
+
+fn look_for_work(world: &mut World) {
+    quiet::begin_look(world);
+    run_hooks(world, Phase::Change);
+    let runtime = world.resource::<Runtime>();
+    let (polls, must_validate) = (runtime.status.polls(), runtime.wiring.is_due());
     if must_validate {
         run_hooks(world, Phase::Wiring);
         let stage = &mut world.resource_mut::<Runtime>().stage;
@@ -157,20 +179,15 @@ fn begin_frame(world: &mut World) {
         run_hooks(world, Phase::Validate);
     }
     resource::restore_observers(world);
-    status.drive_tasks(world);
     let container = container(world);
-    let has_edits = world.resource::<ResourceTable>().has_edits();
-    let has_work = status.polls() || must_validate || has_edits;
+    let has_work = polls || must_validate || world.resource::<ResourceTable>().has_edits();
     if has_work || container.has_changed() || demand::needs_scan(world) {
         container.allow_new_preloads();
         resource::complete_removals(world, |_| true);
         lazy_init::retry(world);
         resource::forget_insertions(world);
-        status = world.resource::<Runtime>().status;
-    }
-    if status.sweeps {
-        let sweepers = self::container(world).sweepers();
-        sweepers.iter().for_each(|sweeper| sweeper.begin_frame());
+    } else {
+        quiet::end_look(world);
     }
 }
 
@@ -178,7 +195,9 @@ fn begin_frame(world: &mut World) {
 /// them. If that is before the first frame, it starts the app as a frame would.
 pub(super) fn expect_schedules(world: &mut World) {
     match world.get_resource::<Runtime>().map(|runtime| runtime.stage) {
-        Some(Stage::Setup) => begin_frame(world),
+        Some(Stage::Setup) => {
+            begin_frame(world, &world.resource::<Runtime>().hooks.of(Phase::Start))
+        }
         Some(_) => watch_schedules(world),
         None => {}
     }
@@ -223,6 +242,7 @@ fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut 
 }
 
 fn end_frame(world: &mut World) {
+    let components = world.components().num_registered();
     let Some(mut runtime) = world.get_resource_mut::<Runtime>() else {
         return;
     };
@@ -235,19 +255,28 @@ fn end_frame(world: &mut World) {
         runtime.hooks.of(Phase::Settled),
     );
     (runtime.is_in_frame, runtime.has_had_frame) = (false, true);
-    missing::stop_intercepting(world);
+    let quiet = runtime
+        .quiet(components)
+        .filter(|_| hooks.is_empty() && !is_first);
+    let (is_quiet, may_miss) = (quiet.is_some(), quiet.is_none_or(|it| it.may_miss));
+    if may_miss {
+        missing::stop_intercepting(world);
+    }
     hooks.into_iter().for_each(|hook| hook(world));
-    let container = container(world);
     if exit::is_exiting(world) {
         // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
-        container.mark_all_changed();
-    } else if has_work || container.has_changed() || demand::needs_scan(world) {
-        container.allow_new_preloads();
-        report_panic(world, lazy_init::retry);
-        log_missing_inputs(world, true);
-        settings::apply(world);
+        container(world).mark_all_changed();
+        resource::forget_insertions(world);
+    } else if !is_quiet {
+        let container = container(world);
+        if has_work || container.has_changed() || demand::needs_scan(world) {
+            container.allow_new_preloads();
+            report_panic(world, lazy_init::retry);
+            log_missing_inputs(world, true);
+            settings::apply(world);
+        }
+        resource::forget_insertions(world);
     }
-    resource::forget_insertions(world);
     settled.into_iter().for_each(|hook| hook(world));
     if ends_update {
         exit::finish_update(world, world.resource::<Runtime>().status.sweeps);

@@ -10,6 +10,7 @@ use bevy_ecs::{prelude::*, resource::IsResource};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
 pub(crate) use link::{LinkGuard, Presence, Redirect, ResourceLink};
 use std::any::{Any, TypeId, type_name};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
 /// One world's connection to the container. It is immutable, so its fields are open.
@@ -20,6 +21,8 @@ pub(super) struct WorldView {
     pub(super) scope: ViewScope,
     pub(super) key: ViewKey,
     pub(super) flags: Arc<ViewFlags>,
+    /// Set when other code inserts or removes a service's resource, or despawns an observer of ours.
+    pub(super) has_edits: Arc<AtomicBool>,
     /// The services whose resources have cached an instance. Only a scope's world keeps this list,
     /// because it releases them all after each frame.
     pub(super) cached: Option<Arc<Mutex<Vec<ServiceId>>>>,
@@ -33,8 +36,16 @@ impl WorldView {
             scope,
             key,
             flags,
+            has_edits: Arc::default(),
             cached: (scope != ViewScope::Main).then(Arc::default),
         }
+    }
+}
+
+/// Has the next frame take a full look at the world.
+pub(super) fn note_edit(world: &World) {
+    if let Some(view) = world.get_resource::<WorldView>() {
+        view.has_edits.store(true, Relaxed);
     }
 }
 

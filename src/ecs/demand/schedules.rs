@@ -25,10 +25,10 @@ struct Watched {
 /// Bevy announces no new schedule in time, so this is repeated wherever one may have been added.
 /// Returns whether there was a new one.
 pub(crate) fn watch(world: &mut World, before_run: BeforeRun) -> bool {
-    let changed = schedules(world).filter(|schedule| schedule.is_changed());
-    let mut unwatched = Vec::new();
-    for label in changed.map(Schedule::label) {
-        unwatched.extend((!has_pass(world, label)).then_some(label));
+    let (mut unwatched, mut watched) = (Vec::new(), None);
+    for schedule in schedules(world).filter(|schedule| schedule.is_changed()) {
+        let watched = *watched.get_or_insert_with(|| world.get_resource());
+        unwatched.extend(Some(schedule.label()).filter(|&it| !has_pass(watched, it)));
     }
     for &label in &unwatched {
         watch_one(world, label, before_run);
@@ -36,15 +36,14 @@ pub(crate) fn watch(world: &mut World, before_run: BeforeRun) -> bool {
     !unwatched.is_empty()
 }
 
-fn has_pass(world: &World, label: InternedScheduleLabel) -> bool {
-    let watched = world.get_resource::<Watched>();
+fn has_pass(watched: Option<&Watched>, label: InternedScheduleLabel) -> bool {
     let pass = watched.and_then(|watched| watched.passes.get(&label));
     pass.is_some_and(Liveness::is_alive)
 }
 
 /// Like [`watch`], for one schedule, which is added if the world lacks it.
 pub(crate) fn watch_one(world: &mut World, label: InternedScheduleLabel, before_run: BeforeRun) {
-    if !has_pass(world, label) {
+    if !has_pass(world.get_resource(), label) {
         let (liveness, token) = Liveness::new();
         let mut watched = world.get_resource_or_init::<Watched>();
         watched.passes.insert(label, liveness);

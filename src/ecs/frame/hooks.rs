@@ -16,6 +16,8 @@ pub(crate) enum Phase {
     Setup,
     /// In each frame, before the lazy-init system, which then applies what the hook has changed.
     Start,
+    /// After those, if anything has happened since the last frame.
+    Change,
     /// When the locator has noticed a schedule that it did not know.
     NewSchedule,
     /// Whenever a recipe or a scope has named a scope, and before the wiring is checked.

@@ -60,6 +60,7 @@ pub(crate) fn run(world: &mut World) {
     if mem::replace(&mut runtime.status.is_running, true) {
         return;
     }
+    runtime.quiet = None;
     let mut run = Run {
         container: runtime.container.clone(),
         stage: runtime.stage,

@@ -48,10 +48,14 @@ struct HandlerState {
     logged: HashSet<String>,
 }
 
+/// Whether a system of this world could fail for want of a service.
+pub(super) fn may_miss(world: &World) -> bool {
+    world.resource::<Readers>().may_miss_any() || !world.resource::<WorldView>().flags.is_open()
+}
+
 /// Has the failures of this world's systems explained, if a missing service could cause one.
 pub(crate) fn intercept_errors(world: &mut World) {
-    let is_closed = || !world.resource::<WorldView>().flags.is_open();
-    if (world.resource::<Readers>().may_miss_any() || is_closed())
+    if may_miss(world)
         && let Some(handler) = world.resource::<Interceptor>().prepare(world)
     {
         handler.install(world);

@@ -3,6 +3,7 @@
 //! Observers are entities, so code that clears a level may despawn them. After [`respawn_lost`],
 //! each one that was passed to [`keep_observer`] exists exactly once.
 
+use crate::ecs::view::note_edit;
 use bevy_ecs::lifecycle::{HookContext, InsertEvent};
 use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
 use bevy_platform::collections::HashSet;
@@ -18,6 +19,7 @@ struct KeptObservers {
 }
 
 fn note_loss(mut world: DeferredWorld, _: HookContext) {
+    note_edit(&world);
     if let Some(mut kept) = world.get_resource_mut::<KeptObservers>() {
         kept.has_lost_any = true;
     }

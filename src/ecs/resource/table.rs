@@ -6,7 +6,8 @@
 
 use super::observers::{Callbacks, keep_observer, respawn_lost};
 use crate::container::{Container, Instance, SlotKey, When};
-use crate::ecs::view::{Presence, ResourceLink, ResourceType, Storage, WorldView, container};
+use crate::ecs::view::{Presence, ResourceLink, ResourceType, Storage, WorldView};
+use crate::ecs::view::{container, note_edit};
 use crate::error::{IdMap, ServiceId};
 use bevy_ecs::lifecycle::{HookContext, InsertEvent, RemoveEvent};
 use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
@@ -162,6 +163,7 @@ pub(super) fn watch_managed(world: &mut World, id: ComponentId) {
 fn removed(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
     let table = world.get_resource_mut::<ResourceTable>();
     if let Some(slot) = table.and_then(|mut table| table.removed(component, Some(entity))) {
+        note_edit(&world);
         let dependents = container(&world).dependents(slot);
         world.commands().queue(move |world: &mut World| {
             if world.contains_resource::<WorldView>() {
@@ -173,6 +175,7 @@ fn removed(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
 }
 
 fn inserted(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
+    note_edit(&world);
     if world.resource_entities().get(component) == Some(entity)
         && let Some(view) = world.get_resource::<WorldView>()
         && let container = view.container.clone()

@@ -8,7 +8,7 @@ use crate::ecs::demand::{self, Guess, Source, schedules};
 use crate::ecs::errors::{catch, report_panic, resume};
 use crate::ecs::frame::{exit::is_exiting, lazy_init, missing};
 use crate::ecs::{resource, view::WorldView, view::container};
-use crate::{container::ViewFlags, error::ScopeName};
+use crate::{container::Container, container::ViewFlags, error::ScopeName};
 use bevy_app::{InternedAppLabel, MainScheduleOrder, prelude::*};
 use bevy_ecs::{change_detection::Tick, component::ComponentId, message::message_update_system};
 use bevy_ecs::{prelude::*, schedule::*};
@@ -16,6 +16,7 @@ use std::{mem, sync::Arc};
 
 pub(super) struct Driver {
     label: InternedAppLabel,
+    container: Arc<Container>,
     flags: Arc<ViewFlags>,
     /// The extract function that the sub-app came with.
     extract: Option<Box<Extract>>,
@@ -30,9 +31,14 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub(super) fn new(sub_app: &mut SubApp, label: InternedAppLabel) -> Self {
+    pub(super) fn new(
+        sub_app: &mut SubApp,
+        label: InternedAppLabel,
+        container: Arc<Container>,
+    ) -> Self {
         Self {
             label,
+            container,
             flags: sub_app.world().resource::<WorldView>().flags.clone(),
             extract: take_extract(sub_app),
             schedules: sub_app.world_mut().register_component::<Schedules>(),
@@ -143,6 +149,13 @@ impl Driver {
             HeldCommands::during(world, |world| schedule.run(world));
             missing::stop_intercepting(world);
         }
+    }
+}
+
+impl Drop for Driver {
+    /// Has the main world notice that the sub-app or its extract function was replaced.
+    fn drop(&mut self) {
+        self.container.wake();
     }
 }
 

@@ -34,7 +34,7 @@ pub(super) fn add_scope(world: &mut World, label: InternedAppLabel, scope: Scope
         driver: Liveness::default(),
         is_reported: false,
     });
-    frame::add_frame_hook(world, Phase::Start, report_detached);
+    frame::add_frame_hook(world, Phase::Change, report_detached);
 }
 
 /// Brings each scope's sub-app up to date, and takes over the sub-apps that are new or replaced.
@@ -71,7 +71,7 @@ pub(crate) fn attach_sub_apps(app: &mut App) {
         }
         own_schedule::wrap(sub_app);
         if !scope.driver.is_alive() {
-            let mut driver = Driver::new(sub_app, scope.label);
+            let mut driver = Driver::new(sub_app, scope.label, container.clone());
             let update = move |main: &mut World, world: &mut World| driver.update(main, world);
             (scope.driver, scope.is_reported) = (Liveness::of_extract(sub_app, update), false);
         }
