@@ -33,8 +33,8 @@ pub(crate) use inspect::Findings;
 pub use inspect::{ServiceInfo, ServiceStatus};
 pub(crate) use loading::{Attempt, FinishedBuild, Progress, QueuedBuild, Verdict};
 pub(crate) use lock::Container;
-pub(crate) use parts::DEFAULT_EXIT_TIMEOUT;
 pub(crate) use parts::{Child, ViewFlags, ViewScope};
+pub(crate) use parts::{DEFAULT_EXIT_TIMEOUT, sort_by_key};
 pub(crate) use parts::{Declaration, Demand, Layer, Member, Notice, Subscriber, Sweeper, Usage};
 pub(crate) use registration::{Alias, Cast, DependencyKind, Hook, Lifetime, Make, TagMembers};
 pub use registration::{

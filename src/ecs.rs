@@ -10,12 +10,13 @@
 //! | [`resource`] | instances as resources, and removal observers |
 //! | [`demand`] | which services a world wants |
 //! | [`view`] | what ties a world and its resources to the container |
-//! | [`errors`], [`liveness`] | reporting errors; noticing that Bevy has dropped something |
+//! | [`errors`], [`init`], [`liveness`] | reporting errors; creating resources; noticing that Bevy has dropped something |
 
 mod constructor;
 mod demand;
 mod errors;
 mod frame;
+mod init;
 mod liveness;
 mod param;
 mod resource;

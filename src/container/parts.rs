@@ -11,6 +11,7 @@ mod queue;
 mod registry;
 mod scopes;
 mod slots;
+mod sort;
 mod teardowns;
 
 pub(crate) use self::{cache::*, changes::*, children::*, instances::*, queue::*};
@@ -23,3 +24,4 @@ fn recipe(name: &str) -> super::Registration {
     let id = ServiceId::of::<u8>().with_text(Some(name));
     Registration::new(id, ServiceKind::Lazy, Make::TagMembers, CallSite::here())
 }
+pub(crate) use sort::sort_by_key;

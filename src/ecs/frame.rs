@@ -12,6 +12,7 @@ mod validation;
 
 use crate::container::{Container, Notice, ScopeKey};
 use crate::ecs::demand::{self, Source, schedules};
+use crate::ecs::init::init;
 use crate::ecs::resource::{self, Callbacks, ResourceTable};
 use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::container};
 use bevy_app::prelude::*;
@@ -92,7 +93,7 @@ pub(super) fn install(world: &mut World) {
         on_change: lazy_init::run,
         on_input: lazy_init::retry_if_waiting,
     });
-    world.init_resource::<ServiceProgress>();
+    init::<ServiceProgress>(world);
     settings::apply(world);
     connect(world, &container, None);
     let init = lazy_init.in_set(ToorSystems::Init).before(Main::run_main);
@@ -110,7 +111,7 @@ pub(super) fn install(world: &mut World) {
 /// Gives a world all that it needs to read the services of `scope`, or with `None`, the main world's.
 pub(super) fn connect(world: &mut World, container: &Arc<Container>, scope: Option<ScopeKey>) {
     resource::install(world, container, scope);
-    world.init_resource::<missing::Interceptor>();
+    init::<missing::Interceptor>(world);
     lazy_init::spawn_observers(world);
 }
 

@@ -6,6 +6,7 @@ mod sync;
 mod table;
 
 use crate::container::{Container, ScopeKey, ViewScope};
+use crate::ecs::init::init;
 use crate::ecs::{demand::Readers, view::WorldView};
 use crate::{recipe::Services, sync::MutexExt};
 use bevy_ecs::prelude::*;
@@ -18,8 +19,8 @@ pub(super) fn install(world: &mut World, container: &Arc<Container>, scope: Opti
     world.insert_resource(services);
     let scope = scope.map_or(ViewScope::Main, ViewScope::Scope);
     world.insert_resource(WorldView::new(container.clone(), scope));
-    world.init_resource::<Readers>();
-    world.init_resource::<ResourceTable>();
+    init::<Readers>(world);
+    init::<ResourceTable>(world);
     keep_observer(world, || Observer::new(table::release_dependents));
 }
 

@@ -2,6 +2,7 @@
 
 use super::Graph;
 use crate::container::ScopeKey;
+use crate::container::sort_by_key;
 use crate::error::{Chain, Joined, ServiceId, ToorError, short_name};
 
 /// How many look-alikes an error lists.
@@ -79,7 +80,7 @@ impl Graph {
             let alike = names.filter(|it| contains(it, wanted) || contains(wanted, it));
             found.extend(alike.map(|name| format!("`{name}`")));
         }
-        found.sort();
+        sort_by_key(&mut found, String::clone);
         found.dedup();
         if found.len() > MAX_SUGGESTIONS {
             let more = format!("and {} more", found.len() - MAX_SUGGESTIONS);

@@ -13,7 +13,7 @@ impl Container {
             let failure = node.failure().filter(|failure| failure.origin == key)?;
             Some((node.order, failure.error.clone()))
         }));
-        origins.sort_by_key(|(order, _)| *order);
+        sort_by_key(&mut origins, |(order, _)| *order);
         origins.into_iter().map(|(_, error)| error).collect()
     }
 
@@ -30,7 +30,7 @@ impl Container {
                 _ => {}
             }
         }
-        failed.sort_by_key(|error| error.chain().len());
+        sort_by_key(&mut failed, |error| error.chain().len());
         (failed, waiting)
     }
 
@@ -40,7 +40,7 @@ impl Container {
         let graph = &mut *self.lock();
         let types = graph.registry.ids().filter(|id| id.text().is_none());
         let mut ids: Vec<_> = types.cloned().collect();
-        ids.sort_by_cached_key(|id| (!named.contains(id), id.to_string()));
+        sort_by_key(&mut ids, |id| (!named.contains(id), id.to_string()));
         let explain = |id: &ServiceId| {
             let reason = match graph.find_for(view, id) {
                 Ok(slot) => why_unreadable(graph, slot),

@@ -26,7 +26,7 @@ impl Container {
         let is_in_tree = |slot| graph.scopes.is_within(graph.slots[slot].scope, self.root());
         slots.retain(|&slot| is_in_tree(slot) && !graph.is_superseded(slot));
         // What is made per scope goes last. If a singleton needs it, it is that singleton's mistake.
-        slots.sort_by_cached_key(|&slot| is_made_per_scope(graph, slot));
+        sort_by_key(&mut slots, |&slot| is_made_per_scope(graph, slot));
         for slot in slots {
             if !graph.registry.is_wrapped(graph.read_as(slot)) {
                 walk.visit(graph, slot);
@@ -54,7 +54,7 @@ impl Container {
             let inside = graph.registry.all().filter(|it| it.scope == key);
             let mut recipes: Vec<_> = inside.map(|it| &it.recipe).collect();
             recipes.retain(|recipe| recipe.kind != ServiceKind::Exposed);
-            recipes.sort_by_key(|recipe| recipe.number);
+            sort_by_key(&mut recipes, |recipe| recipe.number);
             let error = |it: &Arc<Registration>| unknown_scope(scope).via(&it.id, it.site);
             errors.extend(recipes.into_iter().map(error));
             let children = scopes[key].children.iter();

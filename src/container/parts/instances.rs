@@ -10,6 +10,7 @@
 //! - A node that no slot points to is *detached*: a reset overtook its constructor, a `put` replaced
 //!   it, or a detached node still uses it. Nobody can read it, and it goes with its last dependent.
 
+use super::sort::sort_by_key;
 use crate::container::ServiceModifier;
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
@@ -301,8 +302,8 @@ impl Instances {
 
     /// Restores the `order` of a node and its dependents, after it got an edge to a newer node.
     pub fn reorder(&mut self, key: NodeKey) {
-        let mut keys = self.with_dependents(&[key], &[]);
-        keys.sort_by_key(|&key| self[key].order);
+        let mut keys = self.with_dependents(&[key], &[]).into_vec();
+        sort_by_key(&mut keys, |&key| self[key].order);
         for key in keys {
             self.nodes[key].order = self.clock.tick();
         }

@@ -1,6 +1,7 @@
 //! Learning what a schedule reads before it runs.
 
 use super::{Guess, Readers, Source, guess, note, resources_in, scan_as};
+use crate::ecs::init::init;
 use crate::ecs::{errors::catch, liveness::Liveness};
 use bevy_app::prelude::*;
 use bevy_ecs::system::SystemAccess;
@@ -45,7 +46,7 @@ fn has_pass(watched: Option<&Watched>, label: InternedScheduleLabel) -> bool {
 pub(crate) fn watch_one(world: &mut World, label: InternedScheduleLabel, before_run: BeforeRun) {
     if !has_pass(world.get_resource(), label) {
         let (liveness, token) = Liveness::new();
-        let mut watched = world.get_resource_or_init::<Watched>();
+        let mut watched = init::<Watched>(world);
         watched.passes.insert(label, liveness);
         let mut schedules = world.get_resource_or_init::<Schedules>();
         let schedule = schedules.bypass_change_detection().entry(label);
@@ -70,7 +71,7 @@ pub(crate) fn look_ahead(world: &mut World) {
     }
     let sizes = schedules(world).map(|it| (it.label(), it.graph().systems.len()));
     for (label, size) in sizes.collect::<Vec<_>>() {
-        let mut watched = world.get_resource_or_init::<Watched>();
+        let mut watched = init::<Watched>(world);
         let is_late = [SpawnScene.intern(), PostUpdate.intern(), Last.intern()].contains(&label);
         if watched.sizes.insert(label, size) != Some(size)
             && (is_late || is_fixed_schedule(label) || is_state_schedule(label))

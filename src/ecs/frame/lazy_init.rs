@@ -3,6 +3,7 @@
 //! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
 
 use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
+use crate::container::sort_by_key;
 use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
 use crate::ecs::constructor::{self, ErasedConstructor, Teardown, after_build, before_build};
 use crate::ecs::demand::{self, Guess, Source, schedules};
@@ -187,7 +188,7 @@ impl Run {
             _ => self.container.take_queued(),
         };
         // A `FromWorld` may read what was added before it, also after a reset.
-        builds.sort_by_key(|build| build.registration.number);
+        sort_by_key(&mut builds, |build| build.registration.number);
         for build in &builds {
             self.isolate(|run| run.start(world, build));
         }

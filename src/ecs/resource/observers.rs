@@ -3,6 +3,7 @@
 //! Observers are entities, so code that clears a level may despawn them. After [`respawn_lost`],
 //! each one that was passed to [`keep_observer`] exists exactly once.
 
+use crate::ecs::init::init;
 use crate::ecs::view::note_edit;
 use bevy_ecs::lifecycle::{HookContext, InsertEvent};
 use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
@@ -28,7 +29,7 @@ fn note_loss(mut world: DeferredWorld, _: HookContext) {
 /// Spawns an observer now, and again whenever it has been lost.
 pub(crate) fn keep_observer(world: &mut World, new: impl Fn() -> Observer + Send + Sync + 'static) {
     world.spawn((OwnObserver, new()));
-    let mut kept = world.get_resource_or_init::<KeptObservers>();
+    let mut kept = init::<KeptObservers>(world);
     kept.makers.push(Box::new(new));
 }
 
@@ -67,7 +68,7 @@ struct AwaitedInputs(HashSet<ComponentId>);
 /// next system may read their service.
 pub(crate) fn await_input(world: &mut World, id: ComponentId) {
     let is_missing = !world.contains_resource_by_id(id);
-    if is_missing && world.get_resource_or_init::<AwaitedInputs>().0.insert(id) {
+    if is_missing && init::<AwaitedInputs>(world).0.insert(id) {
         keep_observer(world, move || Observer::new(inserted).with_component(id));
     }
 }

@@ -8,6 +8,7 @@ mod triggers;
 use crate::container::ScopeKey;
 use crate::ecs::errors::{catch, report, resume};
 use crate::ecs::frame::{self, Phase, Runtime, ToorSystems, add_frame_hook, lazy_init};
+use crate::ecs::init::init;
 use crate::ecs::{resource, view::container};
 use crate::error::{ToorError, short_name};
 use bevy_ecs::prelude::*;
@@ -28,9 +29,9 @@ struct Setup {
 
 /// The systems are needed even if no scope follows a state, to build what `OnEnter` reads.
 pub(crate) fn install(world: &mut World) {
-    world.init_resource::<Setup>();
-    world.init_resource::<triggers::Triggers>();
-    world.init_resource::<own_scopes::OwnScopes>();
+    init::<Setup>(world);
+    init::<triggers::Triggers>(world);
+    init::<own_scopes::OwnScopes>(world);
     add_frame_hook(world, Phase::Setup, add_systems);
     add_frame_hook(world, Phase::NewSchedule, add_systems);
     add_frame_hook(world, Phase::Wiring, own_scopes::update);

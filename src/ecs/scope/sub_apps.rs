@@ -6,6 +6,7 @@
 use super::driver::{AlreadyRun, Driver, take_extract};
 use super::{commands::HeldCommands, own_schedule};
 use crate::ecs::frame::{self, Phase, Runtime, exit};
+use crate::ecs::init::init;
 use crate::ecs::{errors::report, liveness::Liveness, resource, view::WorldView, view::container};
 use crate::{container::ScopeKey, error::ScopeName, error::ToorError};
 use bevy_app::{InternedAppLabel, MainScheduleOrder, SubApps, prelude::*};
@@ -27,7 +28,7 @@ struct ScopeApp {
 }
 
 pub(super) fn add_scope(world: &mut World, label: InternedAppLabel, scope: ScopeKey) {
-    let mut known = world.get_resource_or_init::<KnownSubApps>();
+    let mut known = init::<KnownSubApps>(world);
     known.scopes.push(ScopeApp {
         label,
         scope,
@@ -47,7 +48,7 @@ pub(crate) fn attach_sub_apps(app: &mut App) {
     frame::run_hooks(app.world_mut(), Phase::Setup);
     let container = container(app.world()).clone();
     let SubApps { main, sub_apps } = app.sub_apps_mut();
-    let known = &mut *main.world_mut().get_resource_or_init::<KnownSubApps>();
+    let known = &mut *init::<KnownSubApps>(main.world_mut());
     for (&label, sub_app) in sub_apps.iter_mut() {
         if label != exit::last_label()
             && known.scopes.iter().all(|scope| scope.label != label)
@@ -64,8 +65,8 @@ pub(crate) fn attach_sub_apps(app: &mut App) {
         };
         if !sub_app.world().contains_resource::<WorldView>() {
             frame::connect(sub_app.world_mut(), &container, Some(scope.scope));
-            sub_app.init_resource::<HeldCommands>();
-            sub_app.init_resource::<AlreadyRun>();
+            init::<HeldCommands>(sub_app.world_mut());
+            init::<AlreadyRun>(sub_app.world_mut());
             sub_app.init_resource::<MainScheduleOrder>();
             sub_app.add_message::<AppExit>();
         }

@@ -7,6 +7,7 @@
 
 use super::label::{StateLabel, StateType, Transitions};
 use super::sources::Sources;
+use crate::container::sort_by_key;
 use crate::container::{Container, Declaration, ScopeKey};
 use crate::ecs::frame::{self, Phase, Runtime, add_frame_hook};
 use crate::{ecs::view::container, error::CallSite};
@@ -157,7 +158,7 @@ impl OwnScopes {
                 }
             };
         }
-        self.scopes.sort_by_key(|scope| scope.sources.len());
+        sort_by_key(&mut self.scopes, |scope| scope.sources.len());
         // A scope that was added in a transition is opened with the others.
         self.is_behind |= self.is_in_transition;
     }
