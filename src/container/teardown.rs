@@ -132,7 +132,9 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     let is_owned = node.is_owned && node.instance().is_some();
     let with_hooks = (is_owned && !node.recipe.hooks.is_empty()).then(|| node.recipe.clone());
     let mut failures = Vec::new();
-    if let Some(world) = world {
+    let needs_world = with_hooks.is_some() && node.recipe.needs_world_to_dispose();
+    // Only a type can be a resource.
+    if let Some(world) = world.filter(|_| needs_world || node.read_as().text().is_none()) {
         let disposal = Disposal {
             slot: node.slot,
             scope: node.scope,
@@ -140,14 +142,16 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
             registration: node.recipe.clone(),
             instance: node.instance().filter(|_| is_owned).cloned(),
             current: graph.is_attached(key),
-            hidden: with_hooks
-                .as_ref()
-                .map_or(Vec::new(), |_| hidden(graph, key)),
+            hidden: if needs_world {
+                hidden(graph, key)
+            } else {
+                Vec::new()
+            },
         };
         let withdraw = || world.withdraw(&{ disposal }, &mut failures);
         let outcome = graph.unlocked(|| Cause::catch(withdraw));
         failures.extend(outcome.err());
-    } else if with_hooks.is_some() && node.recipe.needs_world_to_dispose() {
+    } else if needs_world {
         let fix = "send `AppExit` before dropping the app";
         log::warn!("`{id}` has a dispose hook that needs the world, which is gone: {fix}");
     }
@@ -213,7 +217,10 @@ fn finish_disposal(
         id, recipe, scope, ..
     }) = graph.instances.remove(key, unused)
     {
-        graph.drop_later(recipe);
+        if let Some(last) = Arc::into_inner(recipe) {
+            graph.drop_later(last);
+        }
+        graph.set_changed();
         let scope = graph.scopes.name(scope);
         if had_instance && scope != ScopeName::Child {
             graph.notify(Notice::Disposed(id.clone(), scope));

@@ -91,6 +91,11 @@ impl Readers {
         !self.unwanted[Guess::Tasks as usize].is_empty()
     }
 
+    /// Whether there is a reader to look ahead for, or a named type to check.
+    pub(crate) fn has_open_questions(&self) -> bool {
+        self.has_unwanted_tasks() || !self.unchecked.is_empty() || !self.unchecked_plain.is_empty()
+    }
+
     pub(crate) fn knows(&self, resource: &ResourceType) -> bool {
         self.sources.contains_key(&resource.type_id)
     }

@@ -1,7 +1,8 @@
 //! Which slots are built without a reader, and which count towards loading.
 
 use super::Graph;
-use crate::container::{ServiceKind, SlotKey, parts::*};
+use crate::container::{Registration, ServiceKind, SlotKey, parts::*};
+use std::sync::Arc;
 
 impl Graph {
     /// Raises the demand for a slot.
@@ -81,8 +82,10 @@ impl Graph {
 
     /// Brings the slot's load state up to date, and queues it if it has to be built.
     pub fn update_queue(&mut self, slot: SlotKey) {
-        let is_in_child = self.scopes[self.slots[slot].scope].is_child();
-        if is_in_child && self.queue.entry(slot).demand == Demand::None {
+        let (own, entry) = (&self.slots[slot], self.queue.entry(slot));
+        let is_lazy = |it: &Arc<Registration>| !it.preload && it.kind != ServiceKind::Value;
+        let stays_out = entry.load_state.is_none() && own.recipes().all(is_lazy);
+        if entry.demand == Demand::None && (stays_out || self.scopes[own.scope].is_child()) {
             return;
         }
         self.update_load_state(slot);

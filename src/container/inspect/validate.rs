@@ -5,7 +5,7 @@ use crate::container::{
 };
 use crate::container::{resolve::readiness::pass_on, wiring::unknown_scope};
 use crate::error::{CallSite, Chain, ServiceId, ToorError};
-use bevy_platform::collections::HashMap;
+use slotmap::SecondaryMap;
 use std::{sync::Arc, vec};
 
 #[derive(Default)]
@@ -26,8 +26,8 @@ impl Container {
         let is_in_tree = |slot| graph.scopes.is_within(graph.slots[slot].scope, self.root());
         slots.retain(|&slot| is_in_tree(slot) && !graph.is_superseded(slot));
         // What is made per scope goes last. If a singleton needs it, it is that singleton's mistake.
-        sort_by_key(&mut slots, |&slot| is_made_per_scope(graph, slot));
-        for slot in slots {
+        let last = Vec::from_iter(slots.extract_if(.., |slot| is_made_per_scope(graph, *slot)));
+        for slot in slots.into_iter().chain(last) {
             if !graph.registry.is_wrapped(graph.read_as(slot)) {
                 walk.visit(graph, slot);
                 continue;
@@ -108,7 +108,7 @@ fn nothing_to_wrap(graph: &mut Graph, wrapper: SlotKey, target: &ServiceId) -> O
 #[derive(Default)]
 struct Walk {
     /// Each slot that has been reached, with its place on the path while it is on it.
-    reached: HashMap<SlotKey, Option<usize>>,
+    reached: SecondaryMap<SlotKey, Option<usize>>,
     path: Vec<(SlotKey, vec::IntoIter<(ScopeKey, Dependency)>)>,
     findings: Findings,
 }
@@ -138,7 +138,7 @@ impl Walk {
     }
 
     fn enter(&mut self, graph: &Graph, slot: SlotKey) {
-        match self.reached.get(&slot) {
+        match self.reached.get(slot) {
             None => {
                 self.reached.insert(slot, Some(self.path.len()));
                 let mut dependencies = graph.dependencies(slot);

@@ -276,6 +276,9 @@ impl Scopes {
     }
 
     pub fn take_events(&mut self, all: bool) -> Vec<(ScopeName, bool)> {
+        if self.events.is_empty() {
+            return Vec::new();
+        }
         let events = self.events.take(all).into_iter();
         Vec::from_iter(events.map(|(key, has_opened)| (self.name(key), has_opened)))
     }

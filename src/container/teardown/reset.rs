@@ -242,14 +242,16 @@ pub(in crate::container) fn scopes_meant_by(
     graph: &Graph,
     view: ViewScope,
     id: &ServiceId,
-) -> Result<Vec<ScopeKey>, ToorError> {
-    let offers: Vec<_> = graph.offering(id).collect();
-    if graph.registry.of(id).is_empty() || graph.registry.is_dormant(id) && offers.is_empty() {
+) -> Result<ScopeKeys, ToorError> {
+    let is_offered = || graph.offering(id).next().is_some();
+    if graph.registry.of(id).is_empty() || graph.registry.is_dormant(id) && !is_offered() {
         return Err(graph.not_registered(id));
     }
     let from = graph.lookup_scope(view, id).ok();
-    let provider = from.and_then(|from| graph.provider(from, id));
-    Ok(provider.map_or(offers, |(scope, _)| vec![scope]))
+    Ok(match from.and_then(|from| graph.provider(from, id)) {
+        Some((scope, _)) => ScopeKeys::from_slice(&[scope]),
+        None => graph.offering(id).collect(),
+    })
 }
 
 /// Returns the nodes to reset for `id`, and renews its slots that have none.

@@ -6,7 +6,7 @@ use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
 use crate::container::sort_by_key;
 use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
 use crate::ecs::constructor::{self, ErasedConstructor, Teardown, after_build, before_build};
-use crate::ecs::demand::{self, Guess, Source, schedules};
+use crate::ecs::demand::{self, Guess, Readers, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
@@ -212,17 +212,19 @@ impl Run {
     /// Tells the container what the main world wants, and gives the world what it can read.
     fn update_resources(&mut self, world: &mut World) {
         match self.stage {
+            _ if !demand::needs_scan(world) => {}
             Stage::Setup => _ = demand::scan(world, Source::Reader),
             _ => demand::scan_late(world),
         }
         self.sync(world);
+        if self.stage == Stage::Setup || !world.resource::<Readers>().has_open_questions() {
+            return;
+        }
         if self.stage == Stage::Running {
             schedules::look_ahead(world);
             constructor::look_into_closed_scopes(world);
         }
-        if self.stage != Stage::Setup {
-            demand::warn_unregistered(world);
-        }
+        demand::warn_unregistered(world);
     }
 
     fn sync(&mut self, world: &mut World) {

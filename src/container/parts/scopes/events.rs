@@ -48,6 +48,10 @@ impl ScopeEvents {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.queued.is_empty()
+    }
+
     /// Takes the events. Without `all`, it leaves the openings that no closing follows.
     pub fn take(&mut self, all: bool) -> Vec<(ScopeKey, bool)> {
         let last = self.queued.iter().rposition(|&(_, opened)| all || !opened);
