@@ -26,6 +26,8 @@ pub(crate) struct Progress {
     pub has_notifications: bool,
     /// Whether a teardown or an outcome waits for the main world, and for nothing else.
     pub has_due_work: bool,
+    pub has_queued: bool,
+    pub has_scope_events: bool,
 }
 
 impl Container {
@@ -41,7 +43,16 @@ impl Container {
             usage: graph.registry.usage(),
             has_notifications: graph.changes.has_unheard(),
             has_due_work: graph.teardowns.has_due() || graph.queue.has_finished(),
+            has_queued: graph.queue.has_queued(),
+            has_scope_events: graph.scopes.has_events(),
         }
+    }
+
+    /// Whether there is a scope to declare, an instance to dispose or an outcome to publish.
+    pub fn has_backlog(&self) -> bool {
+        let graph = self.lock();
+        let has_teardowns = !graph.teardowns.is_empty() || graph.teardowns.has_running_hooks();
+        has_teardowns || graph.scopes.has_mention() || graph.queue.has_finished()
     }
 
     /// Counts other work as loading for as long as `is_pending` says so. Call [`wake`](Self::wake)

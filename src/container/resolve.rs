@@ -147,7 +147,7 @@ impl<'a> Resolver<'a> {
                 ControlFlow::Continue(construction) => construction,
                 ControlFlow::Break(answer) => return answer,
             };
-            let stall = Stall::begin(self);
+            let stall = Stall::begin(self, &construction);
             let made = construction.run(self.container, || construction.make(self.container));
             if let Some(stall) = stall {
                 stall.end(self.container, &construction, matches!(made, Ok(Ok(_))));

@@ -122,7 +122,8 @@ impl Readers {
         if let (Ok(None), Some(class)) = (&found, unwanted) {
             self.unwanted[class as usize].insert(id.clone());
         } else {
-            self.unwanted.iter_mut().for_each(|ids| _ = ids.remove(id));
+            let sets = self.unwanted.iter_mut().filter(|ids| !ids.is_empty());
+            sets.for_each(|ids| _ = ids.remove(id));
         }
         if found.is_ok() {
             self.ambiguous.remove(id);

@@ -2,7 +2,7 @@
 
 use crate::container::resolve::construction::{self, Construction, Outcome};
 use crate::container::{NodeKey, Registration, SlotKey, graph::Graph, lock::Container, parts::*};
-use crate::error::{Cause, ToorError};
+use crate::error::{Cause, ScopeName, ToorError};
 use bevy_ecs::error::BevyError;
 use std::{any::Any, sync::Arc};
 
@@ -126,9 +126,14 @@ impl Container {
         }
     }
 
-    /// Returns all that the main world has to pass on.
-    pub fn take_notices(&self) -> Vec<Notice> {
-        self.lock().changes.take_notices()
+    /// Returns all that the main world has to pass on: the notices, and the scopes' events up to
+    /// the last closing.
+    pub fn take_notices(&self) -> (Vec<Notice>, Vec<(ScopeName, bool)>) {
+        let mut graph = self.lock();
+        (
+            graph.changes.take_notices(),
+            graph.scopes.take_events(false),
+        )
     }
 }
 

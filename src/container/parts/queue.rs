@@ -170,6 +170,11 @@ impl BuildQueue {
         self.wake(Wait::NextFrame);
     }
 
+    /// Whether [`take`](Self::take) has anything to look at.
+    pub fn has_queued(&self) -> bool {
+        !self.lists[Wait::Nothing as usize].is_empty()
+    }
+
     /// Takes the slots that wait for nothing off the queue.
     pub fn take(&mut self) -> Vec<SlotKey> {
         let mut slots = mem::take(&mut self.lists[Wait::Nothing as usize]);

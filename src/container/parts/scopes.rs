@@ -163,6 +163,14 @@ impl Scopes {
         mem::take(&mut self.has_mention)
     }
 
+    pub fn has_mention(&self) -> bool {
+        self.has_mention
+    }
+
+    pub fn has_events(&self) -> bool {
+        !self.events.is_empty()
+    }
+
     pub fn set_problem(&mut self, key: ScopeKey, problem: Option<String>) {
         self.problems.retain(|(other, _)| *other != key);
         self.problems.extend(problem.map(|problem| (key, problem)));

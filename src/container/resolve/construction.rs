@@ -4,7 +4,7 @@ use crate::container::{NodeKey, ScopeKey, SlotKey, graph::Graph, lock::*, parts:
 use crate::container::{registration::*, teardown, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError, span};
 use bevy_platform::time::Instant;
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 /// A service's instance, or why it has none.
 pub(crate) type Outcome = Result<Instance, ToorError>;
@@ -16,7 +16,9 @@ pub(crate) struct Construction {
     pub id: ServiceId,
     pub recipe: Arc<Registration>,
     pub member: Option<Arc<dyn Member>>,
-    started: Option<Instant>,
+    pub(super) started: Option<Instant>,
+    /// How long it may hold up a system.
+    pub(super) slow_limit: Option<Duration>,
 }
 
 impl Construction {
@@ -31,6 +33,7 @@ impl Construction {
             recipe,
             member: graph.slots[slot].member.clone(),
             started: is_timed.then(Instant::now),
+            slow_limit: graph.instances.slow_build_limit(),
         }
     }
 
@@ -44,6 +47,7 @@ impl Construction {
             recipe: node.recipe.clone(),
             member: None,
             started: None,
+            slow_limit: None,
         }
     }
 

@@ -13,7 +13,7 @@ use std::{cell::Cell, time::Duration};
 
 thread_local! {
     /// The excused time of the innermost constructor, while a system waits for that.
-    static EXCUSED: Cell<Option<Duration>> = Cell::default();
+    static EXCUSED: Cell<Option<Duration>> = const { Cell::new(None) };
 }
 
 /// One run of a constructor for which a system waits.
@@ -23,14 +23,15 @@ pub(super) struct Stall {
 }
 
 impl Stall {
-    /// Returns `None` if no system waits for this read.
-    pub fn begin(resolver: Resolver) -> Option<Self> {
+    /// Returns `None` if no system waits for this read, or if nothing is too slow yet.
+    pub fn begin(resolver: Resolver, construction: &Construction) -> Option<Self> {
+        construction.slow_limit?;
         let outer_excused = EXCUSED.with(Cell::get);
         let is_system = resolver.is_in_world && !ThreadState::current().is_busy();
         (is_system || outer_excused.is_some()).then(|| {
             EXCUSED.with(|it| it.set(Some(Duration::ZERO)));
             Self {
-                started: Instant::now(),
+                started: construction.started.unwrap_or_else(Instant::now),
                 outer_excused,
             }
         })
@@ -43,15 +44,13 @@ impl Stall {
         let elapsed = self.started.elapsed();
         let excused = EXCUSED.with(|it| it.replace(self.outer_excused));
         let excused = excused.unwrap_or_default();
-        let mut graph = container.lock();
-        let limit = graph.instances.slow_build_limit();
-        let limit = limit.filter(|_| recipe.kind == ServiceKind::Lazy);
+        let limit = construction
+            .slow_limit
+            .filter(|_| recipe.kind == ServiceKind::Lazy);
         let Some(time) = limit.and_then(|limit| blamed_time(elapsed, excused, limit)) else {
             return excuse(excused);
         };
-        let is_news = has_succeeded && graph.instances.mark_slow(id);
-        drop(graph);
-        if is_news {
+        if has_succeeded && container.lock().instances.mark_slow(id) {
             log::warn!(
                 "the lazy constructor of `{id}` held up a system for {time:.1?}: add `.preload()` \
                  to its recipe at {}, or make it `Singleton::lazy_async`",

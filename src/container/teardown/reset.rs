@@ -3,7 +3,7 @@
 use super::{plan, run};
 use crate::container::{Instance, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*, thread::ThreadState};
-use crate::error::{Cause, ServiceId, ToorError};
+use crate::error::{Cause, Ids, ServiceId, ToorError};
 use std::{sync::Arc, time::Duration};
 
 /// When a teardown is carried out.
@@ -256,21 +256,26 @@ pub(in crate::container) fn scopes_meant_by(
 
 /// Returns the nodes to reset for `id`, and renews its slots that have none.
 fn begin_reset(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
-    for id in graph.aliases(scope, id) {
-        graph.close_templates(|template| template.recipe.id == id);
-        let slot = graph.find_unwrapped(scope, &id);
+    let aliases = graph.aliases(scope, id);
+    for id in &aliases {
+        graph.close_templates(|template| template.recipe.id == *id);
+        let slot = graph.find_unwrapped(scope, id);
         if let Some(unbuilt) = slot.filter(|&slot| graph.slots[slot].node.is_none()) {
             graph.renew(unbuilt);
         }
     }
-    made_from(graph, scope, id)
+    made_from_any(graph, scope, aliases)
 }
 
 /// Returns the nodes that were made from `scope`'s recipe for `id`, in whichever scope, and the
 /// failures that may be due to it.
 fn made_from(graph: &mut Graph, scope: ScopeKey, id: &ServiceId) -> NodeKeys {
+    made_from_any(graph, scope, graph.aliases(scope, id))
+}
+
+fn made_from_any(graph: &mut Graph, scope: ScopeKey, aliases: Ids) -> NodeKeys {
     let mut nodes = NodeKeys::new();
-    for id in graph.aliases(scope, id) {
+    for id in aliases {
         let own = graph.find_unwrapped(scope, &id);
         nodes.extend(own.and_then(|slot| graph.slots[slot].node));
         // A wrapper can have failed before it read what it wraps.

@@ -22,7 +22,10 @@ pub(super) fn update(graph: &mut Graph, mut changed: Ids) {
             }
         }
     }
-    graph.request_reset(outdated);
+    if !outdated.is_empty() {
+        graph.request_reset(outdated);
+    }
+    graph.set_changed();
 }
 
 /// Returns the traits that the old or the new provider exposes.

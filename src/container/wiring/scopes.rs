@@ -94,10 +94,9 @@ impl Container {
         self.lock().scopes.set_problem(scope, problem);
     }
 
-    /// Returns the scopes to announce, each with whether it has opened or closed. Without `all`, it
-    /// leaves the openings that no closing follows.
-    pub fn take_scope_events(&self, all: bool) -> Vec<(ScopeName, bool)> {
-        self.lock().scopes.take_events(all)
+    /// Returns each scope that has opened or closed, with whether it has opened, oldest first.
+    pub fn take_scope_events(&self) -> Vec<(ScopeName, bool)> {
+        self.lock().scopes.take_events(true)
     }
 }
 

@@ -4,7 +4,9 @@
 
 use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
 use crate::container::sort_by_key;
-use crate::container::{Attempt, Container, Demand, Make, Notice, QueuedBuild, SlotKey, Usage};
+use crate::container::{
+    Attempt, Container, Demand, Make, Notice, Progress, QueuedBuild, SlotKey, Usage,
+};
 use crate::ecs::constructor::{self, ErasedConstructor, Teardown, after_build, before_build};
 use crate::ecs::demand::{self, Guess, Readers, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
@@ -67,12 +69,14 @@ pub(crate) fn run(world: &mut World) {
         stage: runtime.stage,
         starts: HashMap::new(),
         errors: Vec::new(),
+        progress: None,
         outcome: Ok(()),
     };
     let mut is_done = false;
     run.isolate(|run| is_done = (0..MAX_ROUNDS).any(|_| !run.round(world)));
 
-    let (progress, handler) = (run.container.progress(), world.fallback_error_handler());
+    let progress = run.progress.unwrap_or_else(|| run.container.progress());
+    let handler = world.fallback_error_handler();
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.status = Status {
             is_running: false,
@@ -145,6 +149,8 @@ struct Run {
     /// How often each slot's constructor has been started in this run.
     starts: HashMap<SlotKey, u8>,
     errors: Vec<ToorError>,
+    /// What the last round has seen, if it did nothing afterwards.
+    progress: Option<Progress>,
     /// The first panic, which is resumed once everything is consistent.
     outcome: thread::Result<()>,
 }
@@ -152,23 +158,12 @@ struct Run {
 impl Run {
     /// Returns whether it ran user code, which may have asked for more.
     fn round(&mut self, world: &mut World) -> bool {
-        if self.container.take_scope_mention() {
-            run_hooks(world, Phase::Wiring);
-        }
         self.container.clear_changed();
-        if self.container.tear_down_requested(&mut Teardown(world)) {
-            return true;
-        }
-        for build in self.container.take_finished() {
-            self.container.decide(&build, after_build(world, &build));
-        }
-        // Observers and constructors must not meet a new instance beside the old one's dependents.
-        if self.container.is_replacing_kept() {
+        if self.container.has_backlog() && self.clear_backlog(world) {
             return true;
         }
         // Notices are collected before the sync, so that each is announced after its resource is there.
-        let notices = self.container.take_notices();
-        let closings = self.container.take_scope_events(false);
+        let (notices, closings) = self.container.take_notices();
         self.update_resources(world);
         let progress = self.container.progress();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
@@ -185,6 +180,7 @@ impl Run {
         self.announce_scopes(world, closings);
         let mut builds = match self.stage {
             Stage::Setup => Vec::new(),
+            _ if !has_news && !progress.has_queued => Vec::new(),
             _ => self.container.take_queued(),
         };
         // A `FromWorld` may read what was added before it, also after a reset.
@@ -193,14 +189,30 @@ impl Run {
             self.isolate(|run| run.start(world, build));
         }
         let is_busy = has_news || is_behind || progress.has_due_work || !builds.is_empty();
-        if is_busy || self.stage == Stage::Setup {
+        if is_busy || self.stage == Stage::Setup || !progress.has_scope_events {
+            self.progress = (!is_busy && !progress.has_queued).then_some(progress);
             return is_busy;
         }
         // Openings come last, so that their observers find the scope's services built.
-        let openings = self.container.take_scope_events(true);
-        let has_openings = !openings.is_empty();
+        let openings = self.container.take_scope_events();
         self.announce_scopes(world, openings);
-        has_openings
+        true
+    }
+
+    /// Declares new scopes, disposes and publishes. Returns whether the round has to start again.
+    fn clear_backlog(&mut self, world: &mut World) -> bool {
+        if self.container.take_scope_mention() {
+            run_hooks(world, Phase::Wiring);
+            self.container.clear_changed();
+        }
+        if self.container.tear_down_requested(&mut Teardown(world)) {
+            return true;
+        }
+        for build in self.container.take_finished() {
+            self.container.decide(&build, after_build(world, &build));
+        }
+        // Observers and constructors must not meet a new instance beside the old one's dependents.
+        self.container.is_replacing_kept()
     }
 
     fn announce_scopes(&mut self, world: &mut World, events: Vec<(ScopeName, bool)>) {

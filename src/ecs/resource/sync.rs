@@ -60,6 +60,7 @@ pub(crate) fn show(world: &mut World, id: &ServiceId, service: Option<Readable>)
     let old = world.resource::<ResourceTable>().get(id);
     match (old.map(|old| (old.resource.type_id, &old.link)), &new) {
         (None, None) => return false,
+        (None, Some(_)) => {}
         (Some((old, link)), Some((to, new))) if old == to.type_id && link.shows(new) => {
             return false;
         }

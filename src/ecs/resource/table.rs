@@ -175,6 +175,11 @@ fn removed(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
 }
 
 fn inserted(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
+    let table = world.get_resource::<ResourceTable>();
+    // The first insertion of a type is the locator's own.
+    if !table.is_some_and(|table| table.by_component.contains_key(&component)) {
+        return;
+    }
     note_edit(&world);
     if world.resource_entities().get(component) == Some(entity)
         && let Some(view) = world.get_resource::<WorldView>()

@@ -46,6 +46,10 @@ pub(crate) fn attach_sub_apps(app: &mut App) {
     exit::keep_last_sub_app(app);
     frame::expect_early_schedules(app.world_mut());
     frame::run_hooks(app.world_mut(), Phase::Setup);
+    // The one that is always there ends the update.
+    if app.sub_apps().sub_apps.len() == 1 {
+        return;
+    }
     let container = container(app.world()).clone();
     let SubApps { main, sub_apps } = app.sub_apps_mut();
     let known = &mut *init::<KnownSubApps>(main.world_mut());
