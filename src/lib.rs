@@ -100,10 +100,9 @@
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
 // The core knows no feature, so without some of them, parts of its seams go unused.
-#![cfg_attr(not(feature = "asset"), allow(unused_imports))]
 #![cfg_attr(
     not(all(feature = "asset", feature = "state", feature = "reflect")),
-    allow(dead_code)
+    allow(dead_code, unused_imports)
 )]
 
 mod container;
