@@ -62,6 +62,9 @@ fn managed_resource_is_back_at_once_and_its_old_value_waits_for_a_dependents_asy
     app.add_services((
         ManagedResource::<Round>::from_system(count)
             .on_dispose_system(move |round: Res<Round>| notes.note(format!("saw{}", round.0)))
+            .on_dispose_system(|mut commands: Commands, _: Res<Round>| {
+                commands.queue(|world: &mut World| assert!(world.contains_resource::<Round>()));
+            })
             .on_dispose(journal.hook("-Round")),
         Singleton::<Db>::from_system(|round: Res<Round>| Db(round.0))
             .on_dispose_async(upload)

@@ -1,7 +1,7 @@
 //! Showing a dispose system the instances that are going, though others have taken their place.
 
 use super::{ResourceTable, release, show};
-use crate::container::Readable;
+use crate::container::{Demand, Readable, ViewScope};
 use crate::ecs::errors::{catch, resume};
 use crate::ecs::view::{ResourceType, container};
 use crate::error::ServiceId;
@@ -23,9 +23,10 @@ pub(crate) fn with_instances<R>(
         release(world, service.id());
     }
     for id in swapped {
-        // The next sync brings back the resource that has made way.
+        // The system's commands come next, and need the resource that has made way.
         container(world).mark_changed(id);
-        show(world, id, None);
+        let current = container(world).look(ViewScope::Main, id, |_| Demand::None);
+        show(world, id, current.ok().flatten());
     }
     resume(outcome)
 }
@@ -33,7 +34,8 @@ pub(crate) fn with_instances<R>(
 /// Adds the service to `swapped` if that takes another resource than the one in the world.
 fn lend<'a>(world: &mut World, service: &'a Readable, swapped: &mut Vec<&'a ServiceId>) {
     let (id, instance) = (service.id(), &service.instance);
-    let Some(resource) = ResourceType::of(&service.registration) else {
+    let Some(resource) = ResourceType::of(&service.registration).filter(|_| id.text().is_none())
+    else {
         return;
     };
     let needs_swap = match world.resource::<ResourceTable>().get(id) {
