@@ -26,6 +26,11 @@ fn what_only_it_needs_holds_up_no_loading_screen() {
 
 #[test]
 fn failure_of_what_only_it_needs_is_an_error_once_something_else_does() {
+    check_failure_is_an_error_once_read_by(|_: If<Res<Singleton<Db>>>| {});
+    check_failure_is_an_error_once_read_by(|_: If<Res<Singleton<u32>>>| {});
+}
+
+fn check_failure_is_an_error_once_read_by<M>(reader: impl IntoSystem<(), (), M>) {
     let (mut app, journal) = optional_repo();
     let (db, sender) = journal.async_db();
     sender.try_send(None).unwrap();
@@ -38,12 +43,43 @@ fn failure_of_what_only_it_needs_is_an_error_once_something_else_does() {
     assert_one_says(warnings(), &["optional `Repo`", "connection refused"]);
     assert_none(errors());
 
-    app.add_systems(Update, |_: If<Res<Singleton<Db>>>| {});
+    app.add_services(Singleton::<u32>::lazy(|db: &Db| db.0));
+    app.add_systems(Update, reader);
     assert_says(
         app.update_until_ready().unwrap_err(),
         &["connection refused"],
     );
     assert_one_says(errors(), &["Db", "connection refused"]);
+}
+
+#[test]
+fn what_it_needs_is_built_in_time_when_added_at_start_up() {
+    let (mut app, journal) = (app(), Journal::default());
+    let notes = journal.clone();
+    app.add_systems(Startup, |mut commands: Commands| {
+        commands.add_services((
+            Singleton::<Db>::from_system(|| Db(1)),
+            Singleton::<Repo>::lazy(Repo).optional(),
+            Singleton::<Lobby>::lazy(Lobby),
+        ));
+    });
+    let read = move |lobby: Res<Singleton<Lobby>>| notes.note(lobby.0.is_some());
+    app.add_systems(Update, read).update();
+    assert_eq!(journal.take(), "true");
+}
+
+#[test]
+fn input_that_comes_within_the_frame_is_not_logged_as_missing() {
+    #[derive(Resource)]
+    struct Consent;
+    let (mut app, _) = optional_repo();
+    app.add_services(Singleton::<Db>::from_system(|_: Res<Consent>| Db(1)));
+    app.add_systems(PostUpdate, |mut commands: Commands| {
+        commands.insert_resource(Consent)
+    });
+    app.update();
+    assert!(app.shows::<Repo>());
+    assert_none(warnings());
 }
 
 #[test]

@@ -179,7 +179,7 @@ impl BuildQueue {
     pub fn take(&mut self) -> Vec<SlotKey> {
         let mut slots = mem::take(&mut self.lists[Wait::Nothing as usize]);
         slots.retain(|&slot| match self.entries.get_mut(slot) {
-            Some(entry) if entry.demand < Demand::Wanted && self.new.contains(&slot) => {
+            Some(entry) if entry.demand <= Demand::Guessed && self.new.contains(&slot) => {
                 self.lists[Wait::NextFrame as usize].push(slot);
                 false
             }
@@ -215,6 +215,10 @@ impl BuildQueue {
         self.missing_inputs.entry(slot).or_default().0 = input;
     }
 
+    pub fn clear_missing_input(&mut self, slot: SlotKey) {
+        self.missing_inputs.remove(&slot);
+    }
+
     /// Returns the missing inputs that have not been logged, of the slots with at least this demand.
     pub fn take_unlogged(&mut self, demand: Demand) -> Vec<(SlotKey, String)> {
         let mut unlogged = Vec::new();
@@ -230,6 +234,7 @@ impl BuildQueue {
     pub fn remove(&mut self, slot: SlotKey) {
         self.set_load_state(slot, None);
         self.entries.remove(slot);
+        self.clear_missing_input(slot);
         self.set_reason(slot, None);
     }
 

@@ -222,6 +222,7 @@ fn publish(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
     if !waits {
         return graph.update_queue(slot);
     }
+    graph.queue.clear_missing_input(slot);
     if !graph.is_only_guessed(slot) {
         graph.report(key);
     }

@@ -50,6 +50,9 @@ pub fn of(graph: &mut Graph, start: SlotKey, demand: Demand) -> Readiness {
                 _ if !graph.waits(slot) => lazy.push(slot),
                 Some((key, failure)) => {
                     let error = with_chain(graph, &parents, slot, failure.error.clone());
+                    if graph.is_only_for_optional(slot) {
+                        graph.want(slot, demand);
+                    }
                     return Readiness::Failed(key, error);
                 }
                 None => waiting.push(slot),
