@@ -239,6 +239,9 @@ mod resources {
 mod observers {
     use super::*;
 
+    #[derive(Event)]
+    struct Ping;
+
     /// Their own order is unspecified, so ours act through commands to come after the user's.
     #[test]
     fn all_run_before_any_of_their_commands() {
@@ -255,11 +258,17 @@ mod observers {
         assert_eq!(log.take(), "observer observer command command");
     }
 
+    /// The locator does not trigger an event that has no key.
+    #[test]
+    fn adding_one_gives_its_event_a_key() {
+        let mut world = World::new();
+        assert!(world.event_key::<Ping>().is_none());
+        world.spawn(Observer::new(|_: On<Ping>| {}));
+        assert!(world.event_key::<Ping>().is_some());
+    }
+
     #[test]
     fn trigger_leaves_their_commands_queued() {
-        #[derive(Event)]
-        struct Ping;
-
         let mut world = World::new();
         world
             .add_observer(|_: On<Ping>, mut commands: Commands| commands.insert_resource(Score(1)));

@@ -24,10 +24,19 @@ pub(crate) struct Progress {
     pub usage: Usage,
     /// Whether a subscriber has yet to hear of a change.
     pub has_notifications: bool,
-    /// Whether a teardown or an outcome waits for the main world, and for nothing else.
+    /// Whether some of the [`Backlog`] waits for the main world, and for nothing else.
     pub has_due_work: bool,
     pub has_queued: bool,
     pub has_scope_events: bool,
+}
+
+/// What the main world has to see to before it updates its resources.
+pub(crate) struct Backlog {
+    /// Whether a scope has been named, which may have to be declared.
+    pub has_mention: bool,
+    pub has_teardowns: bool,
+    /// Whether there is an outcome to publish.
+    pub has_finished: bool,
 }
 
 impl Container {
@@ -42,17 +51,21 @@ impl Container {
             sweeps: graph.teardowns.has_sweepers(),
             usage: graph.registry.usage(),
             has_notifications: graph.changes.has_unheard(),
-            has_due_work: graph.teardowns.has_due() || graph.queue.has_finished(),
+            has_due_work: graph.teardowns.has_due()
+                || graph.queue.has_finished()
+                || graph.scopes.has_mention(),
             has_queued: graph.queue.has_queued(),
             has_scope_events: graph.scopes.has_events(),
         }
     }
 
-    /// Whether there is a scope to declare, an instance to dispose or an outcome to publish.
-    pub fn has_backlog(&self) -> bool {
+    pub fn backlog(&self) -> Backlog {
         let graph = self.lock();
-        let has_teardowns = !graph.teardowns.is_empty() || graph.teardowns.has_running_hooks();
-        has_teardowns || graph.scopes.has_mention() || graph.queue.has_finished()
+        Backlog {
+            has_mention: graph.scopes.has_mention(),
+            has_teardowns: !graph.teardowns.is_empty() || graph.teardowns.has_running_hooks(),
+            has_finished: graph.queue.has_finished(),
+        }
     }
 
     /// Counts other work as loading for as long as `is_pending` says so. Call [`wake`](Self::wake)

@@ -83,7 +83,7 @@ impl Container {
 
     /// Whether a rebuild has just ended, and the old instance has yet to be torn down.
     pub fn is_replacing_kept(&self) -> bool {
-        self.has_changed() && self.lock().is_replacing_kept()
+        self.lock().is_replacing_kept()
     }
 
     /// Returns the nodes that the build has read. Members are left out, since they may go merely

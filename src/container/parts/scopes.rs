@@ -159,8 +159,8 @@ impl Scopes {
         })
     }
 
-    pub fn take_mention(&mut self) -> bool {
-        mem::take(&mut self.has_mention)
+    pub fn clear_mention(&mut self) {
+        self.has_mention = false;
     }
 
     pub fn has_mention(&self) -> bool {

@@ -77,9 +77,9 @@ impl Container {
         below.map(|it| needs(it, outer) + needs(outer, it)).sum()
     }
 
-    /// Returns whether a named scope has been mentioned since the last call.
-    pub fn take_scope_mention(&self) -> bool {
-        self.lock().scopes.take_mention()
+    /// Notes that the main world is about to see to the scopes that have been mentioned.
+    pub fn clear_scope_mention(&self) {
+        self.lock().scopes.clear_mention();
     }
 
     pub fn undeclared_labels(&self) -> Vec<InternedAppLabel> {

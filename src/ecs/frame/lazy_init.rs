@@ -158,10 +158,11 @@ struct Run {
 impl Run {
     /// Returns whether it ran user code, which may have asked for more.
     fn round(&mut self, world: &mut World) -> bool {
-        self.container.clear_changed();
-        if self.container.has_backlog() && self.clear_backlog(world) {
+        if self.clear_backlog(world) {
             return true;
         }
+        // A backlog that comes in before this line shows in the `progress` below.
+        self.container.clear_changed();
         // Notices are collected before the sync, so that each is announced after its resource is there.
         let (notices, closings) = self.container.take_notices();
         self.update_resources(world);
@@ -173,14 +174,14 @@ impl Run {
         if progress.has_notifications {
             self.container.notify_subscribers();
         }
-        let has_news = progress.has_notifications || !notices.is_empty() || !closings.is_empty();
+        let mut was_heard = progress.has_notifications || !closings.is_empty();
         for notice in notices {
-            self.isolate(|run| run.announce(world, notice));
+            was_heard |= self.announce(world, notice);
         }
         self.announce_scopes(world, closings);
         let mut builds = match self.stage {
             Stage::Setup => Vec::new(),
-            _ if !has_news && !progress.has_queued => Vec::new(),
+            _ if !was_heard && !progress.has_queued => Vec::new(),
             _ => self.container.take_queued(),
         };
         // A `FromWorld` may read what was added before it, also after a reset.
@@ -188,7 +189,7 @@ impl Run {
         for build in &builds {
             self.isolate(|run| run.start(world, build));
         }
-        let is_busy = has_news || is_behind || progress.has_due_work || !builds.is_empty();
+        let is_busy = was_heard || is_behind || progress.has_due_work || !builds.is_empty();
         if is_busy || self.stage == Stage::Setup || !progress.has_scope_events {
             self.progress = (!is_busy && !progress.has_queued).then_some(progress);
             return is_busy;
@@ -201,12 +202,17 @@ impl Run {
 
     /// Declares new scopes, disposes and publishes. Returns whether the round has to start again.
     fn clear_backlog(&mut self, world: &mut World) -> bool {
-        if self.container.take_scope_mention() {
+        let mut backlog = self.container.backlog();
+        if backlog.has_mention {
+            self.container.clear_scope_mention();
             run_hooks(world, Phase::Wiring);
-            self.container.clear_changed();
+            backlog = self.container.backlog();
         }
-        if self.container.tear_down_requested(&mut Teardown(world)) {
+        if backlog.has_teardowns && self.container.tear_down_requested(&mut Teardown(world)) {
             return true;
+        }
+        if !backlog.has_finished {
+            return false;
         }
         for build in self.container.take_finished() {
             self.container.decide(&build, after_build(world, &build));
@@ -250,25 +256,47 @@ impl Run {
         }
     }
 
-    fn announce(&mut self, world: &mut World, notice: Notice) {
+    /// Returns whether any observer has heard of it.
+    fn announce(&mut self, world: &mut World, notice: Notice) -> bool {
         match notice {
             Notice::Ready(service, scope) => {
                 log::debug!("built `{service}` in {scope}");
-                world.trigger(ServiceReady { service, scope });
+                self.trigger(world, ServiceReady { service, scope })
             }
             Notice::Failed(service, scope, error) => {
                 log::debug!("`{service}` failed in {scope}: {error}");
-                world.trigger(ServiceFailed {
+                let event = ServiceFailed {
                     service,
                     scope,
                     error: *error,
-                });
+                };
+                self.trigger(world, event)
             }
-            Notice::Disposed(service, scope) => world.trigger(ServiceDisposed { service, scope }),
-            Notice::Error(error) => self.errors.push(*error),
+            Notice::Disposed(service, scope) => {
+                self.trigger(world, ServiceDisposed { service, scope })
+            }
+            Notice::Error(error) => {
+                self.errors.push(*error);
+                false
+            }
         }
-        // A trigger leaves its observers' commands queued.
-        world.flush();
+    }
+
+    /// Returns `false` if the event has never had an observer, and so no user code has run.
+    fn trigger<E: for<'a> Event<Trigger<'a>: Default>>(
+        &mut self,
+        world: &mut World,
+        event: E,
+    ) -> bool {
+        let is_observed = world.event_key::<E>().is_some();
+        if is_observed {
+            self.isolate(|_| {
+                world.trigger(event);
+                // A trigger leaves its observers' commands queued.
+                world.flush();
+            });
+        }
+        is_observed
     }
 
     /// Starts a queued build, or postpones it.
