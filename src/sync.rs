@@ -1,8 +1,11 @@
-//! Locking without poison, and futures that need not be `Send` on the web.
+//! Locks that a panic does not poison, and futures that need not be `Send` on the web.
 
 use bevy_tasks::ConditionalSend;
 use std::pin::Pin;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// For a lock that is held for a few instructions. Unlocking it takes no atomic operation.
+pub(crate) type SpinLock<T> = spin::mutex::SpinMutex<T, spin::Yield>;
 
 pub(crate) trait MutexExt<T: ?Sized> {
     /// Locks the mutex, even if a panic has poisoned it. Such a panic is reported where it is

@@ -13,14 +13,18 @@ pub(crate) fn sync(world: &mut World) -> Vec<ToorError> {
     if !view.flags.is_behind() {
         return Vec::new();
     }
-    let (mut ids, everything) = view.container.take_changed(view.key);
+    let (container, scope) = (view.container.clone(), view.scope);
+    let (mut ids, everything) = container.take_changed(view.key);
     if everything {
         ids.extend(world.resource::<ResourceTable>().ids());
         ids.extend(world.resource::<Readers>().services().keys().cloned());
     }
     let (mut errors, mut outcome) = (Vec::new(), Ok(false));
     for id in &ids {
-        let found = look_up(world, id).map_err(|error| errors.push(error));
+        let found = world
+            .resource_mut::<Readers>()
+            .look_up(&container, scope, id);
+        let found = found.map_err(|error| errors.push(error));
         // One observer's panic must not leave the other resources behind.
         outcome = outcome.and(catch(|| show(world, id, found.ok().flatten())));
     }
@@ -30,11 +34,15 @@ pub(crate) fn sync(world: &mut World) -> Vec<ToorError> {
 
 /// Inserts the resources that the world lacks, and leaves the others as its frame found them.
 pub(crate) fn show_missing(world: &mut World) {
+    let view = world.resource::<WorldView>();
+    let (container, scope) = (view.container.clone(), view.scope);
     let table = world.resource::<ResourceTable>();
     let known = world.resource::<Readers>().services().keys();
     let missing = known.filter(|id| table.get(id).is_none());
     for id in missing.cloned().collect::<Vec<_>>() {
-        let found = look_up(world, &id);
+        let found = world
+            .resource_mut::<Readers>()
+            .look_up(&container, scope, &id);
         show(world, &id, found.ok().flatten());
     }
 }
@@ -45,13 +53,6 @@ pub(crate) fn hide_all(world: &mut World) {
         show(world, &id, None);
     }
     container(world).mark_all_changed();
-}
-
-fn look_up(world: &mut World, id: &ServiceId) -> Result<Option<Readable>, ToorError> {
-    let view = world.resource::<WorldView>();
-    let (container, scope) = (view.container.clone(), view.scope);
-    let mut readers = world.resource_mut::<Readers>();
-    readers.look_up(&container, scope, id)
 }
 
 /// Makes the resource of `id` stand for `service`, or removes it. Returns whether it has changed.
@@ -127,8 +128,7 @@ fn insert(world: &mut World, id: &ServiceId, service: Readable, resource: &'stat
 
 fn hide(world: &mut World, id: &ServiceId) {
     if let Some(entry) = world.resource_mut::<ResourceTable>().remove(id) {
-        entry.link.transition(Presence::InWorld, Presence::Gone);
-        entry.link.release();
+        entry.link.retire();
         match (&entry.resource.storage, &entry.stash) {
             (Storage::Managed { take, .. }, Some(stash)) => take(world, stash),
             _ => _ = world.remove_resource_by_id(entry.component),

@@ -6,7 +6,7 @@
 use super::WorldView;
 use crate::container::{Instance, Readable, Resolver, ScopeKey, SlotKey, ViewKey, ViewScope, When};
 use crate::error::{ServiceId, ToorError};
-use crate::{recipe::Services, sync::MutexExt};
+use crate::{recipe::Services, sync::MutexExt, sync::SpinLock};
 use std::sync::{Arc, Mutex};
 
 /// Shared by a resource and its world's resource table.
@@ -17,7 +17,7 @@ pub(crate) struct ResourceLink {
     view: ViewKey,
     /// The world's [`WorldView::cached`].
     cached: Option<Arc<Mutex<Vec<ServiceId>>>>,
-    state: Mutex<State>,
+    state: SpinLock<State>,
 }
 
 #[derive(Default)]
@@ -59,7 +59,7 @@ impl ResourceLink {
             services: Services::in_world(view.container.clone(), service.scope),
             view: view.key,
             cached: view.cached.clone(),
-            state: Mutex::new(State {
+            state: SpinLock::new(State {
                 version: service.version,
                 ..State::default()
             }),
@@ -67,26 +67,37 @@ impl ResourceLink {
     }
 
     pub(crate) fn is(&self, presence: Presence) -> bool {
-        self.state.locked().presence == presence
+        self.state.lock().presence == presence
     }
 
     /// Does nothing, and returns `false`, unless the presence is `from`.
     pub(crate) fn transition(&self, from: Presence, to: Presence) -> bool {
-        let presence = &mut self.state.locked().presence;
+        let presence = &mut self.state.lock().presence;
         (*presence == from).then(|| *presence = to).is_some()
     }
 
     /// Whether the resource is in the world, and stands for this version of the service.
     pub(crate) fn shows(&self, service: &Readable) -> bool {
-        let state = self.state.locked();
+        let state = self.state.lock();
         let is_same = (self.slot, state.version) == (service.slot, service.version);
         is_same && state.presence == Presence::InWorld
+    }
+
+    /// Notes that the locator is about to remove the resource, and drops any held instance.
+    pub(crate) fn retire(&self) {
+        let mut state = self.state.lock();
+        if state.presence == Presence::InWorld {
+            state.presence = Presence::Gone;
+        }
+        let held = state.cache.take();
+        drop(state);
+        drop(held);
     }
 
     /// Notes that other code is removing the resource. Returns whether it was in the world.
     pub(crate) fn begin_removal(&self) -> bool {
         let version = self.services.container.version(self.slot);
-        let state = &mut *self.state.locked();
+        let state = &mut *self.state.lock();
         let was_in_world = state.presence == Presence::InWorld;
         if was_in_world {
             // A redirected resource is not about its own slot, and no version is this high.
@@ -99,23 +110,23 @@ impl ResourceLink {
     /// Resets the service if its resource has been taken out, since it will not come back.
     pub(crate) fn complete_removal(&self, when: When) {
         if self.transition(Presence::TakenOut, Presence::Gone) {
-            let version = self.state.locked().removed_at;
+            let version = self.state.lock().removed_at;
             self.services.container.reset_slot(self.slot, version, when);
         }
     }
 
     pub(crate) fn redirect(&self, redirect: Option<Redirect>) {
-        self.state.locked().redirect = redirect;
+        self.state.lock().redirect = redirect;
     }
 
     pub(crate) fn resolver(&self) -> Resolver<'_> {
-        let (own, redirect) = (self.services.resolver(), self.state.locked().redirect);
+        let (own, redirect) = (self.services.resolver(), self.state.lock().redirect);
         let scope = redirect.map_or(own.scope, |to| to.scope);
         Resolver { scope, ..own }
     }
 
     pub(crate) fn is_built(&self) -> bool {
-        let redirect = self.state.locked().redirect;
+        let redirect = self.state.lock().redirect;
         let slot = redirect.map_or(Some(self.slot), |to| to.slot);
         slot.is_some_and(|slot| self.services.container.is_built(slot))
     }
@@ -124,8 +135,8 @@ impl ResourceLink {
         let scope = ViewScope::Scope(self.resolver().scope);
         let version = self.services.container.put(scope, &self.id, instance)?;
         // The resource has the new value already, so the next sync need not replace it.
-        if self.state.locked().redirect.is_none() {
-            self.state.locked().version = version;
+        if self.state.lock().redirect.is_none() {
+            self.state.lock().version = version;
         }
         self.note_cached(None);
         Ok(())
@@ -133,7 +144,7 @@ impl ResourceLink {
 
     /// Returns the instance for the resource to cache, and builds it if need be.
     pub(crate) fn read(&self) -> Result<Instance, ToorError> {
-        if let Some(held) = self.state.locked().cache.as_mut().and_then(Option::take) {
+        if let Some(held) = self.state.lock().cache.as_mut().and_then(Option::take) {
             return Ok(held);
         }
         self.delay_teardown();
@@ -155,7 +166,7 @@ impl ResourceLink {
 
     /// Drops any held instance. Returns whether the resource may have cached one too.
     pub(crate) fn release(&self) -> bool {
-        let old = self.state.locked().cache.take();
+        let old = self.state.lock().cache.take();
         old.is_some()
     }
 
@@ -167,7 +178,7 @@ impl ResourceLink {
     }
 
     fn note_cached(&self, held: Option<Instance>) {
-        let old = self.state.locked().cache.replace(held);
+        let old = self.state.lock().cache.replace(held);
         if let (None, Some(cached)) = (old, &self.cached) {
             cached.locked().push(self.id.clone());
         }
@@ -179,6 +190,9 @@ pub(crate) struct LinkGuard(pub(crate) Arc<ResourceLink>);
 
 impl Drop for LinkGuard {
     fn drop(&mut self) {
+        if self.0.is(Presence::Gone) {
+            return;
+        }
         // A resource that is dropped without a removal was overwritten, or its world is going.
         if self.0.transition(Presence::InWorld, Presence::Gone) {
             self.0.services.container.mark_changed(&self.0.id);
