@@ -7,15 +7,15 @@
 //! finding one writes to no shared memory. General concurrent maps pay for removal on each read.
 
 use crate::container::{Instance, ScopeKey};
-use bevy_platform::hash::FixedHasher;
+use bevy_platform::hash::NoOpHash;
+use slotmap::Key as _;
 use std::{any::TypeId, hash::BuildHasher, sync::OnceLock};
 
 type Key = (ScopeKey, TypeId);
 type Branch = OnceLock<Box<Entry>>;
 
-/// For a lock that is held for a few instructions. Unlocking it takes no atomic operation.
 #[cfg(not(test))]
-pub(super) type SpinLock<T> = spin::mutex::SpinMutex<T, spin::Yield>;
+pub(super) use crate::sync::SpinLock;
 
 /// Unit tests explore the interleavings at each lock, which takes one of `shuttle`'s.
 #[cfg(test)]
@@ -51,38 +51,42 @@ pub(crate) struct Cached {
 }
 
 impl Cache {
-    /// Returns the branch that has the key's entry, or that would get it.
+    /// Returns the key's entry, or else the empty branch that would get it.
     #[inline]
-    fn branch(&self, key: Key) -> &Branch {
-        let mut hash = FixedHasher.hash_one(key) as usize;
+    fn search(&self, key: Key) -> Result<&Entry, &Branch> {
+        // A `TypeId` is a hash already.
+        let mut hash = (NoOpHash.hash_one(key.1) ^ key.0.data().as_ffi()) as usize;
         let mut branch = &self.0.as_flattened()[hash % 256];
-        while let Some(other) = branch.get().filter(|entry| entry.0 != key) {
+        while let Some(entry) = branch.get() {
+            if entry.0 == key {
+                return Ok(entry);
+            }
             hash = hash.rotate_left(1);
-            branch = &other.2[hash % 2];
+            branch = &entry.2[hash % 2];
         }
-        branch
+        Err(branch)
     }
 
     /// `read` runs under the entry's spin lock, so it should do no more than clone an `Arc`.
     #[inline]
     pub fn read<R>(&self, key: Key, read: impl FnOnce(&Cached) -> Option<R>) -> Option<R> {
-        read(&self.find(key)?.lock())
+        read(&self.find(key.0, key.1)?.lock())
     }
 
     /// Not generic, so that a game which reads many types has one copy of the search.
-    fn find(&self, key: Key) -> Option<&SpinLock<Cached>> {
-        // Another key may have taken the branch since it was found empty.
-        let entry = self.branch(key).get().filter(|entry| entry.0 == key)?;
-        Some(&entry.1)
+    fn find(&self, scope: ScopeKey, id: TypeId) -> Option<&SpinLock<Cached>> {
+        Some(&self.search((scope, id)).ok()?.1)
     }
 
     pub fn update(&self, key: Key, update: impl FnOnce(&mut Cached)) {
         let new = || Box::new(Entry(key, SpinLock::default(), Default::default()));
-        update(&mut self.branch(key).get_or_init(new).1.lock());
+        let found = self.search(key);
+        let entry = found.unwrap_or_else(|branch| branch.get_or_init(new));
+        update(&mut entry.1.lock());
     }
 
     pub fn remove(&self, key: Key) {
-        if let Some(entry) = self.branch(key).get() {
+        if let Ok(entry) = self.search(key) {
             *entry.1.lock() = Cached::default();
         }
     }
