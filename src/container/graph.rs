@@ -183,31 +183,23 @@ impl Graph {
     pub fn slot_changed(&mut self, slot: SlotKey) {
         self.set_changed();
         self.update_queue(slot);
-        let Slot { scope, id, .. } = &self.slots[slot];
-        if self.slots[slot].owner.is_some() {
+        let Slot {
+            scope, id, owner, ..
+        } = &self.slots[slot];
+        if owner.is_some() {
             // No world shows a sub-slot.
         } else if self.scopes[*scope].is_child() {
             self.changes.mark_for_subscribers(id);
         } else {
-            self.mark_changed(&self.read_as(slot).clone());
+            let read_as = self.registry.wrapped_by(id).unwrap_or(id);
+            mark_with_dependents(&mut self.changes, &self.registry, read_as);
         }
     }
 
     /// Has the worlds look at `id` again, and at each service that may have to wait for it.
     pub fn mark_changed(&mut self, id: &ServiceId) {
         self.set_changed();
-        let limit = 4 * self.registry.ids().len() + 64;
-        self.changes.mark(id, limit);
-        if self.registry.usage().waiting {
-            let mut stack: Vec<_> = self.registry.dependents(id).collect();
-            let mut marked = IdSet::default();
-            while let Some(next) = stack.pop() {
-                if next != id && marked.insert(next.clone()) {
-                    self.changes.mark(next, limit);
-                    stack.extend(self.registry.dependents(next));
-                }
-            }
-        }
+        mark_with_dependents(&mut self.changes, &self.registry, id);
     }
 
     /// Makes each later read of `id` ask the graph, in whichever scope.
@@ -229,7 +221,7 @@ impl Graph {
         match self.children.get(slot.scope) {
             Some(child) if id.text().is_none() => child.cache(id.key().id, None),
             Some(_) => {}
-            None => self.uncache(&id.clone()),
+            None => self.uncache(&id.unlinked()),
         }
     }
 
@@ -330,6 +322,21 @@ impl Graph {
             |it: &Slot| it.provider.is_some() || it.last_error.is_some() || it.member.is_some();
         if let Some(slot) = slot.filter(has_user_value) {
             self.drop_later(slot);
+        }
+    }
+}
+
+fn mark_with_dependents(changes: &mut Changes, registry: &Registry, id: &ServiceId) {
+    let limit = 4 * registry.ids().len() + 64;
+    changes.mark(id, limit);
+    if registry.usage().waiting {
+        let mut stack: Vec<_> = registry.dependents(id).collect();
+        let mut marked = IdSet::default();
+        while let Some(next) = stack.pop() {
+            if next != id && marked.insert(next.unlinked()) {
+                changes.mark(next, limit);
+                stack.extend(registry.dependents(next));
+            }
         }
     }
 }

@@ -15,7 +15,7 @@ mod step;
 use self::{construction::Construction, stall::Stall, step::*};
 pub(crate) use self::{later::Waiter, members::Owner};
 use crate::container::{
-    NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
+    Child, NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
 };
 use crate::error::{CallSite, ServiceId, ToorError};
 use bevy_ecs::error::BevyError;
@@ -143,14 +143,14 @@ impl<'a> Resolver<'a> {
             ThreadState::enter_interruption()
         });
         loop {
-            let construction = match self.wait_for_turn(id, mode) {
+            let mut construction = match self.wait_for_turn(id, mode) {
                 ControlFlow::Continue(construction) => construction,
                 ControlFlow::Break(answer) => return answer,
             };
             let stall = Stall::begin(self, &construction);
             let made = construction.run(self.container, || construction.make(self.container));
             if let Some(stall) = stall {
-                stall.end(self.container, &construction, matches!(made, Ok(Ok(_))));
+                stall.end(self.container, &mut construction, matches!(made, Ok(Ok(_))));
             }
             // No outcome means that a reset overtook the constructor.
             if let Some(outcome) = construction.finish(self.container, made) {
@@ -163,7 +163,6 @@ impl<'a> Resolver<'a> {
     #[inline(never)] // Keeps its locals off the stack of nested constructors.
     fn wait_for_turn(self, id: &ServiceId, mode: Mode) -> ControlFlow<Answer, Construction> {
         let mut graph = self.container.lock();
-        let id = &graph.registry.type_names().link(id);
         let (mut since, mut has_warned) = (None, false);
         let mut is_late = || since.get_or_insert_with(Instant::now).elapsed() >= WAIT_LIMIT;
         ControlFlow::Break(loop {
@@ -178,10 +177,13 @@ impl<'a> Resolver<'a> {
                 Ok(Step::Done(instance)) => break Ok(instance),
                 Err(error) => break Err(error),
                 Ok(Step::WaitForTeardown) if !CAN_WAIT || is_late() => {
-                    break Err(ToorError::disposing(id));
+                    break Err(ToorError::disposing(&read.shown(&graph)));
                 }
-                Ok(Step::WaitForBuild) if !CAN_WAIT => break Err(ToorError::not_ready(id)),
+                Ok(Step::WaitForBuild) if !CAN_WAIT => {
+                    break Err(ToorError::not_ready(&read.shown(&graph)));
+                }
                 Ok(Step::WaitForBuild) if is_late() && !mem::replace(&mut has_warned, true) => {
+                    let id = read.shown(&graph);
                     log::warn!(
                         "still waiting for another thread to build `{id}`: if its constructor waits for \
                      this thread, hand this thread the constructor's own `Services` to see the cycle"
@@ -207,16 +209,26 @@ impl Container {
         ThreadState::current().constructor.is_none()
     }
 
-    /// Reads an instance that is built, from the root or a named scope.
+    /// Reads an instance that is built, from the root or a named `scope`, or from a `child` of it.
     #[inline]
     pub fn cached<R>(
         &self,
         scope: ScopeKey,
+        child: Option<&Child>,
         id: TypeId,
         read: impl Fn(&Instance) -> Option<R>,
     ) -> Option<R> {
-        self.cache()
-            .read((scope, id), |it| read(it.instance.as_ref()?))
+        if let Some(child) = child {
+            match child.read(id, &read) {
+                Ok(own) => return own,
+                Err(is_open) if !is_open || child.own_types.contains(&id) => return None,
+                Err(_) => {}
+            }
+        }
+        self.cache().read((scope, id), |cached| {
+            let is_visible = cached.is_inherited || child.is_none();
+            read(cached.instance.as_ref().filter(|_| is_visible)?)
+        })
     }
 }
 

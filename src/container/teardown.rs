@@ -222,10 +222,10 @@ fn finish_disposal(
         }
         graph.set_changed();
         let scope = graph.scopes.name(scope);
-        if had_instance && scope != ScopeName::Child {
-            graph.notify(Notice::Disposed(id.clone(), scope));
-        }
         report_failures(graph, &id, failures);
+        if had_instance && scope != ScopeName::Child {
+            graph.notify(Notice::Disposed(id, scope));
+        }
     }
 }
 

@@ -40,8 +40,10 @@ impl TypeNames {
     /// Notes the types of a service that is being registered, and [links](Self::link) its id.
     pub(crate) fn add(&self, id: &mut ServiceId) {
         if let Some(paths) = &self.0.paths {
-            paths.add(id.type_name());
-            id.key.marker.inspect(|marker| paths.add(marker()));
+            paths.add(id.key.base, id.type_name());
+            id.key
+                .marker
+                .inspect(|marker| paths.add(id.key.id, marker()));
         }
         *id = self.link(id);
     }
@@ -94,6 +96,16 @@ impl ServiceId {
         let (text, paths) = (text.map(Box::from), self.paths().cloned());
         let details = Some(Arc::new(Details { text, paths }));
         Self { details, ..self }
+    }
+
+    /// Returns an equal id for a use that never prints it. Without a text name, that one has no
+    /// reference count to keep.
+    #[inline]
+    pub(crate) fn unlinked(&self) -> Self {
+        match self.text() {
+            None => Self::new(self.key),
+            Some(_) => self.clone(),
+        }
     }
 
     #[inline]

@@ -265,10 +265,11 @@ impl Services {
 
     #[inline]
     fn read_cache<R>(&self, id: TypeId, read: impl Fn(&Instance) -> Option<R>) -> Option<R> {
-        match &self.child {
-            _ if !self.may_use_cache() => None,
-            Some(child) => self.container.cached_in(child, id, read),
-            None => self.container.cached(self.scope, id, read),
+        match self.may_use_cache() {
+            true => self
+                .container
+                .cached(self.scope, self.child.as_deref(), id, read),
+            false => None,
         }
     }
 

@@ -155,14 +155,16 @@ fn child_scope_replaces_a_parameter() {
 
 struct Public;
 
+mod audio {
+    pub struct Config;
+}
+
+mod video {
+    pub struct Config;
+}
+
 #[test]
 fn short_names_are_lengthened_only_in_the_app_where_they_coincide() {
-    mod audio {
-        pub struct Config;
-    }
-    mod video {
-        pub struct Config;
-    }
     let failing = || Singleton::<audio::Config>::lazy(|| Err::<audio::Config, _>("no device"));
 
     let (mut both, mut alone) = (app(), app());
@@ -181,4 +183,17 @@ fn short_names_are_lengthened_only_in_the_app_where_they_coincide() {
         "needed by video::Config \"hd\""
     );
     assert_error!(alone.get::<audio::Config>(), Failed, "`Config`");
+}
+
+#[test]
+fn short_name_is_lengthened_in_an_error_about_a_system() {
+    let audio = || Singleton::<audio::Config>::lazy(|| audio::Config);
+    let mut app = app();
+    app.add_scope(Scope::new(Menu))
+        .add_scope(Scope::new(Level))
+        .add_services(Singleton::<video::Config>::lazy(|| video::Config))
+        .add_services((audio().in_scope(Menu), audio().in_scope(Level)))
+        .add_systems(Update, |_: If<Res<Singleton<audio::Config>>>| {})
+        .update();
+    assert_one_says(errors(), &["names `audio::Config`"]);
 }

@@ -14,8 +14,21 @@ impl Graph {
         if id.key().is_tag {
             return Some((self.scopes.root(), self.registry.tag_provider()));
         }
-        let mut scopes = self.scopes.ancestors(from);
-        scopes.find_map(|scope| Some((scope, self.slots.provider(scope, id)?)))
+        let (slot, provider) = self.nearest(from, id)?;
+        Some((self.slots[slot].scope, provider))
+    }
+
+    /// Returns the slot of the nearest scope that has a recipe of its own for `id`, and the recipe.
+    #[inline]
+    fn nearest(&self, mut scope: ScopeKey, id: &ServiceId) -> Option<(SlotKey, &Provider)> {
+        loop {
+            if let Some(slot) = self.slots.key(scope, id)
+                && let Some(provider) = &self.slots[slot].provider
+            {
+                return Some((slot, provider));
+            }
+            scope = self.scopes.get(scope)?.parent?;
+        }
     }
 
     /// Returns the slot in which `from` finds its instance of `id`.
@@ -25,15 +38,13 @@ impl Graph {
 
     /// Like [`Self::find`], but ignores the service's wrappers.
     pub fn find_unwrapped(&mut self, from: ScopeKey, id: &ServiceId) -> Option<SlotKey> {
-        let own = |scope| {
-            let slot = self.slots.key(scope, id)?;
-            Some((slot, self.slots[slot].provider.as_ref()?.is_per_scope()))
-        };
-        let found = || self.scopes.ancestors(from).find_map(own);
-        match id.key().is_tag {
-            false if let (slot, false) = found()? => Some(slot),
-            _ => Some(self.slots.key_or_insert(from, id)),
+        if !id.key().is_tag {
+            let (slot, provider) = self.nearest(from, id)?;
+            if !provider.is_per_scope() {
+                return Some(slot);
+            }
         }
+        Some(self.slots.key_or_insert(from, id))
     }
 
     /// Like [`Self::find_as`], but also finds an instance whose recipe is gone and whose turn to be
@@ -122,7 +133,7 @@ impl Graph {
             .provider(scope, id)
             .is_none_or(|(_, it)| it.recipes().all(is_plain))
         {
-            return Ids::from([id.clone()]);
+            return Ids::from([id.unlinked()]);
         }
         let owner_of = |id: &_| Some(&self.provider(scope, id)?.1.recipe.owner().id);
         let owner = owner_of(id).unwrap_or(id);
@@ -153,6 +164,9 @@ impl Graph {
             return Ok(scope);
         }
         let (scopes, root) = (&self.scopes, self.scopes.root());
+        if scopes.named().len() == 1 {
+            return Ok(root);
+        }
         let has_own = |scope| match id.key().is_tag {
             true => self.slots.members(scope, id).next().is_some(),
             false => self.slots.provider(scope, id).is_some(),
@@ -172,7 +186,7 @@ impl Graph {
             [] => Ok(root),
             [&scope] => Ok(scope),
             _ => Err(ToorError::Ambiguous {
-                service: id.clone(),
+                service: self.registry.type_names().link(id),
                 scopes: innermost.iter().map(|&&it| scopes.name(it)).collect(),
             }),
         }

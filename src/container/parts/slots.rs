@@ -149,7 +149,7 @@ impl Slots {
 
     pub fn key_or_insert(&mut self, scope: ScopeKey, id: &ServiceId) -> SlotKey {
         let entry = self.by_scope.entry(scope).expect("the scope should exist");
-        let key = entry.or_default().entry(id.clone());
+        let key = entry.or_default().entry(id.unlinked());
         *key.or_insert_with(|| self.slots.insert(Slot::new(scope, id.clone())))
     }
 

@@ -3,7 +3,7 @@
 //! In order, a read tries the child's own table, the instance that it inherits, and a template to
 //! build its own from. If none of them serves, the child joins the graph and reads as any scope does.
 
-use std::{any::TypeId, cell::RefCell, sync::Arc};
+use std::{cell::RefCell, sync::Arc};
 
 use super::{Resolver, construction::Construction};
 use crate::container::{NodeKey, ScopeKey, graph::Graph, lock::Container, parts::*};
@@ -20,23 +20,6 @@ thread_local! {
 }
 
 impl Container {
-    /// Reads an instance that the child has, or inherits, and that is built.
-    #[inline]
-    pub fn cached_in<R>(
-        &self,
-        child: &Child,
-        id: TypeId,
-        read: impl Fn(&Instance) -> Option<R>,
-    ) -> Option<R> {
-        match child.read(id, &read) {
-            Ok(own) => own,
-            Err(is_open) if !is_open || child.own_types.contains(&id) => None,
-            Err(_) => self.cache().read((child.home, id), |cached| {
-                read(cached.instance.as_ref().filter(|_| cached.is_inherited)?)
-            }),
-        }
-    }
-
     /// Reads a service for a standalone child, or returns `None` if that has to join the graph.
     pub fn read_standalone(
         self: &Arc<Self>,

@@ -17,6 +17,8 @@ pub(crate) struct Construction {
     pub recipe: Arc<Registration>,
     pub member: Option<Arc<dyn Member>>,
     pub(super) started: Option<Instant>,
+    /// How long the constructor ran, if that has been measured already.
+    pub(super) build_time: Option<Duration>,
     /// How long it may hold up a system.
     pub(super) slow_limit: Option<Duration>,
 }
@@ -33,6 +35,7 @@ impl Construction {
             recipe,
             member: graph.slots[slot].member.clone(),
             started: is_timed.then(Instant::now),
+            build_time: None,
             slow_limit: graph.instances.slow_build_limit(),
         }
     }
@@ -47,6 +50,7 @@ impl Construction {
             recipe: node.recipe.clone(),
             member: None,
             started: None,
+            build_time: None,
             slow_limit: None,
         }
     }
@@ -80,7 +84,9 @@ impl Construction {
 
     /// Notes that the constructor has returned. The caller sees to the node's state.
     pub fn end(&self, graph: &mut Graph) {
-        let build_time = self.started.map(|started| started.elapsed());
+        let build_time = self
+            .started
+            .map(|started| self.build_time.unwrap_or_else(|| started.elapsed()));
         graph.instances.end_building(self.node, build_time);
         graph.set_changed();
     }

@@ -39,9 +39,9 @@ impl Stall {
 
     /// Logs the constructor if it is to blame. One that has failed is reported as that instead.
     #[inline(never)]
-    pub fn end(self, container: &Container, construction: &Construction, has_succeeded: bool) {
-        let Construction { id, recipe, .. } = construction;
-        let elapsed = self.started.elapsed();
+    pub fn end(self, container: &Container, construction: &mut Construction, has_succeeded: bool) {
+        let elapsed = *construction.build_time.insert(self.started.elapsed());
+        let Construction { id, recipe, .. } = &*construction;
         let excused = EXCUSED.with(|it| it.replace(self.outer_excused));
         let excused = excused.unwrap_or_default();
         let limit = construction

@@ -77,6 +77,11 @@ impl Read<'_> {
         Ok(Step::Done(Some(outcome?)))
     }
 
+    /// Returns the id as a message has to print it.
+    pub fn shown(&self, graph: &Graph) -> ServiceId {
+        graph.registry.type_names().link(self.id)
+    }
+
     /// Lets the next such read do without the lock.
     fn cache(&self, graph: &Graph, node: &Node, instance: &Instance) {
         if node.is_disposing || self.id.text().is_some() || !graph.scopes.is_open(self.scope) {
@@ -114,7 +119,6 @@ impl Read<'_> {
         let Some(recipe) = graph.recipe(slot).cloned() else {
             return Ok(Step::Done(None));
         };
-        let id = &graph.slots[slot].id.clone();
         let is_too_deep = ThreadState::current().depth >= MAX_DEPTH;
         let demand = match self.dependent {
             Some(node) if graph.is_dispensable(graph.instances[node].slot) => Demand::Optional,
@@ -122,9 +126,11 @@ impl Read<'_> {
         };
         if recipe.waits() {
             graph.want(slot, demand);
-            return self.not_ready(graph, slot, ToorError::not_ready(self.id));
+            return self.not_ready(graph, slot, ToorError::not_ready(&self.shown(graph)));
         }
-        match readiness::of(graph, slot, demand) {
+        let readiness = readiness::of(graph, slot, demand);
+        let id = &graph.slots[slot].id;
+        match readiness {
             Readiness::Clear if is_too_deep => Err(ToorError::too_deep(id)),
             Readiness::Clear => {
                 let new = Construction::begin(graph, slot, recipe);
@@ -132,7 +138,8 @@ impl Read<'_> {
                 Ok(Step::Build(new))
             }
             Readiness::Waiting { error, .. } => {
-                self.not_ready(graph, slot, recipe.pass_on(id, error))
+                let error = recipe.pass_on(id, error);
+                self.not_ready(graph, slot, error)
             }
             Readiness::Failed(cause, _) if graph.instances[cause].is_disposing => {
                 self.wait_for_teardown(graph)
@@ -146,7 +153,8 @@ impl Read<'_> {
     }
 
     fn step_unfinished(&self, graph: &mut Graph, key: NodeKey) -> Next {
-        let (node, state, id) = (&graph.instances[key], ThreadState::current(), self.id);
+        let id = &self.shown(graph);
+        let (node, state) = (&graph.instances[key], ThreadState::current());
         let (slot, is_ours) = (node.slot, node.thread == Some(Thread::current()));
         if node.recipe.waits() {
             return self.not_ready(graph, slot, ToorError::not_ready(id));
@@ -171,7 +179,7 @@ impl Read<'_> {
     /// Waits, unless the teardown may be waiting for this thread.
     fn wait_for_teardown(&self, graph: &Graph) -> Next {
         match ThreadState::current().in_teardown || self.is_outdated(graph) {
-            true => Err(ToorError::disposing(self.id)),
+            true => Err(ToorError::disposing(&self.shown(graph))),
             false => Ok(Step::WaitForTeardown),
         }
     }
@@ -224,7 +232,7 @@ impl Read<'_> {
         match dependent.is_disposing || older.is_none_or(|it| scopes.is_within(dependent.scope, it))
         {
             true => Ok(()),
-            false => Err(graph.captive(self.id, home, dependent.scope)),
+            false => Err(graph.captive(&self.shown(graph), home, dependent.scope)),
         }
     }
 }

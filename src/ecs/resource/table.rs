@@ -11,7 +11,7 @@ use crate::ecs::view::{container, note_edit};
 use crate::error::{IdMap, ServiceId};
 use bevy_ecs::lifecycle::{HookContext, InsertEvent, RemoveEvent};
 use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
-use bevy_platform::collections::{HashMap, HashSet};
+use bevy_platform::collections::HashSet;
 use std::{mem, sync::Arc};
 
 pub(crate) struct Entry {
@@ -27,8 +27,8 @@ pub(crate) struct Entry {
 #[derive(Resource, Default)]
 pub(crate) struct ResourceTable {
     entries: IdMap<Entry>,
-    /// Each component that has ever had an entry.
-    by_component: HashMap<ComponentId, ServiceId>,
+    /// The service of each component that has ever had an entry, at the component's index.
+    by_component: Vec<Option<ServiceId>>,
     /// Resources that other code has removed, and may still bring back.
     taken_out: Vec<ServiceId>,
     /// Whether a change to one of those could not be applied.
@@ -48,15 +48,22 @@ impl ResourceTable {
     }
 
     pub(super) fn ids(&self) -> Vec<ServiceId> {
-        self.entries.keys().cloned().collect()
+        Vec::from_iter(self.entries.values().map(|entry| entry.link.id.clone()))
     }
 
     /// Returns whether this is the first entry that the component has had.
     pub(super) fn insert(&mut self, entry: Entry) -> bool {
-        let (id, component) = (entry.link.id.clone(), entry.component);
+        let (id, component) = (entry.link.id.unlinked(), entry.component);
         self.adopted.retain(|adopted| *adopted != component);
         self.entries.insert(id.clone(), entry);
-        self.by_component.insert(component, id).is_none()
+        if self.by_component.len() <= component.index() {
+            self.by_component.resize(component.index() + 1, None);
+        }
+        self.by_component[component.index()].replace(id).is_none()
+    }
+
+    fn service_of(&self, component: ComponentId) -> Option<&ServiceId> {
+        self.by_component.get(component.index())?.as_ref()
     }
 
     pub(super) fn remove(&mut self, id: &ServiceId) -> Option<Entry> {
@@ -66,16 +73,23 @@ impl ResourceTable {
     /// Notes that other code is removing a component from `entity`. Returns the slot, if that
     /// component is the resource of a service.
     fn removed(&mut self, component: ComponentId, entity: Option<Entity>) -> Option<SlotKey> {
-        let entry = self.entries.get(self.by_component.get(&component)?)?;
+        let entry = self.entries.get(self.service_of(component)?)?;
         (entry.entity == entity && entry.link.begin_removal()).then(|| {
             self.taken_out.push(entry.link.id.clone());
             entry.link.slot
         })
     }
 
+    /// Whether an insertion of the component may be other code's. The locator adds the entry only
+    /// after its own insertion.
+    fn expects_insertion(&self, component: ComponentId) -> bool {
+        let id = self.service_of(component);
+        id.is_some_and(|id| self.has_insertions || self.entries.contains_key(id))
+    }
+
     /// Notes that a resource was inserted. Returns whether the main world has to catch up.
     fn inserted(&mut self, container: &Container, component: ComponentId, entity: Entity) -> bool {
-        let Some(id) = self.by_component.get(&component) else {
+        let Some(id) = &self.service_of(component).cloned() else {
             return false;
         };
         let Some(entry) = self.entries.get_mut(id) else {
@@ -96,7 +110,7 @@ impl ResourceTable {
         }
         let is_outdated = mem::take(&mut self.has_skipped);
         if is_outdated {
-            let skipped = self.taken_out.iter().chain([id]);
+            let skipped = self.taken_out.iter().chain([&entry.link.id]);
             skipped.for_each(|id| container.mark_changed(id));
         }
         is_outdated || is_managed && container.has_requests()
@@ -176,8 +190,7 @@ fn removed(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
 
 fn inserted(mut world: DeferredWorld, component: ComponentId, entity: Entity) {
     let table = world.get_resource::<ResourceTable>();
-    // The first insertion of a type is the locator's own.
-    if !table.is_some_and(|table| table.by_component.contains_key(&component)) {
+    if !table.is_some_and(|table| table.expects_insertion(component)) {
         return;
     }
     note_edit(&world);
