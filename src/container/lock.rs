@@ -168,10 +168,13 @@ fn announce(container: &Container, mut shared: MutexGuard<Shared>) {
     if shared.sleepers > 0 {
         container.condvar.notify_all();
     }
-    let (wakers, drops) = (mem::take(&mut shared.wakers), shared.graph.take_change());
-    drop(shared);
-    wakers.into_iter().for_each(Waker::wake);
-    drop(drops);
+    let drops = shared.graph.take_change();
+    if !shared.wakers.is_empty() || !drops.is_empty() {
+        let wakers = mem::take(&mut shared.wakers);
+        drop(shared);
+        wakers.into_iter().for_each(Waker::wake);
+        drop(drops);
+    }
 }
 
 impl Drop for Locked<'_> {

@@ -7,7 +7,7 @@ mod scopes;
 use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
 use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};
 use bevy_app::InternedAppLabel;
-use std::{any::TypeId, cmp::Reverse, mem, sync::Arc, sync::atomic::Ordering};
+use std::{any::TypeId, cmp::Reverse, iter, mem, sync::Arc, sync::atomic::Ordering};
 
 impl Container {
     pub fn register(&self, mut batch: Batch, layer: Layer) -> Result<(), ToorError> {
@@ -219,7 +219,7 @@ fn with_traits(
     graph: &mut Graph,
     mut new: Registration,
     scope: ScopeKey,
-) -> Vec<Arc<Registration>> {
+) -> impl Iterator<Item = Arc<Registration>> + use<> {
     graph.set_changed();
     let owner = match mem::replace(&mut new.make, Make::TagMembers) {
         Make::Value(value) => {
@@ -231,10 +231,13 @@ fn with_traits(
             });
             graph.instances[keeper].recipe.clone()
         }
-        make => Arc::new(Registration { make, ..new }),
+        make => {
+            new.make = make;
+            Arc::new(new)
+        }
     };
-    let traits = owner.exposed.iter().map(|alias| owner.exposing(alias));
-    [owner.clone()].into_iter().chain(traits).collect()
+    let traits = Vec::from_iter(owner.exposed.iter().map(|alias| owner.exposing(alias)));
+    iter::once(owner).chain(traits)
 }
 
 /// Takes out the chosen candidates for `id`, each with the rest of its recipe, and returns the

@@ -51,16 +51,16 @@ impl Graph {
     /// Closes the chosen templates and has their members join the graph. Returns whether there
     /// were any. This has to come before whatever would dispose or outdate their instances.
     pub fn close_templates(&mut self, is_chosen: impl Fn(&Template) -> bool) -> bool {
+        if !self.children.templates().iter().any(|it| is_chosen(it)) {
+            return false;
+        }
         let templates = self.children.take_templates(is_chosen);
         for template in &templates {
             let key = (template.home, template.recipe.id.key().id);
             self.cache.update(key, |cached| cached.template = None);
             template.members.close().for_each(|it| _ = self.join(&it));
         }
-        let any = !templates.is_empty();
-        if any {
-            self.drop_later(templates);
-        }
-        any
+        self.drop_later(templates);
+        true
     }
 }

@@ -154,8 +154,10 @@ impl BuildQueue {
 
     /// Ends the wait of the slots that wait for this.
     fn wake(&mut self, wait: Wait) {
-        let woken = mem::take(&mut self.lists[wait as usize]);
-        self.lists[Wait::Nothing as usize].extend(woken);
+        if !self.lists[wait as usize].is_empty() {
+            let woken = mem::take(&mut self.lists[wait as usize]);
+            self.lists[Wait::Nothing as usize].extend(woken);
+        }
     }
 
     /// Ends the waits for the next frame.

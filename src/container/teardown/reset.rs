@@ -278,20 +278,20 @@ fn made_from_any(graph: &mut Graph, scope: ScopeKey, aliases: Ids) -> NodeKeys {
     for id in aliases {
         let own = graph.find_unwrapped(scope, &id);
         nodes.extend(own.and_then(|slot| graph.slots[slot].node));
-        // A wrapper can have failed before it read what it wraps.
-        let wrappers = graph.registry.wrappers(&id);
-        let slots = wrappers.flat_map(|wrapper| graph.slots.with_id(wrapper));
-        let wrappers = slots.filter_map(|slot| graph.slots[slot].node);
-        nodes.extend(wrappers.filter(|&key| {
-            let node = &graph.instances[key];
-            let inner = graph.provider(node.scope, &id).map(|(from, _)| from);
-            inner == Some(scope) && node.failure().is_some()
-        }));
-        nodes.extend(graph.instances.watchers(&id).filter(|&key| {
+        let is_meant = |key| {
             let node = &graph.instances[key];
             let provider = graph.provider(node.scope, &id).map(|(from, _)| from);
             provider == Some(scope) && (node.id == id || node.failure().is_some())
-        }));
+        };
+        // A wrapper can have failed before it read what it wraps.
+        for wrapper in graph.registry.wrappers(&id) {
+            let slots = graph.slots.with_id(wrapper);
+            let built = slots.filter_map(|slot| graph.slots[slot].node);
+            nodes.extend(built.filter(|&key| is_meant(key)));
+        }
+        for watcher in graph.instances.watchers(&id) {
+            nodes.extend(is_meant(watcher).then_some(watcher));
+        }
     }
     nodes
 }

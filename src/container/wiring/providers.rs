@@ -1,24 +1,20 @@
 //! Giving each slot the recipe that the registry chooses, and resetting what a new choice outdates.
 
-use crate::container::{Make, ScopeKey, ServiceKind, SlotKey, graph::Graph, parts::*};
+use crate::container::{Make, ScopeKey, ServiceKind, graph::Graph, parts::*};
 use crate::error::{
     Ids, ServiceId,
     ToorError::{Captive, NotRegistered},
 };
+use std::mem;
 
 /// Chooses again for the `changed` services, in the root and each named scope.
 pub(super) fn update(graph: &mut Graph, mut changed: Ids) {
-    let (mut outdated, mut next) = (NodeKeys::new(), 0);
-    while let Some(id) = changed.get(next).cloned() {
-        next += 1;
-        for index in 0..graph.scopes.named().len() {
-            let scope = graph.scopes.named()[index];
-            let new = graph.registry.choose(&id, scope, graph.scopes.root());
-            let numbers =
-                |it: &Provider| (it.recipe.number, it.covered.as_ref().map(|it| it.number));
-            if new.as_ref().map(numbers) != graph.slots.provider(scope, &id).map(numbers) {
-                let slot = graph.slots.key_or_insert(scope, &id);
-                changed.extend(replace(graph, slot, new, &mut outdated));
+    let mut outdated = NodeKeys::new();
+    while !changed.is_empty() {
+        for id in &mem::take(&mut changed) {
+            for index in 0..graph.scopes.named().len() {
+                let scope = graph.scopes.named()[index];
+                choose(graph, scope, id, &mut changed, &mut outdated);
             }
         }
     }
@@ -28,14 +24,20 @@ pub(super) fn update(graph: &mut Graph, mut changed: Ids) {
     graph.set_changed();
 }
 
-/// Returns the traits that the old or the new provider exposes.
-fn replace(
+/// If another recipe wins now, adds the traits that it or the old one exposes to `changed`.
+fn choose(
     graph: &mut Graph,
-    slot: SlotKey,
-    new: Option<Provider>,
+    scope: ScopeKey,
+    id: &ServiceId,
+    changed: &mut Ids,
     outdated: &mut NodeKeys,
-) -> Ids {
-    let (scope, id) = (graph.slots[slot].scope, graph.slots[slot].id.clone());
+) {
+    let new = graph.registry.choose(id, scope, graph.scopes.root());
+    let numbers = |it: &Provider| (it.recipe.number, it.covered.as_ref().map(|it| it.number));
+    if new.as_ref().map(numbers) == graph.slots.provider(scope, id).map(numbers) {
+        return;
+    }
+    let slot = graph.slots.key_or_insert(scope, id);
     let old = graph.slots.set_provider(slot, new.clone());
     let both = || new.iter().chain(&old);
     for tag in both().flat_map(Provider::tags) {
@@ -47,9 +49,9 @@ fn replace(
         graph.update_queue(slot);
     } else {
         graph.slots.forget_learned(slot);
-        rewired(graph, scope, &id, outdated);
+        rewired(graph, scope, id, outdated);
         let wrapped = both().find_map(|it| it.recipe.wraps());
-        if let Some(target) = wrapped.or(Some(&id).filter(|id| graph.registry.is_wrapped(id))) {
+        if let Some(target) = wrapped.or(Some(id).filter(|id| graph.registry.is_wrapped(id))) {
             outdated.extend(graph.rewrap(scope, target));
         }
         if matches!(&new, Some(new) if new.recipe.kind == ServiceKind::Managed) {
@@ -58,12 +60,11 @@ fn replace(
         }
         graph.renew(slot);
         if graph.registry.usage().waiting {
-            update_other_scopes(graph, &id);
+            update_other_scopes(graph, id);
         }
     }
-    let mut traits = Ids::new();
     for recipe in both().flat_map(Provider::recipes) {
-        traits.extend(recipe.exposed_ids());
+        recipe.exposed_ids().for_each(|id| changed.push(id));
         // An owner is preloaded only while one of its traits is in use.
         if let Make::Alias { owner, .. } = &recipe.make {
             let owner = graph.slots.key(scope, &owner.id);
@@ -72,26 +73,28 @@ fn replace(
     }
     graph.prune(slot);
     old.inspect(|old| graph.drop_later(old.clone()));
-    traits
 }
 
 /// Adds to `outdated` the nodes that got another answer for `id` than they would get now.
 pub(super) fn rewired(graph: &mut Graph, scope: ScopeKey, id: &ServiceId, outdated: &mut NodeKeys) {
     graph.uncache(id);
     let node_in = |scope| graph.slots[graph.slots.key(scope, id)?].node;
-    outdated.extend(node_in(scope));
+    node_in(scope).inspect(|&node| outdated.push(node));
 
     let shadowed = graph.scopes.ancestors(scope).skip(1).filter_map(node_in);
     let dependents = shadowed.flat_map(|node| &graph.instances[node].dependents);
     let readers = dependents.copied().chain(graph.instances.watchers(id));
-    outdated.extend(readers.filter(|&key| {
+    let is_outdated = |&key: &_| {
         let node = &graph.instances[key];
         let ends_lookup = |it: &_| *it == scope || graph.slots.provider(*it, id).is_some();
         // A failure to find a service may also be about a scope that its look-up never reaches.
         let is_unmet = |it: &Failure| matches!(it.error, Captive { .. } | NotRegistered { .. });
         graph.scopes.ancestors(node.scope).find(ends_lookup) == Some(scope)
             || node.failure().is_some_and(is_unmet) && graph.scopes.is_within(scope, node.scope)
-    }));
+    };
+    readers
+        .filter(is_outdated)
+        .for_each(|key| outdated.push(key));
 
     graph.slots.forget_clear();
     graph.queue.wake_all();
