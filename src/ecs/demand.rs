@@ -126,7 +126,9 @@ impl Readers {
             sets.for_each(|ids| _ = ids.remove(id));
         }
         if found.is_ok() {
-            self.ambiguous.remove(id);
+            if !self.ambiguous.is_empty() {
+                self.ambiguous.remove(id);
+            }
             return found;
         }
         // Only its recipe tells that a plain type is a managed resource.

@@ -204,16 +204,32 @@ pub(super) fn expect_schedules(world: &mut World) {
     }
 }
 
+/// Does what only the `App` allows, at each chance that the locator gets. Returns `false` if the
+/// app has no services.
+pub(super) fn prepare_app(app: &mut App) -> bool {
+    let Some(runtime) = app.world().get_resource::<Runtime>() else {
+        return false;
+    };
+    let is_early = !runtime.has_started() && runtime.status.usage.world_constructors;
+    let hooks = runtime.hooks.of(Phase::Setup);
+    if !runtime.last_sub_app.exists() {
+        exit::insert_last_sub_app(app);
+    }
+    exit::keep_last(app);
+    if is_early {
+        expect_early_schedules(app.world_mut());
+    }
+    hooks.iter().for_each(|hook| hook(app.world_mut()));
+    true
+}
+
 /// Watches the schedules that a test may run by hand before the first frame, even if they get their
 /// systems later. Only a service that a system builds could be missing then.
-pub(super) fn expect_early_schedules(world: &mut World) {
-    let runtime = world.resource::<Runtime>();
-    if !runtime.has_started() && runtime.status.usage.world_constructors {
-        for label in [Startup.intern(), Update.intern(), FixedUpdate.intern()] {
-            schedules::watch_one(world, label, before_schedule);
-        }
-        watch_schedules(world);
+fn expect_early_schedules(world: &mut World) {
+    for label in [Startup.intern(), Update.intern(), FixedUpdate.intern()] {
+        schedules::watch_one(world, label, before_schedule);
     }
+    watch_schedules(world);
 }
 
 fn watch_schedules(world: &mut World) {

@@ -246,16 +246,18 @@ pub(crate) fn install(world: &mut World) {
     }
 }
 
-type Action = dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send;
+enum Action {
+    /// Its error is a mistake in the program, and not only worth a warning.
+    Register(Batch, Layer),
+    Other(Box<dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send>),
+}
 
 /// A change to the container, and what to make of its error where no caller takes one.
 #[derive(derive_more::Debug)]
 pub struct Verb {
     #[debug(skip)]
-    action: Box<Action>,
+    action: Action,
     then: Option<fn(&mut World, ViewScope)>,
-    /// Whether an error is a mistake in the program, and not only worth a warning.
-    is_strict: bool,
     caller: &'static Location<'static>,
 }
 
@@ -274,10 +276,14 @@ impl Verb {
         + Send
         + 'static,
     ) -> Self {
+        Self::new(Action::Other(Box::new(action)))
+    }
+
+    #[track_caller]
+    fn new(action: Action) -> Self {
         Self {
-            action: Box::new(action),
+            action,
             then: None,
-            is_strict: false,
             caller: Location::caller(),
         }
     }
@@ -290,10 +296,7 @@ impl Verb {
 
     #[track_caller]
     pub(crate) fn register(batch: Batch, layer: Layer) -> Self {
-        Self {
-            is_strict: true,
-            ..Self::lenient(move |container, _| container.register(batch, layer))
-        }
+        Self::new(Action::Register(batch, layer))
     }
 
     #[track_caller]
@@ -324,9 +327,9 @@ impl Verb {
         Self::lenient(move |it, _| it.labelled(label).map(|scope| it.set_open(scope, open)))
     }
 
-    /// Applies the verb, and returns an error only if it is strict.
+    /// Applies the verb, and returns an error only if it is a registration.
     fn apply_or_log(self, target: &mut impl Immediate) -> Result<(), ToorError> {
-        let (is_strict, caller) = (self.is_strict, self.caller);
+        let (is_strict, caller) = (matches!(self.action, Action::Register(..)), self.caller);
         match target.apply(self) {
             Err(error @ ToorError::InvalidOptions { .. }) => {
                 report(target.home(), BevyError::error(error))
@@ -359,14 +362,19 @@ impl Immediate for World {
     }
 
     fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
-        install(self);
-        let view = self.resource::<WorldView>();
+        let Some(view) = self.get_resource::<WorldView>() else {
+            install(self);
+            return Immediate::apply(self, verb);
+        };
         let scope = view.scope;
-        (verb.action)(self, &view.container, scope)?;
-        verb.then.inspect(|step| step(self, scope));
-        if verb.is_strict {
-            frame::note_new_wiring(self);
+        match verb.action {
+            Action::Register(batch, layer) => {
+                view.container.register(batch, layer)?;
+                frame::note_new_wiring(self);
+            }
+            Action::Other(action) => action(self, &view.container, scope)?,
         }
+        verb.then.inspect(|step| step(self, scope));
         lazy_init::run(self);
         Ok(())
     }

@@ -232,8 +232,10 @@ impl WorldTeardown for Teardown<'_> {
 
     fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>) {
         let (world, id, hooks) = (&mut *self.0, &disposal.id, &disposal.registration.hooks);
-        let mut table = world.resource_mut::<ResourceTable>();
-        let is_lost = table.take_lost(disposal.slot);
+        let is_lost = disposal.registration.kind == ServiceKind::Managed
+            && world
+                .resource_mut::<ResourceTable>()
+                .take_lost(disposal.slot);
         if let Some(instance) = &disposal.instance {
             if is_lost && !hooks.is_empty() {
                 let problem = "was removed from the world, so its dispose hooks are skipped";

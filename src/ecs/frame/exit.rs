@@ -47,20 +47,25 @@ impl LastSubApp {
         self.frames_since_run = self.frames_since_run.saturating_add(1);
     }
 
+    pub(super) fn exists(&self) -> bool {
+        self.extract.is_alive()
+    }
+
     /// Whether it will run after this frame. A runner that updates only the main app never runs it.
     pub(super) fn will_run(&self) -> bool {
-        self.extract.is_alive() && self.frames_since_run <= 1
+        self.exists() && self.frames_since_run <= 1
     }
 }
 
-/// Inserts the sub-app if it is missing, moves it back to the end, and makes room for more.
-pub(crate) fn keep_last_sub_app(app: &mut App) {
+pub(super) fn insert_last_sub_app(app: &mut App) {
     let last = &mut app.world_mut().resource_mut::<Runtime>().last_sub_app;
-    if !last.extract.is_alive() {
-        let mut sub_app = SubApp::new();
-        last.extract = Liveness::of_extract(&mut sub_app, |main, _| end_update(main));
-        app.insert_sub_app(last_label(), sub_app);
-    }
+    let mut sub_app = SubApp::new();
+    last.extract = Liveness::of_extract(&mut sub_app, |main, _| end_update(main));
+    app.insert_sub_app(last_label(), sub_app);
+}
+
+/// Moves the sub-app back to the end, and makes room for more.
+pub(super) fn keep_last(app: &mut App) {
     let sub_apps = &mut app.sub_apps_mut().sub_apps;
     let has_room = sub_apps.capacity() >= sub_apps.len() + SPARE_ROOM;
     if !has_room || sub_apps.keys().last() != Some(&last_label()) {

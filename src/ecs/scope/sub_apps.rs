@@ -5,7 +5,7 @@
 
 use super::driver::{AlreadyRun, Driver, take_extract};
 use super::{commands::HeldCommands, own_schedule};
-use crate::ecs::frame::{self, Phase, Runtime, exit};
+use crate::ecs::frame::{self, Phase, exit};
 use crate::ecs::init::init;
 use crate::ecs::{errors::report, liveness::Liveness, resource, view::WorldView, view::container};
 use crate::{container::ScopeKey, error::ScopeName, error::ToorError};
@@ -40,14 +40,8 @@ pub(super) fn add_scope(world: &mut World, label: InternedAppLabel, scope: Scope
 
 /// Brings each scope's sub-app up to date, and takes over the sub-apps that are new or replaced.
 pub(crate) fn attach_sub_apps(app: &mut App) {
-    if !app.world().contains_resource::<Runtime>() {
-        return;
-    }
-    exit::keep_last_sub_app(app);
-    frame::expect_early_schedules(app.world_mut());
-    frame::run_hooks(app.world_mut(), Phase::Setup);
     // The one that is always there ends the update.
-    if app.sub_apps().sub_apps.len() == 1 {
+    if !frame::prepare_app(app) || app.sub_apps().sub_apps.len() == 1 {
         return;
     }
     let container = container(app.world()).clone();
