@@ -197,3 +197,19 @@ fn short_name_is_lengthened_in_an_error_about_a_system() {
         .update();
     assert_one_says(errors(), &["names `audio::Config`"]);
 }
+
+#[test]
+fn short_name_is_lengthened_in_each_scope_that_builds_its_own() {
+    let failing = Singleton::<audio::Config>::lazy(|| Err::<audio::Config, _>("no device"));
+    let mut app = app();
+    app.add_scope(Scope::new(Level))
+        .add_services(Singleton::<video::Config>::lazy(|| video::Config))
+        .add_services(failing.per_scope());
+    let services = app.services();
+    let standalone = services.child(());
+    let joined = services.child(Singleton::<Db>::value(Db(1)));
+    let level = services.scope(Level).unwrap();
+    for scope in [&level, &standalone.unwrap(), &joined.unwrap()] {
+        assert_error!(scope.get::<audio::Config>(), Failed, "`audio::Config`");
+    }
+}

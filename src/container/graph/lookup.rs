@@ -44,7 +44,10 @@ impl Graph {
                 return Some(slot);
             }
         }
-        Some(self.slots.key_or_insert(from, id))
+        self.slots.key(from, id).or_else(|| {
+            let id = self.registry.type_names().link(id);
+            Some(self.slots.key_or_insert(from, &id))
+        })
     }
 
     /// Like [`Self::find_as`], but also finds an instance whose recipe is gone and whose turn to be
