@@ -72,7 +72,7 @@ impl Container {
     pub fn end_frame(&self, view: ViewKey) {
         let mut graph = self.lock();
         if graph.changes.end_frame(view) && (graph.has_sleepers() || !graph.teardowns.is_empty()) {
-            graph.teardowns.frame_ended();
+            graph.teardowns.unblock(Blocker::Frame);
             graph.set_changed();
         }
     }

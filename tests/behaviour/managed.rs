@@ -120,6 +120,19 @@ fn one_that_is_out_holds_up_no_other_reset() {
 }
 
 #[test]
+fn reset_goes_on_when_a_dispose_system_brings_the_value_back() {
+    let (mut app, journal) = game();
+    let bring_back = |mut commands: Commands| commands.insert_resource(Score(5));
+    let clock = Singleton::<Clock>::lazy(|| Clock).on_dispose_system(bring_back);
+    app.add_services(clock).read::<Clock>();
+    journal.take();
+
+    app.world_mut().remove_resource::<Score>();
+    app.reset_service::<Score>().reset_service::<Clock>();
+    assert_eq!(journal.take(), "-Score:5 +Score");
+}
+
+#[test]
 fn optional_input_that_is_registered_later() {
     let mut app = app();
     let rate = |rules: Option<Res<Rules>>| Score(rules.map_or(0, |rules| rules.0));

@@ -132,11 +132,13 @@ impl Teardowns {
         self.queued.pop_front()
     }
 
-    /// Lets the teardowns that waited for a world's frame be tried again.
-    pub fn frame_ended(&mut self) {
+    /// Lets the teardowns that waited for this be tried again. Returns whether there are any.
+    pub fn unblock(&mut self, blocker: Blocker) -> bool {
+        let mut any = false;
         for teardown in &mut self.queued {
-            teardown.blocker.take_if(|it| *it == Blocker::Frame);
+            any |= teardown.blocker.take_if(|it| *it == blocker).is_some();
         }
+        any
     }
 
     pub fn push_replacement(&mut self, old: NodeKey, new: NodeKey) {
@@ -227,7 +229,7 @@ fn resets_join_each_other_but_not_a_blocked_teardown() {
     teardowns.push(blocked);
     assert!(!teardowns.has_due());
     (0..2).for_each(|_| teardowns.push_reset([NodeKey::default()][..].into()));
-    teardowns.frame_ended();
+    teardowns.unblock(Blocker::Frame);
     let summary = |it: &Teardown| (it.nodes.len(), it.blocker.is_some());
     let queued = teardowns.iter().map(summary);
     assert!(queued.eq([(0, false), (2, false)]));

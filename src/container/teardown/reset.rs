@@ -198,6 +198,9 @@ impl Container {
                 graph.set_changed();
             }
         }
+        if graph.teardowns.unblock(Blocker::Resource(slot)) {
+            graph.set_changed();
+        }
     }
 
     /// What is inserted from now on does not belong together with what was inserted before.
