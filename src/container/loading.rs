@@ -24,7 +24,7 @@ pub(crate) struct Progress {
     pub usage: Usage,
     /// Whether a subscriber has yet to hear of a change.
     pub has_notifications: bool,
-    /// Whether some of the [`Backlog`] waits for the main world, and for nothing else.
+    /// Whether a notice or some of the [`Backlog`] waits for the main world, and for nothing else.
     pub has_due_work: bool,
     pub has_queued: bool,
     pub has_scope_events: bool,
@@ -53,7 +53,8 @@ impl Container {
             has_notifications: graph.changes.has_unheard(),
             has_due_work: graph.teardowns.has_due()
                 || graph.queue.has_finished()
-                || graph.scopes.has_mention(),
+                || graph.scopes.has_mention()
+                || graph.changes.has_notices(),
             has_queued: graph.queue.has_queued(),
             has_scope_events: graph.scopes.has_events(),
         }

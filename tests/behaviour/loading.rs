@@ -33,6 +33,19 @@ fn progress_conditions_and_events() {
 }
 
 #[test]
+fn failure_in_an_observer_of_the_resource_is_announced_at_once() {
+    let (mut app, journal) = (app(), Journal::default());
+    let seen = journal.clone();
+    app.add_observer(move |event: On<ServiceFailed>| seen.note(&event.service))
+        .add_observer(|_: On<Add<Singleton<Clock>>>, services: Res<Services>| {
+            assert!(services.get::<Db>().is_err());
+        })
+        .add_services(Singleton::<Db>::lazy(|| Err::<Db, _>("no disk")))
+        .add_services(Singleton::<Clock>::value(Clock));
+    assert_eq!(journal.take(), "Db");
+}
+
+#[test]
 fn ready_event_finds_the_resource() {
     let (mut app, journal) = (app(), Journal::default());
     let seen = journal.clone();
