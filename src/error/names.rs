@@ -1,10 +1,10 @@
 //! Type names that are as short as they can be within one app.
 
 use crate::sync::MutexExt;
-use bevy_platform::{collections::HashMap, hash::NoOpHash};
+use bevy_platform::collections::{HashMap, HashSet};
 use disqualified::ShortName;
 use smallvec::SmallVec;
-use std::{any::TypeId, sync::Mutex};
+use std::sync::Mutex;
 
 /// What stands between the paths in a type's name, as in `Options<(a::B, c::D)>`.
 const SEPARATORS: [char; 12] = ['<', '>', '(', ')', '[', ']', ',', ';', ' ', '&', '*', '+'];
@@ -24,7 +24,7 @@ pub(super) struct Paths(Mutex<Known>);
 #[derive(Default)]
 struct Known {
     /// Most apps never print a name, so these are taken apart only when one does.
-    unsorted: HashMap<TypeId, &'static str, NoOpHash>,
+    unsorted: HashSet<&'static str>,
     by_last_segment: HashMap<&'static str, SmallVec<[&'static str; 1]>>,
     /// Whether any two have the same last segment.
     has_twins: bool,
@@ -32,10 +32,7 @@ struct Known {
 
 impl Known {
     fn sort(&mut self) {
-        let paths = self
-            .unsorted
-            .drain()
-            .flat_map(|(_, name)| name.split(SEPARATORS));
+        let paths = self.unsorted.drain().flat_map(|it| it.split(SEPARATORS));
         for path in paths.filter(|it| it.contains("::")) {
             let alike = self.by_last_segment.entry(last_segment(path)).or_default();
             if !alike.contains(&path) {
@@ -60,8 +57,8 @@ impl Known {
 }
 
 impl Paths {
-    pub(super) fn add(&self, id: TypeId, type_name: &'static str) {
-        self.0.locked().unsorted.insert(id, type_name);
+    pub(super) fn add(&self, type_name: &'static str) {
+        self.0.locked().unsorted.insert(type_name);
     }
 
     /// Like [`short_name`], but keeps the modules that tell a path from another that was added.
@@ -97,11 +94,11 @@ fn segments_from_end(path: &str) -> impl Iterator<Item = &str> {
 #[test]
 fn only_the_paths_that_coincide_are_lengthened() {
     let paths = Paths::default();
-    paths.add(TypeId::of::<u8>(), "toor::Options<game::audio::Config>");
+    paths.add("toor::Options<game::audio::Config>");
     assert_eq!(paths.shorten("game::audio::Config"), "Config");
 
-    paths.add(TypeId::of::<u16>(), "game::video::Config");
-    paths.add(TypeId::of::<u32>(), "engine::video::{{closure}}::Config");
+    paths.add("game::video::Config");
+    paths.add("engine::video::{{closure}}::Config");
     let name = "toor::Options<(game::audio::Config, &game::video::Config)>";
     let expected = "Options<(audio::Config, &game::video::Config)>";
     assert_eq!(paths.shorten(name), expected);

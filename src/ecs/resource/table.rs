@@ -11,7 +11,7 @@ use crate::ecs::view::{container, note_edit};
 use crate::error::{IdMap, ServiceId};
 use bevy_ecs::lifecycle::{HookContext, InsertEvent, RemoveEvent};
 use bevy_ecs::{component::ComponentId, prelude::*, world::DeferredWorld};
-use bevy_platform::collections::HashSet;
+use bevy_platform::collections::{HashMap, HashSet};
 use std::{mem, sync::Arc};
 
 pub(crate) struct Entry {
@@ -27,8 +27,8 @@ pub(crate) struct Entry {
 #[derive(Resource, Default)]
 pub(crate) struct ResourceTable {
     entries: IdMap<Entry>,
-    /// The service of each component that has ever had an entry, at the component's index.
-    by_component: Vec<Option<ServiceId>>,
+    /// Each component that has ever had an entry.
+    by_component: HashMap<ComponentId, ServiceId>,
     /// Resources that other code has removed, and may still bring back.
     taken_out: Vec<ServiceId>,
     /// Whether a change to one of those could not be applied.
@@ -56,14 +56,7 @@ impl ResourceTable {
         let (id, component) = (entry.link.id.unlinked(), entry.component);
         self.adopted.retain(|adopted| *adopted != component);
         self.entries.insert(id.clone(), entry);
-        if self.by_component.len() <= component.index() {
-            self.by_component.resize(component.index() + 1, None);
-        }
-        self.by_component[component.index()].replace(id).is_none()
-    }
-
-    fn service_of(&self, component: ComponentId) -> Option<&ServiceId> {
-        self.by_component.get(component.index())?.as_ref()
+        self.by_component.insert(component, id).is_none()
     }
 
     pub(super) fn remove(&mut self, id: &ServiceId) -> Option<Entry> {
@@ -73,7 +66,7 @@ impl ResourceTable {
     /// Notes that other code is removing a component from `entity`. Returns the slot, if that
     /// component is the resource of a service.
     fn removed(&mut self, component: ComponentId, entity: Option<Entity>) -> Option<SlotKey> {
-        let entry = self.entries.get(self.service_of(component)?)?;
+        let entry = self.entries.get(self.by_component.get(&component)?)?;
         (entry.entity == entity && entry.link.begin_removal()).then(|| {
             self.taken_out.push(entry.link.id.clone());
             entry.link.slot
@@ -83,13 +76,13 @@ impl ResourceTable {
     /// Whether an insertion of the component may be other code's. The locator adds the entry only
     /// after its own insertion.
     fn expects_insertion(&self, component: ComponentId) -> bool {
-        let id = self.service_of(component);
+        let id = self.by_component.get(&component);
         id.is_some_and(|id| self.has_insertions || self.entries.contains_key(id))
     }
 
     /// Notes that a resource was inserted. Returns whether the main world has to catch up.
     fn inserted(&mut self, container: &Container, component: ComponentId, entity: Entity) -> bool {
-        let Some(id) = &self.service_of(component).cloned() else {
+        let Some(id) = self.by_component.get(&component) else {
             return false;
         };
         let Some(entry) = self.entries.get_mut(id) else {
