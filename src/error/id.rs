@@ -40,8 +40,8 @@ impl TypeNames {
     /// Notes the types of a service that is being registered, and [links](Self::link) its id.
     pub(crate) fn add(&self, id: &mut ServiceId) {
         if let Some(paths) = &self.0.paths {
-            paths.add(id.type_name());
-            id.key.marker.inspect(|marker| paths.add(marker()));
+            paths.add(id.key.type_name);
+            id.key.marker.inspect(|&marker| paths.add(marker));
         }
         *id = self.link(id);
     }

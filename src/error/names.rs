@@ -24,7 +24,7 @@ pub(super) struct Paths(Mutex<Known>);
 #[derive(Default)]
 struct Known {
     /// Most apps never print a name, so these are taken apart only when one does.
-    unsorted: HashSet<&'static str>,
+    unsorted: HashSet<fn() -> &'static str>,
     by_last_segment: HashMap<&'static str, SmallVec<[&'static str; 1]>>,
     /// Whether any two have the same last segment.
     has_twins: bool,
@@ -32,7 +32,7 @@ struct Known {
 
 impl Known {
     fn sort(&mut self) {
-        let paths = self.unsorted.drain().flat_map(|it| it.split(SEPARATORS));
+        let paths = self.unsorted.drain().flat_map(|it| it().split(SEPARATORS));
         for path in paths.filter(|it| it.contains("::")) {
             let alike = self.by_last_segment.entry(last_segment(path)).or_default();
             if !alike.contains(&path) {
@@ -57,7 +57,7 @@ impl Known {
 }
 
 impl Paths {
-    pub(super) fn add(&self, type_name: &'static str) {
+    pub(super) fn add(&self, type_name: fn() -> &'static str) {
         self.0.locked().unsorted.insert(type_name);
     }
 
@@ -94,11 +94,11 @@ fn segments_from_end(path: &str) -> impl Iterator<Item = &str> {
 #[test]
 fn only_the_paths_that_coincide_are_lengthened() {
     let paths = Paths::default();
-    paths.add("toor::Options<game::audio::Config>");
+    paths.add(|| "toor::Options<game::audio::Config>");
     assert_eq!(paths.shorten("game::audio::Config"), "Config");
 
-    paths.add("game::video::Config");
-    paths.add("engine::video::{{closure}}::Config");
+    paths.add(|| "game::video::Config");
+    paths.add(|| "engine::video::{{closure}}::Config");
     let name = "toor::Options<(game::audio::Config, &game::video::Config)>";
     let expected = "Options<(audio::Config, &game::video::Config)>";
     assert_eq!(paths.shorten(name), expected);
