@@ -133,3 +133,20 @@ pub struct ServiceDisposed {
     /// The scope that owned it.
     pub scope: ScopeName,
 }
+
+#[test]
+fn condition_asks_again_only_after_a_change_or_of_another_container() {
+    // In unit tests the container's lock is one of `shuttle`'s.
+    shuttle::check_dfs(
+        || {
+            let [container, other] = [(); 2].map(|()| Arc::new(Container::new()));
+            let mut last = LastAnswer::default();
+            assert!(last.get(&other, || true));
+            assert!(!last.get(&container, || false));
+            assert!(!last.get(&container, || unreachable!("nothing has changed")));
+            container.wake();
+            assert!(last.get(&container, || true));
+        },
+        None,
+    );
+}
