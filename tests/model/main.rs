@@ -14,34 +14,15 @@ mod journal;
 mod model;
 mod random;
 mod recipes;
+mod runner;
 mod script;
 mod services;
 mod setup;
 
-use std::env;
-
-use proptest::test_runner::{Config, RngSeed, TestCaseError, TestError, TestRunner};
-
 /// The only test here, since the driver needs the process's task pool to itself.
 #[test]
 fn scripts_keep_the_rules() {
-    let config = Config {
-        cases: setting("PROPTEST_CASES", 300),
-        rng_seed: RngSeed::Fixed(setting("PROPTEST_RNG_SEED", 1)),
-        max_shrink_iters: setting("PROPTEST_MAX_SHRINK_ITERS", 3000),
-        failure_persistence: None,
-        ..Config::default()
-    };
-    let outcome = TestRunner::new(config).run(&random::scripts(), |script| {
-        model::check(&script.scopes, &driver::play(&script)).map_err(TestCaseError::fail)
+    runner::run(300, random::scripts(), |script| {
+        model::check(&script.scopes, &driver::play(script))
     });
-    match outcome {
-        Ok(()) => {}
-        Err(TestError::Fail(reason, script)) => panic!("{reason}\n\n{script:?}"),
-        Err(aborted) => panic!("{aborted}"),
-    }
-}
-
-fn setting<T: std::str::FromStr<Err: std::fmt::Debug>>(name: &str, default: T) -> T {
-    env::var(name).map_or(default, |text| text.parse().expect(name))
 }
