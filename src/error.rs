@@ -4,10 +4,11 @@ mod cause;
 mod chain;
 mod id;
 mod names;
+mod place;
 mod scope_name;
 pub(crate) mod span;
 
-use bevy_ecs::error::BevyError;
+use bevy_ecs::{entity::Entity, error::BevyError};
 pub use cause::Cause;
 pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
@@ -15,6 +16,7 @@ use derive_more::{Deref, IntoIterator};
 pub use id::ServiceId;
 pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, TypeNames};
 pub(crate) use names::short_name;
+pub(crate) use place::Place;
 pub use scope_name::ScopeName;
 use std::{fmt, time::Duration};
 use thiserror::Error;
@@ -121,12 +123,16 @@ pub enum ToorError {
         chain: Chain,
     },
 
-    /// A dispose hook returned an error or panicked. The other hooks have run.
-    #[error("disposing `{service}` failed: {cause}")]
+    /// A dispose hook returned an error, panicked or was given up. The other hooks get their turn.
+    #[error("disposing `{service}` failed{chain}: {cause}")]
     #[non_exhaustive]
     DisposeFailed {
         /// The service that the hook belongs to.
         service: ServiceId,
+        /// The scope that owned it. For a child scope, see [`entity`](Self::entity).
+        scope: ScopeName,
+        /// Says where that was.
+        chain: Chain,
         /// The hook's error or panic message.
         #[source]
         cause: Cause,
@@ -249,6 +255,32 @@ impl ToorError {
         chain_of!(self).map_or(&[], |chain: &Chain| chain)
     }
 
+    /// Returns the entity of the [`ChildScope`](crate::ChildScope) in which this happened, if any.
+    pub fn entity(&self) -> Option<Entity> {
+        match chain_of!(self)?.place()? {
+            Place::Entity(entity) => Some(entity),
+            _ => None,
+        }
+    }
+
+    /// Has the error say where it happened, unless it does.
+    pub(crate) fn locate(&mut self, place: Place) {
+        if let Some(chain) = chain_of!(self) {
+            chain.set_place_if_missing(place);
+        }
+    }
+
+    pub(crate) fn dispose_failed(service: &ServiceId, place: Place, cause: Cause) -> Self {
+        let mut chain = Chain::default();
+        chain.set_place_if_missing(place);
+        Self::DisposeFailed {
+            service: service.clone(),
+            scope: place.scope(),
+            chain,
+            cause,
+        }
+    }
+
     /// Turns what `service`'s constructor returned into that service's error.
     pub(crate) fn from_constructor(error: BevyError, service: &ServiceId, site: CallSite) -> Self {
         match Self::passed_on(&error) {
@@ -363,13 +395,13 @@ macro_rules! chain_of {
             | Self::TimedOut { chain, .. }
             | Self::NotReady { chain, .. }
             | Self::Disposing { chain, .. }
+            | Self::DisposeFailed { chain, .. }
             | Self::ScopeClosed { chain, .. }
             | Self::UnknownScope { chain, .. }
             | Self::Captive { chain, .. }
             | Self::WrongLifetime { chain, .. }
             | Self::TooDeep { chain, .. } => Some(chain),
             Self::AlreadyRegistered { .. }
-            | Self::DisposeFailed { .. }
             | Self::CallbackFailed { .. }
             | Self::InvalidScope { .. }
             | Self::Ambiguous { .. }

@@ -130,7 +130,7 @@ impl<K: Kind> Recipe<K> {
     where
         K: CanName,
     {
-        self.registration.id = self.registration.id.with_text(Some(name.as_ref()));
+        self.registration.id = self.registration.id.clone().with_text(Some(name.as_ref()));
         self
     }
 
@@ -185,7 +185,7 @@ impl<T: ?Sized, N> Recipe<kind::Async<T, N>> {
     /// Cancels the constructor with [`TimedOut`](crate::ToorError::TimedOut) once it has run this
     /// long. Waiting for its arguments does not count, and the clock is read once a frame.
     pub fn timeout(mut self, limit: Duration) -> Self {
-        self.registration.timeout = Some(limit);
+        self.registration.limits.get_or_insert_default().constructor = Some(limit);
         self
     }
 }

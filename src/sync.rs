@@ -1,4 +1,9 @@
-//! Locks that a panic does not poison, and futures that need not be `Send` on the web.
+//! Locks that a panic does not poison, tasks, and futures that need not be `Send` on the web.
+
+pub(crate) mod explored;
+mod job;
+
+pub(crate) use job::{Job, tick_tasks};
 
 use bevy_tasks::ConditionalSend;
 use std::pin::Pin;

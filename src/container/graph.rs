@@ -8,11 +8,13 @@ mod join;
 mod lookup;
 mod not_found;
 mod optional;
+mod outgoing;
 mod rebuild;
 mod wrappers;
 
 use super::{Instance, NodeKey, Registration, ScopeKey, SlotKey, parts::*};
-use crate::error::{IdSet, ServiceId, ToorError};
+use crate::error::{IdSet, Place, ServiceId, ToorError};
+use bevy_platform::collections::HashSet;
 use std::{any::Any, mem, sync::Arc};
 
 #[derive(Default)]
@@ -62,7 +64,9 @@ impl Graph {
 
     pub fn app_dropped(&mut self) {
         self.is_app_gone = true;
-        while self.teardowns.pop().is_some() {}
+        while let Some(teardown) = self.teardowns.pop() {
+            self.drop_later(teardown);
+        }
     }
 
     pub fn notify(&mut self, notice: Notice) {
@@ -111,6 +115,23 @@ impl Graph {
         self.set_changed();
     }
 
+    /// Has the main world reset what was built from these nodes, which themselves stay.
+    pub fn request_dependents(&mut self, nodes: &[NodeKey]) {
+        let staying = HashSet::<_>::from_iter(nodes);
+        let is_staying = |(_, node): &(_, Option<_>)| node.is_some_and(|it| staying.contains(&it));
+        self.close_templates(|template| template.dependencies.iter().any(is_staying));
+        let dependents = nodes
+            .iter()
+            .flat_map(|&key| &self.instances[key].dependents);
+        // The replacement of a node is no reason to begin that again.
+        let is_other = |key: &&NodeKey| {
+            let slot = self.slots.get(self.instances[**key].slot);
+            !staying.contains(key)
+                && slot.is_none_or(|it| it.owner.is_none_or(|it| !staying.contains(&it)))
+        };
+        self.request_refresh(NodeKeys::from_iter(dependents.filter(is_other).copied()));
+    }
+
     pub fn request(&mut self, teardown: Teardown) {
         self.teardowns.push(teardown);
         self.set_changed();
@@ -118,6 +139,19 @@ impl Graph {
 
     pub fn node_in(&self, slot: SlotKey) -> Option<&Node> {
         Some(&self.instances[self.slots.get(slot)?.node?])
+    }
+
+    /// Returns the scope as an error names it.
+    pub fn place(&self, scope: ScopeKey) -> Place {
+        let named = || Place::Scope(self.scopes.name(scope));
+        self.children.get(scope).map_or_else(named, |it| it.place())
+    }
+
+    /// Has the error of a service in `scope` say which child scope that is, if it is one.
+    pub fn locate(&self, scope: ScopeKey, error: &mut ToorError) {
+        if let Some(child) = self.children.get(scope) {
+            error.locate(child.place());
+        }
     }
 
     /// Whether the node is the one that its slot gives out.
@@ -307,12 +341,35 @@ impl Graph {
         }
     }
 
-    pub fn remove_scope(&mut self, scope: ScopeKey) {
-        self.scopes.remove(scope);
-        self.children.remove(scope);
-        let slots: smallvec::SmallVec<[_; 8]> = self.slots.in_scope(scope).collect();
-        slots.into_iter().for_each(|slot| self.remove_slot(slot));
-        self.slots.remove_scope(scope);
+    /// Takes a node out, and adds to `unused` the nodes that only it kept from being disposed.
+    pub fn remove_node(&mut self, key: NodeKey, unused: &mut NodeKeys) -> Option<Node> {
+        let node = self.instances.remove(key, unused)?;
+        self.teardowns.forget(key);
+        self.remove_if_empty(node.scope);
+        Some(node)
+    }
+
+    /// Forgets a child scope once its last node has gone. Until then, that node may be another
+    /// thread's to dispose, and its hooks look services up from the scope.
+    pub fn end_scope(&mut self, scope: ScopeKey) {
+        self.scopes.end(scope);
+        self.remove_if_empty(scope);
+    }
+
+    fn remove_if_empty(&mut self, mut key: ScopeKey) {
+        while let Some(scope) = self.scopes.get(key)
+            && scope.has_ended
+            && scope.children.is_empty()
+            && !self.instances.has_any_in(key)
+        {
+            let parent = scope.parent.unwrap_or_default();
+            self.scopes.remove(key);
+            self.children.remove(key);
+            let slots: smallvec::SmallVec<[_; 8]> = self.slots.in_scope(key).collect();
+            slots.into_iter().for_each(|slot| self.remove_slot(slot));
+            self.slots.remove_scope(key);
+            key = parent;
+        }
     }
 
     fn remove_slot(&mut self, key: SlotKey) {

@@ -6,17 +6,14 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, PoisonError, Weak};
 use std::task::Waker;
 use std::time::Duration;
 use std::{mem, ptr};
 
-// Unit tests explore the interleavings of the real locking code.
 use super::{ScopeKey, graph::Graph, parts::Cache, parts::Clock};
-#[cfg(test)]
-use shuttle::sync::{Condvar, Mutex, MutexGuard};
-#[cfg(not(test))]
-use std::sync::{Condvar, Mutex, MutexGuard};
+use crate::error::Cause;
+use crate::sync::explored::{Condvar, Mutex, MutexGuard};
 
 /// Whether [`Locked::wait`] may be called. A browser has one thread, which panics if it is put to
 /// sleep, and runs its tasks only after the frame has returned.
@@ -26,12 +23,13 @@ pub(super) const CAN_WAIT: bool = !cfg!(target_arch = "wasm32");
 #[derive(derive_more::Debug)]
 #[debug("Container {{ .. }}")]
 pub(crate) struct Container {
+    this: Weak<Self>,
     shared: Mutex<Shared>,
     condvar: Condvar,
     cache: Arc<Cache>,
     clock: Arc<Clock>,
     root: ScopeKey,
-    is_building: AtomicBool,
+    is_running_user_code: AtomicBool,
     has_changed: AtomicBool,
     /// Counts the changes to the graph.
     version: AtomicUsize,
@@ -48,19 +46,20 @@ struct Shared {
 }
 
 impl Container {
-    pub fn new() -> Self {
+    pub fn new() -> Arc<Self> {
         let shared = Shared::default();
-        Self {
+        Arc::new_cyclic(|this| Self {
+            this: this.clone(),
             cache: shared.graph.cache.clone(),
             clock: shared.graph.instances.clock().clone(),
             root: shared.graph.scopes.root(),
             shared: Mutex::new(shared),
             condvar: Condvar::new(),
-            is_building: AtomicBool::new(false),
+            is_running_user_code: AtomicBool::new(false),
             has_changed: AtomicBool::new(false),
             environment_changes: AtomicUsize::new(0),
             version: AtomicUsize::new(0),
-        }
+        })
     }
 
     pub fn root(&self) -> ScopeKey {
@@ -83,10 +82,10 @@ impl Container {
         self.version.load(Ordering::Acquire)
     }
 
-    /// Whether a constructor is running, on any thread.
+    /// Whether a constructor or an async hook is running, on any thread.
     #[inline]
-    pub(super) fn is_building(&self) -> bool {
-        self.is_building.load(Ordering::Acquire)
+    pub(super) fn is_running_user_code(&self) -> bool {
+        self.is_running_user_code.load(Ordering::Acquire)
     }
 
     #[inline]
@@ -117,6 +116,19 @@ impl Container {
 pub(super) struct Locked<'a>(&'a Container, Option<MutexGuard<'a, Shared>>);
 
 impl Locked<'_> {
+    pub fn container(&self) -> Weak<Container> {
+        self.0.this.clone()
+    }
+
+    /// As [`Container::graph_version`].
+    pub fn version(&self) -> usize {
+        self.0.graph_version()
+    }
+
+    /// As [`Container::address`].
+    pub fn address(&self) -> usize {
+        self.0.address()
+    }
     /// Releases the lock while `run` runs. Anything in the graph may change meanwhile.
     pub fn unlocked<R>(&mut self, run: impl FnOnce() -> R) -> R {
         self.unlock();
@@ -159,8 +171,11 @@ impl Locked<'_> {
 }
 
 fn announce(container: &Container, mut shared: MutexGuard<Shared>) {
-    let is_building = shared.graph.instances.building() > 0;
-    container.is_building.store(is_building, Ordering::Release);
+    let graph = &shared.graph;
+    let is_running = graph.instances.building() > 0 || graph.teardowns.has_running_hooks();
+    container
+        .is_running_user_code
+        .store(is_running, Ordering::Release);
     // Only the holder of the lock writes it, so this needs no atomic addition.
     let version = container.graph_version().wrapping_add(1);
     container.version.store(version, Ordering::Release);
@@ -173,7 +188,11 @@ fn announce(container: &Container, mut shared: MutexGuard<Shared>) {
         let wakers = mem::take(&mut shared.wakers);
         drop(shared);
         wakers.into_iter().for_each(Waker::wake);
-        drop(drops);
+        for value in drops {
+            if let Err(cause) = Cause::catch(|| drop(value)) {
+                log::error!("a value that the locator let go of {cause}");
+            }
+        }
     }
 }
 

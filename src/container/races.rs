@@ -3,16 +3,18 @@
 //! In unit tests its mutex, condition variable and thread-local are `shuttle`'s. A timed wait never
 //! times out there, so a wait that only its time-out would end shows as a deadlock.
 
-use super::{Container, Demand, Layer, ViewScope, When};
-use crate::error::{ServiceId, ToorError};
+use super::{Container, Demand, Disposal, Layer, SlotKey, ViewScope, When, WorldTeardown};
+use crate::error::{Cause, ServiceId, ToorError};
 use crate::prelude::*;
-use crate::recipe::batch;
+use crate::recipe::{batch, erase, kind, kind::CanDispose};
+use bevy_ecs::system::In;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread, thread::JoinHandle};
 use std::sync::{
     Arc, Mutex,
     atomic::{AtomicU32, Ordering::SeqCst},
 };
+use std::time::Duration;
 
 #[test]
 fn first_reads_build_once() {
@@ -144,6 +146,75 @@ fn exit_races_a_build() {
 }
 
 #[test]
+fn child_scope_drops_while_another_thread_disposes_its_key() {
+    explore(|| {
+        let (services, ledger) = stack();
+        register(&services, ledger.keyed_repo().per_scope());
+        let child = services.child(()).unwrap();
+        drop(child.get_keyed::<Repo, u8>(&1).unwrap());
+        let dropper = thread::spawn(|| drop(child));
+        reset_db(&services);
+        dropper.join().unwrap();
+        assert_eq!(ledger.finish(&services), 2);
+    });
+}
+
+#[test]
+fn child_scope_with_an_async_hook_drops_during_the_exit() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let child = services
+            .child(ledger.saving(Singleton::<Repo>::lazy(ledger.new_repo())))
+            .unwrap();
+        drop(child.get::<Repo>().unwrap());
+        let dropper = thread::spawn(|| drop(child));
+        services.container.shut_down();
+        dropper.join().unwrap();
+        ledger.assert_all_disposed();
+    });
+}
+
+#[test]
+fn exit_races_the_last_step_of_an_async_constructor() {
+    explore(|| {
+        let (services, ledger) = stack();
+        let (container, new) = (&services.container, ledger.new_repo());
+        let repo = Singleton::<Repo>::lazy_async(move |db: Arc<Db>| std::future::ready(new(db)));
+        register(&services, ledger.saving(repo));
+        assert!(!container.is_ready(ViewScope::Main, &ServiceId::of::<Repo>()));
+        let (_, task) = container.start(container.take_queued()[0].slot);
+        let pool = thread::spawn(|| shuttle::future::block_on(task.unwrap()));
+        container.exit();
+        container.tear_down_requested(&mut EmptyWorld);
+        ledger.assert_all_disposed();
+        pool.join().unwrap();
+        ledger.finish(&services);
+    });
+}
+
+#[test]
+fn put_races_a_read_and_a_key() {
+    explore(|| {
+        let (services, ledger) = stack();
+        register(&services, ledger.keyed_repo());
+        let (container, id) = (&services.container, ServiceId::of::<Db>());
+        let reader = spawn(&services, |it| drop(it.get_keyed::<Repo, u8>(&1).unwrap()));
+        let new = Arc::new(Db(ledger.begin()));
+        container
+            .put(ViewScope::Main, &id, erase(new.clone()))
+            .unwrap();
+        while container.tear_down_requested(&mut EmptyWorld) {}
+        reader.join().unwrap();
+        while container.tear_down_requested(&mut EmptyWorld) {}
+        assert!(Arc::ptr_eq(
+            &services.get_keyed::<Repo, u8>(&1).unwrap().0,
+            &new
+        ));
+        ledger.finish(&services);
+    });
+}
+
+#[test]
 fn cycle_is_entered_from_both_ends() {
     explore(|| {
         let services = container((
@@ -177,9 +248,27 @@ fn spawn<R: Send + 'static>(services: &Services, work: fn(&Services) -> R) -> Jo
 }
 
 fn container(recipes: impl Recipes) -> Services {
-    let container = Arc::new(Container::new());
+    let container = Container::new();
     container.register(batch(recipes), Layer::Real).unwrap();
     Services::new(container.clone(), container.root())
+}
+
+/// Takes the place of the recipes for the same services.
+fn register(services: &Services, recipes: impl Recipes) {
+    services
+        .container
+        .register(batch(recipes), Layer::Override)
+        .unwrap();
+}
+
+struct EmptyWorld;
+
+impl WorldTeardown for EmptyWorld {
+    fn is_out(&self, _: SlotKey) -> bool {
+        false
+    }
+
+    fn withdraw(&mut self, _: &Disposal, _: &mut Vec<Cause>) {}
 }
 
 /// A `Repo` on a `Db`.
@@ -221,6 +310,15 @@ struct Db(Arc<Life>);
 
 struct Repo(Arc<Db>, Arc<Life>);
 
+impl Repo {
+    fn end(&self) {
+        self.1.end();
+        if !(self.0).0.is_alive() {
+            self.1.end();
+        }
+    }
+}
+
 /// Counts disposals. One that comes after a dependency's counts extra.
 struct Life(AtomicU32);
 
@@ -246,15 +344,28 @@ impl Ledger {
         life
     }
 
-    fn repo(&self) -> impl Recipes + use<> {
+    fn new_repo(&self) -> impl Fn(Arc<Db>) -> Repo + use<> {
         let lives = self.clone();
-        let new = move |db: Arc<Db>| Repo(db, lives.begin());
-        Singleton::<Repo>::lazy(new).on_dispose(|repo| {
-            repo.1.end();
-            if !(repo.0).0.is_alive() {
-                repo.1.end();
-            }
-        })
+        move |db| Repo(db, lives.begin())
+    }
+
+    fn repo(&self) -> impl Recipes + use<> {
+        Singleton::<Repo>::lazy(self.new_repo()).on_dispose(Repo::end)
+    }
+
+    fn keyed_repo(&self) -> Recipe<kind::PerKey<Repo, u8>> {
+        let new = self.new_repo();
+        Keyed::<Repo, u8>::new(move |_: In<u8>, db: Arc<Db>| new(db)).on_dispose(Repo::end)
+    }
+
+    fn saving<K: CanDispose<Service = Repo>>(&self, recipe: Recipe<K>) -> Recipe<K> {
+        // The clock is real, and the machine may be slow.
+        recipe
+            .dispose_timeout(Duration::MAX)
+            .on_dispose_async(|repo| async move {
+                shuttle::future::yield_now().await;
+                repo.end();
+            })
     }
 
     /// Shuts down, and returns how many instances there were.

@@ -7,11 +7,11 @@ mod modifier;
 pub use self::{batch::Batch, modifier::ServiceModifier};
 pub(crate) use self::{batch::Requirement, factory::*};
 use super::{NodeKey, ScopeKey};
-use crate::error::{CallSite, ServiceId, ToorError};
+use crate::error::{CallSite, Cause, ServiceId, ToorError};
 use bevy_app::InternedAppLabel;
 use bevy_ecs::error::BevyError;
 use derive_more::Debug;
-use std::{any::Any, cmp::Reverse, fmt, pin::Pin, sync::Arc, time::Duration};
+use std::{any::Any, cmp::Reverse, fmt, mem, pin::Pin, sync::Arc, time::Duration};
 
 /// What a constructor made: an `Arc<T>`, a [`BoundFactory`], [`TagMembers`], or something that
 /// only the main world understands.
@@ -111,12 +111,39 @@ pub struct Registration {
     pub(crate) requires_lifetime: bool,
     /// Whether it comes with the locator, and so yields to any recipe and outlasts clearing.
     pub(crate) is_built_in: bool,
-    pub(crate) timeout: Option<Duration>,
+    /// Boxed because few recipes have any.
+    pub(crate) limits: Option<Box<Limits>>,
     /// How the service appears in a world.
     pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
     pub(crate) site: CallSite,
     /// Its position in the order of registration, which its exposed traits share.
     pub(crate) number: u64,
+}
+
+/// How long a recipe's code may take.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Limits {
+    /// For an async constructor.
+    pub constructor: Option<Duration>,
+    /// For each async dispose hook.
+    pub dispose: Option<Duration>,
+}
+
+impl Drop for Registration {
+    /// Whoever lets go of a recipe last may be in the middle of a teardown, which has to go on even
+    /// if what the recipe has captured panics as it is dropped.
+    fn drop(&mut self) {
+        let mut release_one = || {
+            drop(mem::replace(&mut self.make, Make::TagMembers));
+            self.hooks.pop().is_some()
+                || self.steps.pop().is_some()
+                || self.checks.pop().is_some()
+                || self.exposed.pop().or_else(|| self.tags.pop()).is_some()
+        };
+        while let Err(cause) = Cause::catch(|| while release_one() {}) {
+            log::error!("dropping the recipe of `{}` {cause}", self.id);
+        }
+    }
 }
 
 impl Registration {
@@ -142,7 +169,7 @@ impl Registration {
             reads_world: false,
             requires_lifetime: false,
             is_built_in: false,
-            timeout: None,
+            limits: None,
             resource_type: None,
             site,
             number: 0,
@@ -153,16 +180,12 @@ impl Registration {
     pub(super) fn exposing(self: &Arc<Self>, alias: &Alias) -> Arc<Self> {
         let (owner, cast) = (self.clone(), alias.cast.clone());
         let make = Make::Alias { owner, cast };
-        Arc::new(Self {
-            dependencies: vec![Dependency::new(self.id.clone(), DependencyKind::Required)],
-            scope: self.scope,
-            environments: self.environments.clone(),
-            if_missing: self.if_missing,
-            per_scope: self.is_per_scope(),
-            resource_type: alias.resource_type,
-            number: self.number,
-            ..Self::new(self.id_as(alias), ServiceKind::Exposed, make, self.site)
-        })
+        let mut new = Self::new(self.id_as(alias), ServiceKind::Exposed, make, self.site);
+        new.dependencies = vec![Dependency::new(self.id.clone(), DependencyKind::Required)];
+        (new.scope, new.environments) = (self.scope, self.environments.clone());
+        (new.if_missing, new.per_scope) = (self.if_missing, self.is_per_scope());
+        (new.resource_type, new.number) = (alias.resource_type, self.number);
+        Arc::new(new)
     }
 
     /// An exposed trait has its owner's name.
@@ -182,6 +205,16 @@ impl Registration {
     pub(crate) fn add_prerequisite(&mut self, id: ServiceId) {
         let dependency = Dependency::new(id, DependencyKind::Prerequisite);
         self.dependencies.push(dependency);
+    }
+
+    /// For a modifier that compiles on this recipe and makes no sense there.
+    pub(crate) fn warn_unused(&self, modifier: &str, reason: &str) {
+        let Self { id, site, .. } = self;
+        log::warn!("`.{modifier}` does nothing for `{id}` (see {site}), since {reason}: remove it");
+    }
+
+    pub(crate) fn limits(&self) -> Limits {
+        self.limits.as_deref().copied().unwrap_or_default()
     }
 
     pub(crate) fn has(&self, modifier: ServiceModifier) -> bool {

@@ -123,6 +123,13 @@ impl<'a> Resolver<'a> {
         graph.instances.get(node)?.is_building().then_some(node)
     }
 
+    /// Returns the node on whose behalf this is used, once a teardown has taken that.
+    fn hook(self, graph: &Graph) -> Option<NodeKey> {
+        let key = self.constructor()?;
+        let node = graph.instances.get(key)?;
+        (node.is_disposing && !node.is_building()).then_some(key)
+    }
+
     /// Returns the innermost constructor on this thread, if it belongs to this container.
     fn innermost(self) -> Option<NodeKey> {
         let (address, node) = ThreadState::current().constructor?;
@@ -170,6 +177,7 @@ impl<'a> Resolver<'a> {
                 scope: self.scope,
                 id,
                 dependent: self.dependent(&graph).filter(|_| mode != Mode::Subscribing),
+                hook: self.hook(&graph),
                 mode,
             };
             match read.step(&mut graph) {
@@ -197,13 +205,13 @@ impl<'a> Resolver<'a> {
 
 impl Container {
     /// Whether a read on this thread may do without the lock, which it may not if a constructor
-    /// has to get an edge for it. `given_to` is as in a [`Resolver`].
+    /// has to get an edge for it, or a hook an old instance. `given_to` is as in a [`Resolver`].
     #[inline]
     pub fn may_use_cache(&self, given_to: Option<NodeKey>) -> bool {
-        Self::is_outside_constructors() && !(given_to.is_some() && self.is_building())
+        Self::is_outside_constructors() && !(given_to.is_some() && self.is_running_user_code())
     }
 
-    /// Whether this thread is running no constructor.
+    /// Whether this thread is running no constructor and no hook.
     #[inline]
     pub fn is_outside_constructors() -> bool {
         ThreadState::current().constructor.is_none()

@@ -7,13 +7,14 @@
 pub(super) mod async_hooks;
 mod exit;
 mod plan;
+mod replace;
 mod reset;
 
 pub(crate) use self::reset::When;
 pub(super) use self::reset::scopes_meant_by;
 use crate::container::{Hook, Instance, NodeKey, Readable, Registration, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
-use crate::error::{Cause, ScopeName, ServiceId, ToorError, span};
+use crate::error::{Cause, IdSet, Place, ScopeName, ServiceId, ToorError, span};
 use std::sync::Arc;
 
 /// The main world's part in a teardown.
@@ -33,12 +34,15 @@ pub(crate) struct Disposal {
     pub scope: ScopeKey,
     pub id: ServiceId,
     pub registration: Arc<Registration>,
+    pub place: Place,
     /// `None` if there is nothing to run hooks on.
     pub instance: Option<Instance>,
     /// Whether it is still the instance that its slot gives out.
     pub current: bool,
-    /// This instance and its dependencies, where a look-up would give others or none.
+    /// This instance and what it was built from, where a look-up would give others or none.
     pub hidden: Vec<Readable>,
+    /// The managed resources that it was built from, and that other code has overwritten since.
+    pub overwritten: Vec<ServiceId>,
 }
 
 impl Container {
@@ -46,18 +50,20 @@ impl Container {
     /// have asked for more.
     pub fn tear_down_requested(&self, world: &mut dyn WorldTeardown) -> bool {
         let mut graph = self.lock();
-        plan::request_replacements(&mut graph);
-        if graph.teardowns.has_running_hooks() {
-            let mut unused = NodeKeys::new();
-            async_hooks::collect(&mut graph, &mut unused);
-            graph.teardowns.push_reset(unused);
-        }
-        for _ in 0..graph.teardowns.len() {
-            if let Some(teardown) = graph.teardowns.pop() {
-                run_in(&mut graph, teardown, Some(world));
-            }
-        }
+        run_requested(&mut graph, Some(world));
         graph.teardowns.has_due()
+    }
+}
+
+fn run_requested(graph: &mut Locked, mut world: MainWorld) {
+    replace::request_resets(graph);
+    if graph.teardowns.has_running_hooks() {
+        async_hooks::collect(graph);
+    }
+    for _ in 0..graph.teardowns.len() {
+        if let Some(teardown) = graph.teardowns.pop() {
+            run_in(graph, teardown, world.as_deref_mut());
+        }
     }
 }
 
@@ -69,17 +75,19 @@ pub(super) fn run(graph: &mut Locked, teardown: Teardown) {
 fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
     let _entered = ThreadState::enter_teardown();
     if teardown.kind == TeardownKind::Exit {
-        exit::wait_for_frames(graph);
+        exit::begin(graph);
     }
+    replace::begin(graph, &mut teardown);
     loop {
         let (nodes, kept) = plan::nodes(graph, &teardown);
-        if plan::add_standalone(graph, &nodes) {
+        if plan::add_standalone(graph, &nodes) || plan::link_handles(graph, &teardown, &nodes) {
             continue;
         }
         let is_out = |slot: &_| world.as_ref().is_some_and(|world| world.is_out(*slot));
         let out = plan::managed_slots(graph, &nodes).find(is_out);
         let held = plan::is_held(graph, &teardown, &nodes).then_some(Blocker::Frame);
-        teardown.blocker = out.map(Blocker::Resource).or(held);
+        let can_wait = graph.teardowns.exit().is_none();
+        teardown.blocker = out.map(Blocker::Resource).or(held).filter(|_| can_wait);
         let needs_world = |&key| graph.instances[key].needs_main_thread();
         let lacks_world = world.is_none() && graph.has_app() && nodes.iter().any(needs_world);
         if lacks_world || teardown.blocker.is_some() {
@@ -87,8 +95,15 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
         }
         let slots = plan::begin(graph, &teardown, &nodes);
         kept.into_iter().for_each(|key| graph.begin_rebuild(key));
-        let unused = dispose_all(graph, nodes, teardown.kind, world.as_deref_mut());
+        let mut unused = dispose_all(graph, nodes, world.as_deref_mut());
+        if teardown.kind == TeardownKind::Exit {
+            graph.request_reset(unused.drain(..));
+            exit::finish(graph, world.as_deref_mut());
+        }
         plan::end(graph, &teardown, &slots);
+        if let Some(replacement) = teardown.replacement {
+            replace::finish(graph, *replacement);
+        }
         if unused.is_empty() {
             return;
         }
@@ -97,12 +112,7 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
 }
 
 /// Returns the nodes of earlier teardowns that have lost their last dependent.
-fn dispose_all(
-    graph: &mut Locked,
-    mut nodes: NodeKeys,
-    kind: TeardownKind,
-    mut world: MainWorld,
-) -> NodeKeys {
+fn dispose_all(graph: &mut Locked, mut nodes: NodeKeys, mut world: MainWorld) -> NodeKeys {
     let task_of = |key| graph.queue.tasks().get(key).cloned();
     let tasks: Vec<_> = nodes.iter().filter_map(task_of).collect();
     nodes.retain(|key| !graph.instances[*key].is_building());
@@ -110,17 +120,16 @@ fn dispose_all(
         graph.unlocked(|| tasks.into_iter().for_each(|task| task.cancel()));
     }
     let mut unused = NodeKeys::new();
-    if kind == TeardownKind::Exit {
-        exit::dispose_all(graph, nodes, world, &mut unused);
-        return unused;
-    }
     for key in nodes {
         if graph.instances[key].dependents.is_empty() {
             dispose(graph, key, world.as_deref_mut(), &mut unused);
         } else {
             // Whichever thread removes its last dependent disposes it.
             graph.instances.mark_disposing(key, None);
-            graph.detach(key);
+            // At the exit nothing needs its place, and its resource has to stay until its turn.
+            if graph.teardowns.exit().is_none() {
+                graph.detach(key);
+            }
         }
     }
     unused
@@ -135,104 +144,104 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     let needs_world = with_hooks.is_some() && node.recipe.needs_world_to_dispose();
     // Only a type can be a resource.
     if let Some(world) = world.filter(|_| needs_world || node.read_as().text().is_none()) {
-        let disposal = Disposal {
+        let mut disposal = Disposal {
             slot: node.slot,
             scope: node.scope,
             id: node.read_as().clone(),
             registration: node.recipe.clone(),
+            place: graph.place(node.scope),
             instance: node.instance().filter(|_| is_owned).cloned(),
             current: graph.is_attached(key),
-            hidden: if needs_world {
-                hidden(graph, key)
-            } else {
-                Vec::new()
-            },
+            hidden: Vec::new(),
+            overwritten: Vec::new(),
         };
+        if needs_world {
+            add_sources(graph, key, &mut disposal);
+        }
         let withdraw = || world.withdraw(&{ disposal }, &mut failures);
         let outcome = graph.unlocked(|| Cause::catch(withdraw));
         failures.extend(outcome.err());
     } else if needs_world {
         let fix = "send `AppExit` before dropping the app";
-        log::warn!("`{id}` has a dispose hook that needs the world, which is gone: {fix}");
+        let place = graph.place(node.scope);
+        log::warn!(
+            "`{id}` in {place} has a dispose hook that needs the world, which is gone: {fix}"
+        );
     }
 
     graph.detach(key);
     // The node stays in the graph meanwhile, which keeps what it was built from alive.
     let state = graph.instances.set_state(key, State::RunningHooks);
     let guards = graph.instances.take_guards(key);
-    let mut task = None;
+    let (address, mut task) = (graph.address(), None);
+    let container = with_hooks.as_ref().map(|_| graph.container());
     graph.unlocked(|| {
         if is_owned {
             log::debug!("disposing `{id}` in {scope}");
         }
         failures.extend(Cause::catch(|| drop(guards)).err());
-        if let (Some(recipe), State::Ready(it) | State::Finished(Ok(it))) = (with_hooks, &state) {
-            let hooks = recipe.hooks.iter();
-            failures.extend(hooks.filter_map(|hook| run_hook(hook, &id, it)));
-            task = async_hooks::spawn(id.clone(), recipe, it);
+        if let Some((recipe, container)) = with_hooks.zip(container)
+            && let State::Ready(it) | State::Finished(Ok(it)) = &state
+        {
+            let entered = ThreadState::enter_hook(address, key);
+            failures.extend(
+                recipe
+                    .hooks
+                    .iter()
+                    .filter_map(|hook| run_hook(hook, &id, it)),
+            );
+            drop(entered);
+            task = async_hooks::spawn(container, (key, id.clone()), recipe, it);
         }
         failures.extend(Cause::catch(|| drop(state)).err());
     });
 
+    report_failures(graph, key, failures);
     match task {
         Some(task) => {
-            report_failures(graph, &id, failures);
             graph.instances.mark_disposing(key, Some(Thread::POOL));
             graph.teardowns.add_hooks(key, task);
             graph.set_changed();
         }
-        None => finish_disposal(graph, key, is_owned, failures, unused),
+        None => finish_disposal(graph, key, is_owned, unused),
     }
 }
 
-/// Returns the instances, of the node and its dependencies, that were replaced or never published.
-fn hidden(graph: &Graph, key: NodeKey) -> Vec<Readable> {
-    let keys = graph.instances[key].dependencies.iter().chain([&key]);
-    Vec::from_iter(keys.filter_map(|&key| {
-        let node = graph.instances.get(key)?;
-        let is_hidden = !graph.is_attached(key) || !node.is_ready();
-        let instance = node
-            .instance()
-            .filter(|_| is_hidden && node.id == node.recipe.id)?;
-        Some(Readable {
-            slot: node.slot,
-            scope: node.scope,
-            // No slot gets this far, so nothing takes it for the current instance.
-            version: u64::MAX,
-            registration: node.recipe.clone(),
-            instance: Some(instance.clone()),
-        })
-    }))
+/// Tells the dispose systems of the instances that have been replaced or were never published.
+fn add_sources(graph: &Graph, own: NodeKey, disposal: &mut Disposal) {
+    let mut seen = IdSet::default();
+    for key in graph.instances.built_from(own) {
+        let node = &graph.instances[key];
+        if seen.insert(node.read_as().unlinked()) && (!graph.is_attached(key) || !node.is_ready()) {
+            disposal.hidden.extend(graph.lend(key));
+        }
+        if key != own && graph.teardowns.overwritten_at(key) > Some(graph.instances[own].order) {
+            disposal.overwritten.push(node.id.clone());
+        }
+    }
 }
 
 /// Takes out a node whose hooks have run. One that `had_instance` is announced.
-fn finish_disposal(
-    graph: &mut Graph,
-    key: NodeKey,
-    had_instance: bool,
-    failures: Vec<Cause>,
-    unused: &mut NodeKeys,
-) {
+fn finish_disposal(graph: &mut Graph, key: NodeKey, had_instance: bool, unused: &mut NodeKeys) {
     if let Some(Node {
         id, recipe, scope, ..
-    }) = graph.instances.remove(key, unused)
+    }) = graph.remove_node(key, unused)
     {
         if let Some(last) = Arc::into_inner(recipe) {
             graph.drop_later(last);
         }
         graph.set_changed();
         let scope = graph.scopes.name(scope);
-        report_failures(graph, &id, failures);
         if had_instance && scope != ScopeName::Child {
             graph.notify(Notice::Disposed(id, scope));
         }
     }
 }
 
-fn report_failures(graph: &mut Graph, id: &ServiceId, failures: Vec<Cause>) {
+fn report_failures(graph: &mut Graph, key: NodeKey, failures: Vec<Cause>) {
     for cause in failures {
-        let service = id.clone();
-        graph.report_error(ToorError::DisposeFailed { service, cause });
+        let Node { id, scope, .. } = &graph.instances[key];
+        graph.report_error(ToorError::dispose_failed(id, graph.place(*scope), cause));
     }
 }
 
@@ -240,6 +249,5 @@ fn report_failures(graph: &mut Graph, id: &ServiceId, failures: Vec<Cause>) {
 fn run_hook(hook: &Hook, id: &ServiceId, instance: &Instance) -> Option<Cause> {
     let Hook::Plain(hook) = hook else { return None };
     let _span = span::dispose(id);
-    let outcome = Cause::catch(|| hook(instance));
-    outcome.and_then(|result| result.map_err(Cause::new)).err()
+    Cause::of(|| hook(instance)).err()
 }

@@ -4,8 +4,7 @@
 //! constructor on the thread is what turns those look-ups into dependencies.
 
 use super::NodeKey;
-#[cfg(test)]
-use shuttle::thread_local;
+use crate::sync::explored::thread_local;
 use std::{cell::Cell, ptr, task::Waker};
 
 thread_local! {
@@ -27,9 +26,9 @@ impl Thread {
 
 #[derive(Clone, Copy)]
 pub(crate) struct ThreadState {
-    /// The innermost constructor, after the address of its container.
+    /// The node of the innermost constructor or dispose hook, after the address of its container.
     pub constructor: Option<(usize, NodeKey)>,
-    /// Whether that constructor is a system, and so can reach a world's resources.
+    /// Whether that code may be a system, or have a world's `Services` at hand.
     pub has_world: bool,
     /// How many constructors are on this thread's stack.
     pub depth: u32,
@@ -75,6 +74,11 @@ impl ThreadState {
             state.has_world = has_world;
             state.depth += 1;
         })
+    }
+
+    /// What a hook looks up is no dependency, but it finds what its service was built from.
+    pub fn enter_hook(container: usize, node: NodeKey) -> Entered {
+        Self::enter(|state| (state.constructor, state.has_world) = (Some((container, node)), true))
     }
 
     /// Names the node that the innermost constructor has been given while it runs.

@@ -1,6 +1,6 @@
 //! What each world should show as resources, and telling it when that may have changed.
 
-use super::{Instance, Make, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
+use super::{Instance, Make, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
 use super::{graph::Graph, lock::Container, parts::*, resolve::readiness, thread::ThreadState};
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
 use std::sync::Arc;
@@ -20,6 +20,22 @@ impl Readable {
     /// Returns the id by which readers ask for it.
     pub fn id(&self) -> &ServiceId {
         self.registration.wraps().unwrap_or(&self.registration.id)
+    }
+}
+
+impl Graph {
+    /// Returns the node's instance for a dispose system, whichever its slot gives out by then.
+    pub(super) fn lend(&self, key: NodeKey) -> Option<Readable> {
+        let node = &self.instances[key];
+        let instance = node.instance().filter(|_| node.id == node.recipe.id)?;
+        Some(Readable {
+            slot: node.slot,
+            scope: node.scope,
+            // No slot gets this far, so nothing takes it for the current instance.
+            version: u64::MAX,
+            registration: node.recipe.clone(),
+            instance: Some(instance.clone()),
+        })
     }
 }
 

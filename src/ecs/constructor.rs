@@ -1,6 +1,8 @@
 //! Constructors and dispose hooks that need the main world.
 
+mod dispose;
 mod runner;
+mod signature;
 mod step;
 mod system;
 
@@ -10,7 +12,7 @@ use crate::sync::MutexExt;
 use bevy_ecs::prelude::*;
 use std::{any::Any, mem, sync::Mutex, sync::MutexGuard};
 pub(crate) use step::*;
-pub use system::*;
+pub use {dispose::*, system::*};
 
 /// A constructor that needs the main world. The lazy-init system runs it once it is wanted.
 pub(crate) trait WorldConstructor: Send + 'static {

@@ -186,7 +186,7 @@ fn look_for_work(world: &mut World) {
         container.allow_new_preloads();
         resource::complete_removals(world, |_| true);
         lazy_init::retry(world);
-        resource::forget_insertions(world);
+        resource::end_load(world);
     } else {
         quiet::end_look(world);
     }
@@ -283,7 +283,7 @@ fn end_frame(world: &mut World) {
     if exit::is_exiting(world) {
         // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
         container(world).mark_all_changed();
-        resource::forget_insertions(world);
+        resource::end_load(world);
     } else if !is_quiet {
         let container = container(world);
         if has_work || container.has_changed() || demand::needs_scan(world) {
@@ -292,7 +292,7 @@ fn end_frame(world: &mut World) {
             log_missing_inputs(world, true);
             settings::apply(world);
         }
-        resource::forget_insertions(world);
+        resource::end_load(world);
     }
     settled.into_iter().for_each(|hook| hook(world));
     if ends_update {

@@ -2,6 +2,7 @@
 
 mod loan;
 mod observers;
+mod replace;
 mod sync;
 mod table;
 
@@ -11,7 +12,7 @@ use crate::ecs::{demand::Readers, view::WorldView};
 use crate::{recipe::Services, sync::MutexExt};
 use bevy_ecs::prelude::*;
 use std::sync::Arc;
-pub(crate) use {loan::*, observers::*, sync::*, table::*};
+pub(crate) use {loan::*, observers::*, replace::*, sync::*, table::*};
 
 /// Lets a world show the services of `scope`, where `None` means the main world.
 pub(super) fn install(world: &mut World, container: &Arc<Container>, scope: Option<ScopeKey>) {

@@ -1,11 +1,12 @@
 //! The verbs, as extension traits, and how one gets from its caller to the container.
 
-use crate::container::{Batch, Container, Layer, ViewScope};
+use crate::container::{Batch, Container, Instance, Layer, ViewScope};
 use crate::ecs::param::{Key, reset_key};
 use crate::ecs::scope::{self, HeldCommands, Scope};
 use crate::ecs::{errors::report, frame, frame::lazy_init, param::service_id, view::WorldView};
+use crate::ecs::{resource, view::ResourceType};
 use crate::error::{ServiceId, ToorError};
-use crate::recipe::{Handle, Recipe, Recipes, Services, batch, kind::Kind};
+use crate::recipe::{Handle, Recipe, Recipes, Services, Stash, batch, kind::Kind};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
 use std::{panic::Location, sync::Arc};
@@ -56,6 +57,64 @@ pub trait ToorExt: Target {
         self.submit(Verb::lenient(move |it, view| {
             reset_key::<T, K>(it, view, &key)
         }))
+    }
+
+    /// Resets all that was built from the service `T`, and leaves `T` as it is.
+    ///
+    /// This is for a value that was changed in place, through `ResMut` or by Bevy's world
+    /// serialization. The dependents' dispose systems see the changed value. Where they must not,
+    /// use [`replace_resource`](Self::replace_resource).
+    ///
+    /// Logs a warning if `T` is not registered.
+    #[track_caller]
+    fn reset_dependents<T: ?Sized + 'static>(&mut self) -> &mut Self {
+        let id = service_id::<T>();
+        self.submit(Verb::lenient(move |it, view| {
+            it.reset_dependents_of(view, &id)
+        }))
+    }
+
+    /// Gives a [managed resource](crate::ManagedResource) a new value, as when a game is loaded.
+    ///
+    /// What was built from the old value is disposed while that is still there, and then the old
+    /// value is, with its hooks. `value` takes its place without waiting for async hooks, and the
+    /// dependents are built again from it.
+    ///
+    /// Calls in one frame belong together: none of them resets another's value, and the dispose
+    /// systems that a later call sets off still see the values from before the first.
+    ///
+    /// If the resource's scope is closed, `value` is used once that opens. A resource that is not
+    /// managed is just inserted, with a warning.
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
+    /// #[derive(Resource, Default)]
+    /// struct Save {
+    ///     at: u32,
+    /// }
+    ///
+    /// #[derive(Resource)]
+    /// struct Player(u32);
+    ///
+    /// let mut app = App::new();
+    /// app.add_plugins(ToorPlugin).add_services((
+    ///     ManagedResource::<Save>::init(),
+    ///     ManagedResource::<Player>::from_system(|save: Res<Save>| Player(save.at))
+    ///         .on_dispose_system(|player: Res<Player>, mut save: ResMut<Save>| save.at = player.0)
+    ///         .preload(),
+    /// ));
+    /// app.update();
+    ///
+    /// app.replace_resource(Save { at: 99 });
+    /// assert_eq!(app.world().resource::<Player>().0, 99);
+    /// ```
+    #[track_caller]
+    fn replace_resource<R: Resource>(&mut self, value: R) -> &mut Self {
+        let (resource, value) = (
+            const { &ResourceType::managed::<R>() },
+            Stash::instance(value),
+        );
+        self.submit(Verb::new(Action::Replace(resource, value)))
     }
 
     /// Resets every service of a scope, after those of the scopes inside it. They all stay open.
@@ -249,6 +308,7 @@ pub(crate) fn install(world: &mut World) {
 enum Action {
     /// Its error is a mistake in the program, and not only worth a warning.
     Register(Batch, Layer),
+    Replace(&'static ResourceType, Instance),
     Other(Box<dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send>),
 }
 
@@ -372,6 +432,7 @@ impl Immediate for World {
                 view.container.register(batch, layer)?;
                 frame::note_new_wiring(self);
             }
+            Action::Replace(resource, value) => return resource::replace(self, resource, &value),
             Action::Other(action) => action(self, &view.container, scope)?,
         }
         verb.then.inspect(|step| step(self, scope));

@@ -35,6 +35,11 @@ impl Cause {
         panic::catch_unwind(AssertUnwindSafe(user_code)).map_err(Self::from_panic)
     }
 
+    /// Like [`catch`](Self::catch), for code that can also return an error.
+    pub(crate) fn of<R>(user_code: impl FnOnce() -> Result<R, BevyError>) -> Result<R, Self> {
+        Self::catch(|| user_code().map_err(Self::new))?
+    }
+
     #[cold]
     fn from_panic(payload: Box<dyn Any + Send>) -> Self {
         Self::new(format!("panicked: {}", panic_message(&*payload)))

@@ -1,4 +1,4 @@
-use super::{Joined, ServiceId};
+use super::{Joined, Place, ServiceId};
 use derive_more::Deref;
 use std::{fmt, panic::Location};
 
@@ -18,6 +18,7 @@ struct Remarks {
     context: Vec<String>,
     /// Whether this is no true cycle, but a system that the task pool ran inside a constructor.
     is_interruption: bool,
+    place: Option<Place>,
 }
 
 impl Chain {
@@ -48,6 +49,17 @@ impl Chain {
         remarks.context.insert(0, context);
     }
 
+    pub(super) fn place(&self) -> Option<Place> {
+        self.remarks.as_ref()?.place
+    }
+
+    pub(super) fn set_place_if_missing(&mut self, place: Place) {
+        self.remarks
+            .get_or_insert_default()
+            .place
+            .get_or_insert(place);
+    }
+
     pub(super) fn set_site_if_missing(&mut self, site: CallSite) {
         self.site.get_or_insert(site);
     }
@@ -65,6 +77,7 @@ impl fmt::Display for Chain {
         let context: Vec<_> = context.collect();
         let parts = [
             (!self.askers.is_empty()).then(|| format!("needed by {dependents}")),
+            self.place().map(|place| format!("in {place}")),
             (!context.is_empty()).then(|| Joined(&context, ": ").to_string()),
             self.site.map(|site| format!("see {site}")),
         ];

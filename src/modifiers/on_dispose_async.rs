@@ -2,19 +2,20 @@ use crate::container::{Hook, ServiceModifier};
 use crate::recipe::{HookOutput, Recipe, kind::CanDispose, unerase};
 use crate::sync::box_future;
 use bevy_tasks::ConditionalSend;
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 impl<K> Recipe<K> {
-    /// Runs `hook` on Bevy's `AsyncComputeTaskPool` when an instance is disposed, after its other
-    /// hooks. The hook may return a `Result`. Several run one after the other.
+    /// Runs `hook` on Bevy's `IoTaskPool` when an instance is disposed, after its other hooks. The
+    /// hook may return a `Result`. Several run one after the other.
     ///
     /// No frame waits for it. What the service was built from is disposed only after it, and a
     /// replacement that is async or built by a system starts only after it. A teardown that begins
     /// outside the main world waits for the next frame.
     ///
-    /// The exit, and dropping the app, wait for such hooks up to
-    /// [`ToorSettings::exit_timeout`](crate::ToorSettings::exit_timeout), and then report each one
-    /// that is left as an error.
+    /// The exit, and dropping the app, give each such hook
+    /// [`ToorSettings::exit_timeout`](crate::ToorSettings::exit_timeout). One that takes longer is
+    /// dropped and reported as an error. A running app waits for as long as it takes, unless the
+    /// recipe has a [`dispose_timeout`](Self::dispose_timeout).
     ///
     /// ```
     /// # use {bevy_app::prelude::*, bevy_toor::prelude::*, std::sync::Arc};
@@ -47,5 +48,20 @@ impl<K> Recipe<K> {
             }),
         });
         self.with_modifier(ServiceModifier::OnDisposeAsync)
+    }
+
+    /// Gives up each of the recipe's [async hooks](Self::on_dispose_async) that has run for `limit`,
+    /// or that the task pool has not started within it.
+    ///
+    /// The hook's future is dropped, that is reported as an error, and the next hook gets its turn.
+    /// The limit holds in a running app, where the clock is read once a frame, and at the exit, in
+    /// place of [`ToorSettings::exit_timeout`](crate::ToorSettings::exit_timeout). A second call
+    /// replaces the first.
+    pub fn dispose_timeout(mut self, limit: Duration) -> Self
+    where
+        K: CanDispose,
+    {
+        self.registration.limits.get_or_insert_default().dispose = Some(limit);
+        self
     }
 }

@@ -5,7 +5,7 @@ use crate::container::{Demand, Instance, QueuedBuild, Registration};
 use crate::container::{ScopeKey, SlotKey, ViewScope, When};
 use crate::ecs::{BuildStep, Phase, ServiceResource, Singleton};
 use crate::ecs::{add_frame_hook, container, report};
-use crate::error::{ServiceId, ToorError};
+use crate::error::{Cause, ServiceId, ToorError};
 use crate::recipe::{Recipe, erase, kind, unerase};
 use bevy_ecs::{change_detection::Tick, prelude::*};
 use bevy_platform::collections::HashMap;
@@ -163,7 +163,13 @@ fn follow(world: &mut World) {
     };
     let mut kept = mem::take(&mut followers.0);
     kept.retain(|&slot, follower| {
-        let outcome = follower.catch_up(world, slot);
+        // The resource's `Clone` and `PartialEq`, and its observers, are the user's code.
+        let outcome = Cause::catch(|| follower.catch_up(world, slot)).unwrap_or_else(|cause| {
+            let service = follower.recipe.upgrade().map(|it| it.id.clone());
+            service.map_or(Ok(false), |service| {
+                Err(ToorError::InvalidOptions { service, cause })
+            })
+        });
         outcome.map_err(|error| errors.push(error)).unwrap_or(true)
     });
     // An observer of the resource may have started a follower meanwhile.

@@ -1,12 +1,13 @@
 use super::{Recipes, Services, batch};
 use crate::{container::Batch, error::ToorError};
-use bevy_ecs::component::Component;
+use bevy_ecs::{component::Component, lifecycle::HookContext, world::DeferredWorld};
 use derive_more::Deref;
 
 /// A nameless scope made at run time, such as one for each player, request or test.
 ///
 /// It dereferences to its [`Services`]. Its services are disposed when it is dropped, or when the
-/// entity that carries it loses it, after those of the child scopes inside it.
+/// entity that carries it loses it, after those of the child scopes inside it. Errors name it by
+/// that entity, or else by the number that its `Debug` shows.
 ///
 /// ```
 /// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
@@ -24,8 +25,16 @@ use derive_more::Deref;
 /// # Ok::<(), ToorError>(())
 /// ```
 #[derive(Component, Debug, Deref)]
+#[component(on_insert = note_entity)]
 #[must_use = "a child scope is disposed when it is dropped"]
 pub struct ChildScope(Services);
+
+fn note_entity(world: DeferredWorld, HookContext { entity, .. }: HookContext) {
+    let child = world
+        .get::<ChildScope>(entity)
+        .and_then(|it| it.child.as_ref());
+    child.inspect(|child| child.set_entity(entity));
+}
 
 impl Services {
     /// Opens a [`ChildScope`] inside this scope, whose `recipes` add to or replace this scope's.

@@ -1,12 +1,13 @@
 //! The kinds of [`Recipe`](super::Recipe), which decide what modifiers it takes.
 //!
 //! These types appear in signatures only. To return recipes from a function, write
-//! [`impl Recipes`](super::Recipes).
+//! [`impl Recipes`](super::Recipes). To add modifiers to any recipe that takes them, bound its kind
+//! by one of the traits here: `fn with_backoff<K: CanPreload>(recipe: Recipe<K>) -> Recipe<K>`.
 
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, unerase};
 use crate::container::Instance;
 pub use abilities::Kind;
-pub(crate) use abilities::*;
+pub use abilities::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, IsShared};
 use bevy_ecs::error::Result;
 use std::{marker::PhantomData, sync::Arc};
 
@@ -68,25 +69,29 @@ mod abilities {
         fn handle(handle: Handle) -> Self::Handle;
     }
 
+    /// A recipe whose instances the locator owns, so that it takes dispose hooks. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "only a singleton or a managed resource can have a dispose hook",
         label = "the locator does not dispose what this recipe makes",
         note = "implement `Drop` for a factory's product or for options, or use `Singleton::lazy`"
     )]
     pub trait CanDispose: Kind {
+        #[doc(hidden)]
         fn with_service(instance: &Instance, hook: &dyn Fn(&Self::Service) -> Result) -> Result {
             hook(unerase(instance))
         }
 
         /// Returns the instance as an `Arc` of the service, after its last plain hook.
+        #[doc(hidden)]
         fn share(instance: &Instance) -> Option<Instance> {
             Some(instance.clone())
         }
     }
 
-    /// The locator owns the instances, and each is an `Arc` of the service.
+    /// A recipe whose instances the locator owns, each as an `Arc` of the service. This trait is sealed.
     pub trait IsShared: Kind {}
 
+    /// A recipe with one instance to build, so that it takes `.preload`, `.retry` and other steps. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe has no one instance to build ahead of time",
         label = "a value is built already, and a factory, a keyed service or a decorator is built when it is read",
@@ -94,6 +99,7 @@ mod abilities {
     )]
     pub trait CanPreload: Kind {}
 
+    /// A recipe that takes `.per_scope`. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe cannot make an instance for each scope",
         label = "a value or a managed resource exists once, and a decorator follows what it wraps",
@@ -101,6 +107,7 @@ mod abilities {
     )]
     pub trait CanRepeat: Kind {}
 
+    /// A recipe that takes `.named`. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "a managed resource or a keyed service cannot have a text name",
         label = "it is found by its type alone",
@@ -108,14 +115,17 @@ mod abilities {
     )]
     pub trait CanName: Kind {}
 
+    /// A recipe that takes `.expose` and `.tagged`. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe cannot be exposed or tagged",
         label = "its service cannot be handed out as an `Arc`",
         note = "use a `Singleton`, or a `Factory` that takes no arguments"
     )]
     pub trait CanShare: Kind {
+        /// The type that [names](crate::Named) the service, or `()`.
         type Name: 'static;
         /// Whether each reader gets the same instance.
+        #[doc(hidden)]
         const IS_SINGLETON: bool = true;
     }
 }

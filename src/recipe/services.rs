@@ -1,7 +1,7 @@
 use super::{Inject, Maker, Tag, create_async, maker_of, members, shared, tag_id};
 use crate::container::{BoundFactory, Child, Container, Instance, NodeKey};
 use crate::container::{Resolver, ScopeKey, Waiter, run_factory};
-use crate::error::{ScopeName, ServiceId, ToorError, WiringErrors};
+use crate::error::{Place, ServiceId, ToorError, WiringErrors};
 use bevy_app::AppLabel;
 use bevy_ecs::resource::Resource;
 use std::{any::TypeId, fmt, future::poll_fn, sync::Arc};
@@ -287,7 +287,13 @@ impl Services {
     fn uncached(&self, id: &ServiceId) -> Result<Instance, ToorError> {
         let child = self.child.as_ref().filter(|_| self.constructor.is_none());
         let standalone = child.and_then(|child| self.container.read_standalone(child, id));
-        standalone.unwrap_or_else(|| self.resolver().require(id))
+        let mut answer = standalone.unwrap_or_else(|| self.resolver().require(id));
+        if let (Some(child), Err(error)) = (&self.child, &mut answer)
+            && let ToorError::NotRegistered { .. } | ToorError::ScopeClosed { .. } = error
+        {
+            error.locate(child.place());
+        }
+        answer
     }
 
     #[inline(never)]
@@ -344,10 +350,13 @@ impl Clone for Services {
 
 impl fmt::Debug for Services {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let child = self.child.as_ref().map(|_| ScopeName::Child);
-        let scope = child.unwrap_or_else(|| self.container.scope_name(self.scope));
-        f.debug_struct("Services")
-            .field("scope", &scope)
-            .finish_non_exhaustive()
+        let child = self.child.as_ref().map(|child| child.place());
+        let scope = child.map_or_else(|| self.container.scope_name(self.scope), Place::scope);
+        let mut fields = f.debug_struct("Services");
+        fields.field("scope", &scope);
+        if let Some(child) = child {
+            fields.field("name", &child.to_string());
+        }
+        fields.finish_non_exhaustive()
     }
 }

@@ -18,6 +18,9 @@ mod first_guesses;
 mod found;
 #[cfg(feature = "state")]
 mod game_states;
+mod hook_failures;
+mod hook_reads;
+mod hook_turns;
 mod hostile_code;
 #[cfg(feature = "state")]
 mod in_state;
@@ -44,6 +47,7 @@ mod rebuilding;
 mod registration;
 mod removal;
 mod render_world;
+mod replacing;
 mod report;
 mod resource_options;
 #[cfg(feature = "time")]

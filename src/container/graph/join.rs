@@ -16,7 +16,6 @@ impl Graph {
             }
             let scope = self.scopes.add_child(child.home, child.opened_at);
             self.scopes.set_enabled(scope, !is_closed);
-            self.children.insert(scope, child.clone());
             let mut busy_nodes = Vec::new();
             for (
                 Membership {
@@ -38,6 +37,9 @@ impl Graph {
             }
             (scope, busy_nodes)
         });
+        if self.scopes.contains_key(scope) && self.children.get(scope).is_none() {
+            self.children.insert(scope, child.clone());
+        }
         // A standalone child does not hear of it when its parent closes.
         if !self.scopes.is_open(scope) {
             child.set_open(false);

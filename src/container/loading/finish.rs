@@ -120,9 +120,7 @@ impl Container {
     pub fn reset_dependents(&self, key: NodeKey) {
         let graph = &mut *self.lock();
         if graph.is_attached(key) {
-            graph.close_templates(|it| it.dependencies.iter().any(|(_, node)| *node == Some(key)));
-            let dependents = graph.instances[key].dependents.clone();
-            graph.request_refresh(dependents);
+            graph.request_dependents(&[key]);
         }
     }
 

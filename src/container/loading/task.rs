@@ -133,7 +133,7 @@ impl Task for Constructor {
         }
         let (node, elapsed) = (&graph.instances[self.node], self.started.elapsed());
         let (service, chain) = (node.id.clone(), Chain::at(node.recipe.site));
-        match node.recipe.timeout {
+        match node.recipe.limits().constructor {
             Some(limit) if elapsed >= limit => {
                 let error = ToorError::TimedOut {
                     service,

@@ -7,31 +7,13 @@
 //! finding one writes to no shared memory. General concurrent maps pay for removal on each read.
 
 use crate::container::{Instance, ScopeKey};
+use crate::sync::explored::SpinLock;
 use bevy_platform::hash::NoOpHash;
 use slotmap::Key as _;
 use std::{any::TypeId, hash::BuildHasher, sync::OnceLock};
 
 type Key = (ScopeKey, TypeId);
 type Branch = OnceLock<Box<Entry>>;
-
-#[cfg(not(test))]
-pub(super) use crate::sync::SpinLock;
-
-/// Unit tests explore the interleavings at each lock, which takes one of `shuttle`'s.
-#[cfg(test)]
-#[derive(Default)]
-pub(super) struct SpinLock<T>(shuttle::sync::Mutex<T>);
-
-#[cfg(test)]
-impl<T> SpinLock<T> {
-    pub fn new(value: T) -> Self {
-        Self(shuttle::sync::Mutex::new(value))
-    }
-
-    pub fn lock(&self) -> shuttle::sync::MutexGuard<'_, T> {
-        self.0.lock().unwrap()
-    }
-}
 
 #[derive(Default)]
 pub(crate) struct Cache([[Branch; 32]; 8]);

@@ -10,10 +10,11 @@
 //!   no instance of it outside the graph.
 //! - Locks are taken in this order: the container's, a template's, a child's.
 
-use super::cache::SpinLock;
 use super::instances::Clock;
 use crate::container::{Instance, NodeKey, ScopeKey, registration::*, thread::Thread};
-use crate::error::{ServiceId, TypeKey};
+use crate::error::{Place, ScopeName, ServiceId, TypeKey};
+use crate::sync::explored::SpinLock;
+use bevy_ecs::entity::Entity;
 use slotmap::{DefaultKey, SlotMap};
 use smallvec::SmallVec;
 use std::{any::TypeId, mem, sync::Arc};
@@ -57,6 +58,9 @@ struct Table {
     /// Its scope in the graph, once it has joined.
     scope: Option<ScopeKey>,
     is_closed: bool,
+    entity: Option<Entity>,
+    /// Tells it from the app's other child scopes, once it has joined the graph.
+    number: u32,
     /// In the order of construction.
     entries: SmallVec<[Entry; 1]>,
     /// The thread that is building the last entry or dropping them all, and after joining, the
@@ -95,6 +99,19 @@ impl Child {
 
     pub fn scope(&self) -> Option<ScopeKey> {
         self.table.lock().scope
+    }
+
+    pub fn set_entity(&self, entity: Entity) {
+        self.table.lock().entity = Some(entity);
+    }
+
+    pub fn place(&self) -> Place {
+        let table = self.table.lock();
+        match (table.entity, table.number) {
+            (Some(entity), _) => Place::Entity(entity),
+            (None, 0) => Place::Scope(ScopeName::Child),
+            (None, number) => Place::Numbered(number),
+        }
     }
 
     pub fn is_standalone(&self) -> bool {
@@ -248,6 +265,7 @@ impl Child {
 pub(crate) struct Children {
     templates: Vec<Arc<Template>>,
     joined: slotmap::SecondaryMap<ScopeKey, Arc<Child>>,
+    last_number: u32,
 }
 
 impl Children {
@@ -256,6 +274,8 @@ impl Children {
     }
 
     pub fn insert(&mut self, scope: ScopeKey, child: Arc<Child>) {
+        self.last_number = self.last_number.wrapping_add(1);
+        child.table.lock().number = self.last_number;
         self.joined.insert(scope, child);
     }
 

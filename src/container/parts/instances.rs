@@ -14,11 +14,11 @@ use super::sort::sort_by_key;
 use crate::container::ServiceModifier;
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
-use bevy_platform::collections::HashSet;
-use slotmap::SlotMap;
+use bevy_platform::collections::{HashMap, HashSet};
+use slotmap::{SecondaryMap, SlotMap};
 use smallvec::SmallVec;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::{any::Any, mem, sync::Arc, time::Duration};
+use std::{any::Any, iter, mem, sync::Arc, time::Duration};
 
 pub(crate) type NodeKeys = SmallVec<[NodeKey; 4]>;
 
@@ -29,6 +29,10 @@ pub(crate) struct Instances {
     /// Nodes that rely on how a service is wired, with no node of it to have an edge to: they
     /// found it missing, or were made from an ancestor's recipe.
     watchers: IdMap<HashSet<NodeKey>>,
+    /// The nodes that outlast their teardown, for a dependent or for their async hooks.
+    outgoing: HashMap<(ScopeKey, ServiceId), NodeKeys>,
+    /// How many nodes each scope has.
+    counts: SecondaryMap<ScopeKey, usize>,
     clock: Arc<Clock>,
     /// How many walks there have been.
     walks: u64,
@@ -37,6 +41,8 @@ pub(crate) struct Instances {
     slow_build_limit: Option<Duration>,
     /// The services that have been logged for taking longer.
     slow: IdSet,
+    /// The services that have been logged for being built beside an outgoing instance.
+    overlapping: IdSet,
 }
 
 /// Orders constructions, in the graph and in standalone child scopes.
@@ -152,6 +158,37 @@ impl Instances {
         self.watchers.get(id).into_iter().flatten().copied()
     }
 
+    pub fn outgoing(&self, scope: ScopeKey, id: &ServiceId) -> &[NodeKey] {
+        let all = Some(&self.outgoing).filter(|all| !all.is_empty());
+        let found = all.and_then(|all| all.get(&(scope, id.unlinked())));
+        found.map_or(&[], |keys| keys)
+    }
+
+    pub fn all_outgoing(&self) -> impl Iterator<Item = NodeKey> {
+        self.outgoing.values().flatten().copied()
+    }
+
+    pub fn has_any_in(&self, scope: ScopeKey) -> bool {
+        self.counts.get(scope).is_some_and(|&count| count > 0)
+    }
+
+    /// Returns the node, and then all that it was built from, nearest first.
+    pub fn built_from(&self, key: NodeKey) -> impl Iterator<Item = NodeKey> {
+        let (mut keys, mut reached, mut next) = (vec![key], HashSet::new(), 0);
+        iter::from_fn(move || {
+            let key = *keys.get(next)?;
+            let is_new = |it: &&NodeKey| self.contains_key(**it) && reached.insert(**it);
+            keys.extend(self[key].dependencies.iter().filter(is_new));
+            next += 1;
+            Some(key)
+        })
+    }
+
+    /// Returns whether it is news that the node's service is built beside an outgoing instance.
+    pub fn mark_overlapping(&mut self, key: NodeKey) -> bool {
+        self.overlapping.insert(self.nodes[key].recipe.id.clone())
+    }
+
     /// Returns how many constructors are running.
     pub fn building(&self) -> usize {
         self.building
@@ -184,6 +221,9 @@ impl Instances {
     ) -> NodeKey {
         let order = self.clock.tick();
         self.building += usize::from(instance.is_none());
+        if let Some(count) = self.counts.entry(scope) {
+            *count.or_default() += 1;
+        }
         self.nodes.insert_with_key(|key| {
             let (recipe, is_given) = (recipe(key), instance.is_some());
             let (keeper, thread) = match recipe.make {
@@ -295,7 +335,9 @@ impl Instances {
     }
 
     pub fn unlink(&mut self, dependent: NodeKey, dependency: NodeKey) {
-        self.nodes[dependency].dependents.remove(&dependent);
+        if let Some(dependency) = self.nodes.get_mut(dependency) {
+            dependency.dependents.remove(&dependent);
+        }
         let dependencies = &mut self.nodes[dependent].dependencies;
         dependencies.retain(|key| *key != dependency);
     }
@@ -337,6 +379,13 @@ impl Instances {
         if !node.is_building() {
             node.thread = thread;
         }
+        if thread.is_none_or(|it| it == Thread::POOL) {
+            let keys = self
+                .outgoing
+                .entry((node.scope, node.id.clone()))
+                .or_default();
+            keys.extend((!keys.contains(&key)).then_some(key));
+        }
     }
 
     /// Returns the `start` nodes and all that was built from them, without going through the
@@ -360,6 +409,15 @@ impl Instances {
     /// Takes a node out, and adds to `unused` the nodes that only it kept from being disposed.
     pub fn remove(&mut self, key: NodeKey, unused: &mut NodeKeys) -> Option<Node> {
         let node = self.nodes.remove(key)?;
+        if let Some(count) = self.counts.get_mut(node.scope) {
+            *count -= 1;
+        }
+        if !self.outgoing(node.scope, &node.id).is_empty() {
+            let place = (node.scope, node.id.unlinked());
+            let keys = self.outgoing.entry(place.clone()).or_default();
+            keys.retain(|other| *other != key);
+            keys.is_empty().then(|| self.outgoing.remove(&place));
+        }
         for &dependency in &node.dependencies {
             if let Some(used) = self.nodes.get_mut(dependency) {
                 used.dependents.remove(&key);

@@ -39,6 +39,9 @@ pub(crate) struct Usage {
     pub optional: bool,
     /// Instances that stay through a reset.
     pub kept: bool,
+    /// Async hooks of services that take a handle to another.
+    pub hooks_with_handles: bool,
+    pub world_hooks: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -156,6 +159,12 @@ impl Registry {
         self.usage.tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
         self.usage.tasks |= new.has(ServiceModifier::OnDisposeAsync);
         self.usage.optional |= new.has(ServiceModifier::Optional);
+        let has_handle = new
+            .dependencies
+            .iter()
+            .any(|it| it.kind == DependencyKind::Later);
+        self.usage.hooks_with_handles |= has_handle && new.has(ServiceModifier::OnDisposeAsync);
+        self.usage.world_hooks |= new.hooks.iter().any(|it| matches!(it, Hook::InWorld(_)));
         self.usage.kept |= new.has(ServiceModifier::KeepWhileRebuilding);
     }
 
@@ -347,7 +356,7 @@ fn choice_does_not_depend_on_order() {
             let layer = [Layer::Real, Layer::Real, Layer::Override][index];
             registry.insert(Arc::new(recipe), scope, layer);
         }
-        let id = super::recipe("a").id;
+        let id = super::recipe("a").id.clone();
         let chosen = registry.choose(&id, scope, scope).unwrap();
         assert!(chosen.is_override && chosen.covered.unwrap().preload);
     }

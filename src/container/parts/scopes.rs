@@ -3,7 +3,7 @@
 //! - A scope is open exactly when it is enabled and its parent is open. One that is moving
 //!   stays open while its ancestors close.
 //! - A label may be mentioned before it is declared. Until then its scope is closed, with no parent.
-//! - Only child scopes, which have no label, are ever removed.
+//! - Only child scopes, which have no label, are ever removed, and only after those inside them.
 
 mod events;
 
@@ -44,6 +44,8 @@ pub(crate) struct Scope {
     pub shadows_root: bool,
     pub is_enabled: bool,
     pub is_open: bool,
+    /// Whether it is a child scope that has been torn down for good, and goes once it is empty.
+    pub has_ended: bool,
     /// How many teardowns that close it are not through. Until then, hooks can read what is alive.
     pub closings: u32,
     /// How many teardowns of the whole scope are running. Nothing is built in it meanwhile.
@@ -226,6 +228,12 @@ impl Scopes {
         let scope = &mut self.scopes[key];
         (scope.parent, scope.index_in_parent) = (Some(parent), index);
         scope
+    }
+
+    pub fn end(&mut self, key: ScopeKey) {
+        if let Some(scope) = self.scopes.get_mut(key) {
+            scope.has_ended = true;
+        }
     }
 
     pub fn remove(&mut self, key: ScopeKey) {

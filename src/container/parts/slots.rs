@@ -250,7 +250,7 @@ impl Slots {
 #[test]
 fn tag_members_follow_the_providers_in_order_of_registration() {
     let (mut slots, scope) = (Slots::default(), super::Scopes::default().root());
-    let tag = super::recipe("tag").id;
+    let tag = super::recipe("tag").id.clone();
     let keys = [("late", 2), ("gone", 3), ("early", 1)].map(|(name, number)| {
         let mut recipe = super::recipe(name);
         let (id, cast) = (tag.clone(), Arc::new(|it: &_| Ok(Arc::clone(it))));

@@ -1,21 +1,24 @@
 //! The teardowns that wait for the main world, and the async hooks that it waits for.
 //!
 //! - They are carried out in the order in which they were asked for.
-//! - A reset joins the teardown before it, unless that is blocked. One teardown orders all of its
-//!   nodes by dependency, where two would each order only their own.
+//! - A reset joins the teardown before it, unless that is blocked or brings a new value. One
+//!   teardown orders all of its nodes by dependency, where two would each order only their own.
 
 use super::{instances::NodeKeys, scopes::ScopeKeys};
 use crate::container::{Instance, NodeKey, SlotKey};
-use crate::{error::Cause, sync::MutexExt};
-use bevy_platform::hash::FixedHasher;
-use indexmap::IndexMap;
-use std::sync::{Arc, Mutex, Weak};
+use crate::error::Cause;
+use bevy_platform::{collections::HashMap, time::Instant};
+use std::sync::{Arc, Weak};
 use std::{collections::VecDeque, mem, time::Duration};
 
 pub(crate) const DEFAULT_EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// What went wrong in a node's async hooks. It is `None` until they have finished.
-pub(crate) type HookFailures = Arc<Mutex<Option<Vec<Cause>>>>;
+/// The async hooks of one node.
+pub(crate) trait RunningHooks: Send + Sync {
+    /// Gives up a hook whose time is over. Returns the new failures, and whether all hooks have had
+    /// their turn. `exit` is as from [`Teardowns::exit`]. Call it without the container's lock.
+    fn check(self: Arc<Self>, exit: Option<(Instant, Duration)>) -> (Vec<Cause>, bool);
+}
 
 /// Finds instances that nobody uses any more. Only `is_unused` runs under the container's lock.
 pub(crate) trait Sweeper: Send + Sync {
@@ -34,10 +37,13 @@ pub(crate) struct Teardowns {
     replacements: Vec<(NodeKey, NodeKey)>,
     /// Nodes whose value other code has inserted in this frame.
     inserted: Vec<NodeKey>,
+    /// When other code last overwrote each node's value, by the clock of the instances.
+    overwritten: HashMap<NodeKey, u64>,
     running: usize,
-    async_hooks: IndexMap<NodeKey, HookFailures, FixedHasher>,
-    /// How long the exit waits for async hooks.
+    async_hooks: HashMap<NodeKey, Arc<dyn RunningHooks>>,
+    /// How long the exit waits for each hook.
     exit_timeout: Option<Duration>,
+    exit_began: Option<Instant>,
     sweepers: Vec<Weak<dyn Sweeper>>,
 }
 
@@ -53,6 +59,16 @@ pub(crate) struct Teardown {
     /// A value that is put at this time or later is no part of the teardown.
     pub asked_at: u64,
     pub blocker: Option<Blocker>,
+    pub replacement: Option<Box<Replacement>>,
+}
+
+/// A value that takes the place of a slot's instance, once a teardown has disposed that.
+pub(crate) struct Replacement {
+    pub slot: SlotKey,
+    pub value: Instance,
+    /// The edges that it takes over from the old instance.
+    pub dependencies: NodeKeys,
+    pub dependents: NodeKeys,
 }
 
 /// What becomes of a teardown's scopes.
@@ -122,7 +138,8 @@ impl Teardowns {
     }
 
     fn last_unblocked(&mut self) -> &mut Teardown {
-        if self.queued.back().is_none_or(|it| it.blocker.is_some()) {
+        let is_closed = |it: &Teardown| it.blocker.is_some() || it.replacement.is_some();
+        if self.queued.back().is_none_or(is_closed) {
             self.push(Teardown::default());
         }
         self.queued.back_mut().expect("one has just been pushed")
@@ -143,6 +160,22 @@ impl Teardowns {
 
     pub fn push_replacement(&mut self, old: NodeKey, new: NodeKey) {
         self.replacements.push((old, new));
+    }
+
+    pub fn push_overwrite(&mut self, node: NodeKey, now: u64) {
+        self.overwritten.insert(node, now);
+        self.push_replacement(node, node);
+    }
+
+    pub fn overwritten_at(&self, node: NodeKey) -> Option<u64> {
+        self.overwritten.get(&node).copied()
+    }
+
+    /// Forgets a node that has left the graph.
+    pub fn forget(&mut self, node: NodeKey) {
+        if !self.overwritten.is_empty() {
+            self.overwritten.remove(&node);
+        }
     }
 
     pub fn take_replacements(&mut self) -> Vec<(NodeKey, NodeKey)> {
@@ -170,8 +203,8 @@ impl Teardowns {
         self.inserted.clear();
     }
 
-    pub fn add_hooks(&mut self, node: NodeKey, failures: HookFailures) {
-        self.async_hooks.insert(node, failures);
+    pub fn add_hooks(&mut self, node: NodeKey, hooks: Arc<dyn RunningHooks>) {
+        self.async_hooks.insert(node, hooks);
     }
 
     pub fn has_running_hooks(&self) -> bool {
@@ -182,25 +215,28 @@ impl Teardowns {
         self.async_hooks.contains_key(&node)
     }
 
-    pub fn running_hooks(&self) -> impl Iterator<Item = NodeKey> {
-        self.async_hooks.keys().copied()
+    pub fn running_hooks(&self) -> Vec<(NodeKey, Arc<dyn RunningHooks>)> {
+        Vec::from_iter(
+            self.async_hooks
+                .iter()
+                .map(|(&node, hooks)| (node, hooks.clone())),
+        )
     }
 
-    pub fn take_finished_hooks(&mut self) -> Vec<(NodeKey, Vec<Cause>)> {
-        let mut finished = Vec::new();
-        self.async_hooks.retain(|&node, failures| {
-            let failures = failures.locked().take();
-            failures.map(|it| finished.push((node, it))).is_none()
-        });
-        finished
+    pub fn remove_hooks(&mut self, node: NodeKey) -> Option<Arc<dyn RunningHooks>> {
+        self.async_hooks.remove(&node)
     }
 
-    pub fn take_running_hooks(&mut self) -> Vec<NodeKey> {
-        mem::take(&mut self.async_hooks).into_keys().collect()
+    pub fn begin_exit(&mut self) {
+        self.exit_began = Some(Instant::now());
     }
 
-    pub fn exit_timeout(&self) -> Duration {
-        self.exit_timeout.unwrap_or(DEFAULT_EXIT_TIMEOUT)
+    /// Returns when the exit began to dispose, and how long it waits for each hook.
+    pub fn exit(&self) -> Option<(Instant, Duration)> {
+        Some((
+            self.exit_began?,
+            self.exit_timeout.unwrap_or(DEFAULT_EXIT_TIMEOUT),
+        ))
     }
 
     pub fn set_exit_timeout(&mut self, limit: Duration) {

@@ -1,4 +1,4 @@
-use super::{Lifetime, Registration};
+use super::{Lifetime, Registration, ServiceModifier};
 use crate::error::{CallSite, ServiceId};
 use std::panic::Location;
 
@@ -37,6 +37,9 @@ impl Batch {
             self.require(new.id.clone(), new.kind.lifetime(), new.site);
         }
         new.site = new.site.added_at(self.caller);
+        if new.limits().dispose.is_some() && !new.has(ServiceModifier::OnDisposeAsync) {
+            new.warn_unused("dispose_timeout", "it has no `.on_dispose_async` hook");
+        }
         if self.registrations.is_empty() {
             // Most calls have one recipe, and a first push would make room for four.
             self.registrations.reserve_exact(1);

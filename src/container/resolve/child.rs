@@ -9,8 +9,7 @@ use super::{Resolver, construction::Construction};
 use crate::container::{NodeKey, ScopeKey, graph::Graph, lock::Container, parts::*};
 use crate::container::{registration::*, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError, span};
-#[cfg(test)]
-use shuttle::thread_local;
+use crate::sync::explored::thread_local;
 use slotmap::Key;
 
 thread_local! {

@@ -26,6 +26,7 @@ pub(crate) struct Construction {
 impl Construction {
     pub fn begin(graph: &mut Graph, slot: SlotKey, recipe: Arc<Registration>) -> Self {
         let scope = graph.slots[slot].scope;
+        graph.warn_of_overlap(slot);
         // Child scopes come and go too fast to pay for the clock.
         let is_timed = !graph.scopes[scope].is_child() || recipe.waits();
         Self {
@@ -72,14 +73,13 @@ impl Construction {
     /// Turns what the constructor did into the service's outcome. Runs user code.
     pub fn outcome(&self, made: Result<Made, Cause>) -> Outcome {
         let Self { id, recipe, .. } = self;
-        match made.and_then(|made| Cause::catch(|| recipe.check(made?))) {
-            Ok(Ok(instance)) => Ok(instance),
-            Ok(Err(error)) => Err(match ToorError::passed_on(&error) {
-                Some(passed_on) => recipe.pass_on(id, passed_on),
-                None => ToorError::failed(id, Cause::new(error), recipe.site),
-            }),
-            Err(panic) => Err(ToorError::failed(id, panic, recipe.site)),
-        }
+        let blame = |error| match ToorError::passed_on(&error) {
+            Some(passed_on) => recipe.pass_on(id, passed_on),
+            None => ToorError::failed(id, Cause::new(error), recipe.site),
+        };
+        let check = |made: Made| made.and_then(|it| recipe.check(it)).map_err(blame);
+        let outcome = made.and_then(|made| Cause::catch(|| check(made)));
+        outcome.unwrap_or_else(|panic| Err(ToorError::failed(id, panic, recipe.site)))
     }
 
     /// Notes that the constructor has returned. The caller sees to the node's state.
@@ -95,8 +95,11 @@ impl Construction {
     /// it, and it has been disposed.
     #[inline(never)]
     pub fn finish(self, container: &Container, made: Result<Made, Cause>) -> Option<Outcome> {
-        let outcome = self.outcome(made);
+        let mut outcome = self.outcome(made);
         let mut graph = container.lock();
+        if let Err(error) = &mut outcome {
+            graph.locate(self.scope, error);
+        }
         self.end(&mut graph);
         if !graph.is_attached(self.node) {
             set_finished(&mut graph, self.node, outcome);
@@ -109,7 +112,7 @@ impl Construction {
         // A constructor that opened this node's scope could not know until now what it was built from.
         if let Some((address, outer)) = ThreadState::current().constructor
             && address == container.address()
-            && graph.instances.get(outer).is_some()
+            && graph.instances.get(outer).is_some_and(Node::is_building)
             && graph.scopes[self.scope].is_child()
             && !self.recipe.waits()
         {
@@ -198,7 +201,10 @@ pub(crate) fn accept(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
 }
 
 /// Makes an outcome the state of an attached node, and announces it.
-fn publish(graph: &mut Graph, key: NodeKey, outcome: Outcome) {
+fn publish(graph: &mut Graph, key: NodeKey, mut outcome: Outcome) {
+    if let Err(error) = &mut outcome {
+        graph.locate(graph.instances[key].scope, error);
+    }
     match (graph.replaced_by(graph.instances[key].slot), &outcome) {
         (Some(old), Ok(_)) => graph.finish_rebuild(old, key),
         (Some(old), Err(error)) => graph.set_last_error(graph.instances[old].slot, error),
@@ -244,7 +250,7 @@ pub(crate) fn abandon(graph: &mut Graph, key: NodeKey) {
         graph.postpone(slot);
     }
     let mut unused = NodeKeys::new();
-    let node = graph.instances.remove(key, &mut unused);
+    let node = graph.remove_node(key, &mut unused);
     graph.drop_later(node);
     graph.request_reset(unused);
 }

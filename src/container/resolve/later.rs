@@ -3,7 +3,7 @@
 
 use super::{Mode, Resolver, construction::Outcome};
 use crate::container::{Instance, Subscriber, lock::Container, thread::ThreadState};
-use crate::error::{ServiceId, ToorError};
+use crate::error::{Cause, ServiceId, ToorError};
 use std::task::{Context, Poll};
 use std::{any::Any, sync::Arc, sync::Weak};
 
@@ -80,8 +80,14 @@ impl Container {
                 continue;
             };
             if let Ok(Some(instance)) = Resolver::new(self, scope).read(&id, Mode::Subscribing) {
-                let errors = subscriber.update(&instance).into_iter();
-                errors.for_each(|error| self.lock().report_error(error));
+                // The old value may panic as it is dropped.
+                let service = id.clone();
+                let errors = Cause::catch(|| subscriber.update(&instance));
+                let errors = errors
+                    .unwrap_or_else(|cause| vec![ToorError::CallbackFailed { service, cause }]);
+                errors
+                    .into_iter()
+                    .for_each(|error| self.lock().report_error(error));
             } else {
                 // The subscriber keeps what it has, and nobody else may be there to take the error.
                 let mut graph = self.lock();

@@ -36,9 +36,7 @@ impl Resolver<'_> {
     /// Reads a member, and builds it if need be. Gives `None` if the slot or its owner has gone.
     pub(crate) fn read_member(self, slot: SlotKey, id: &ServiceId) -> Answer {
         let answer = self.read(id, Mode::Member(slot));
-        if !matches!(answer, Ok(Some(_))) {
-            self.container.prune(slot);
-        }
+        self.container.prune(slot);
         answer
     }
 }

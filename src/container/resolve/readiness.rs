@@ -133,6 +133,24 @@ pub fn cycle(graph: &mut Graph, reader: SlotKey, target: SlotKey) -> Option<Vec<
     None
 }
 
+/// Whether the slot can be built only after this node's hooks, which keep an old instance alive.
+pub fn waits_for_hook(graph: &mut Graph, start: SlotKey, hook: NodeKey) -> bool {
+    let held = Vec::from_iter(graph.instances.built_from(hook));
+    let (mut parents, mut stack) = (Parents::from([(start, start)]), vec![start]);
+    while let Some(from) = stack.pop() {
+        if graph.waits(from) && graph.outgoing(from).iter().any(|old| held.contains(old)) {
+            return true;
+        }
+        let mut next = must_come_first(graph, from);
+        next.retain(|&slot| !graph.node_in(slot).is_some_and(Node::is_ready));
+        stack.extend(
+            next.into_iter()
+                .filter(|&slot| parents.try_insert(slot, from).is_ok()),
+        );
+    }
+    false
+}
+
 /// Returns the slots that must have an instance before this one can.
 fn must_come_first(graph: &mut Graph, slot: SlotKey) -> Vec<SlotKey> {
     let mut slots = Vec::new();

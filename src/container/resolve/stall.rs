@@ -6,9 +6,8 @@
 
 use super::{Resolver, construction::Construction};
 use crate::container::{ServiceKind, lock::Container, thread::ThreadState};
+use crate::sync::explored::thread_local;
 use bevy_platform::time::Instant;
-#[cfg(test)]
-use shuttle::thread_local;
 use std::{cell::Cell, time::Duration};
 
 thread_local! {

@@ -10,6 +10,8 @@ pub(super) struct Read<'a> {
     pub id: &'a ServiceId,
     /// The running constructor that looks it up.
     pub dependent: Option<NodeKey>,
+    /// The node whose dispose hook looks it up.
+    pub hook: Option<NodeKey>,
     pub mode: Mode,
 }
 
@@ -39,7 +41,7 @@ type Next = Result<Step, ToorError>;
 impl Read<'_> {
     pub fn step(&self, graph: &mut Graph) -> Next {
         let Self { scope, id, .. } = *self;
-        let is_usable = |scope: &Scope| scope.is_open || scope.closings > 0;
+        let is_usable = |scope: &Scope| scope.is_open || scope.closings > 0 || self.hook.is_some();
         if !graph.scopes.get(scope).is_some_and(is_usable) {
             return Err(graph.scopes.closed(scope));
         }
@@ -50,6 +52,9 @@ impl Read<'_> {
             Mode::Member(slot) => Some(slot),
             _ => graph.find_alive(reader, scope, id),
         };
+        if let Some(old) = self.hook.and_then(|it| graph.old_dependency(it, id, slot)) {
+            return Ok(Step::Done(Some(old)));
+        }
         let Some(slot) = slot else {
             self.dependent.inspect(|&it| graph.instances.watch(it, id));
             return Ok(Step::Done(None));
@@ -103,11 +108,22 @@ impl Read<'_> {
 
     fn step_unbuilt(&self, graph: &mut Graph, slot: SlotKey) -> Next {
         let (home, is_in_teardown) = (graph.slots[slot].scope, graph.is_in_teardown(slot));
+        let outgoing = graph.outgoing(slot).iter().filter(|_| self.hook.is_some());
+        if let Some(old) = outgoing
+            .rev()
+            .find_map(|&key| graph.instances[key].instance())
+        {
+            return Ok(Step::Done(Some(old.clone())));
+        }
         if graph.slots[slot]
             .owner
             .is_some_and(|it| !graph.is_attached(it))
         {
-            return Ok(Step::Done(None));
+            // Other readers find the owner's replacement, and a hook would find the old one again.
+            return match self.hook {
+                Some(_) => Err(ToorError::disposing(&self.shown(graph))),
+                None => Ok(Step::Done(None)),
+            };
         }
         // A world's frame that began while the scope was open may go on reading.
         if !graph.scopes.is_open(home) && (is_in_teardown || !graph.is_in_use(home)) {
@@ -191,6 +207,12 @@ impl Read<'_> {
 
     fn not_ready(&self, graph: &mut Graph, slot: SlotKey, error: ToorError) -> Next {
         self.refuse_cycle(graph, slot)?;
+        if self
+            .hook
+            .is_some_and(|hook| readiness::waits_for_hook(graph, slot, hook))
+        {
+            return Err(ToorError::disposing(&self.shown(graph)));
+        }
         if self.mode == Mode::Awaiting {
             self.note_wait(graph);
         }

@@ -1,92 +1,98 @@
 //! The one teardown that waits, since there may be no later: for other threads, and for async hooks.
 
-use super::{MainWorld, async_hooks, dispose, finish_disposal};
+use super::{MainWorld, run_requested};
 use crate::container::{NodeKey, graph::Graph, lock::*, parts::*, thread::Thread};
-use crate::error::Cause;
-use bevy_platform::{collections::HashSet, time::Instant};
-use bevy_tasks::AsyncComputeTaskPool;
-use std::{mem, time::Duration};
+use crate::sync::tick_tasks;
+use bevy_platform::time::Instant;
+use std::time::Duration;
 
-/// How long the exit waits for constructors, plain hooks and frames on other threads. It then
-/// disposes what they use regardless.
+/// How long the exit waits for a constructor or a frame on another thread.
 const THREAD_WAIT_LIMIT: Duration = Duration::from_secs(1);
 
-/// How often the exit looks whether an async hook has finished.
-const HOOK_POLL_INTERVAL: Duration = Duration::from_millis(1);
-
-/// How many steps this thread's own tasks take between two looks.
-const TASK_TICKS: usize = 256;
+/// How often the exit reads the hooks' clocks.
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// Gives the worlds that are running on other threads time to finish their frame.
-pub(super) fn wait_for_frames(graph: &mut Locked) {
-    let is_in_use = |graph: &Graph| graph.is_in_use(graph.scopes.root());
-    wait_while(graph, Instant::now(), is_in_use);
-}
-
-/// Disposes the nodes in order. One that an async hook keeps alive lets the others go first, so
-/// that a hook which never ends takes no time from unrelated ones.
-pub(super) fn dispose_all(
-    graph: &mut Locked,
-    mut nodes: NodeKeys,
-    mut world: MainWorld,
-    unused: &mut NodeKeys,
-) {
-    let (began, limit) = (Instant::now(), graph.teardowns.exit_timeout());
-    loop {
-        let mut put_off = HashSet::new();
-        for key in mem::take(&mut nodes) {
-            let is_held = |it: &_| put_off.contains(it) || graph.teardowns.is_running_hooks(*it);
-            if graph.instances[key].dependents.iter().any(is_held) {
-                put_off.insert(key);
-                nodes.push(key);
-            } else {
-                wait_while(graph, began, |graph| is_used_elsewhere(graph, key));
-                dispose(graph, key, world.as_deref_mut(), unused);
-            }
-        }
-        if !graph.teardowns.has_running_hooks() && nodes.is_empty() {
-            return;
-        }
-        if CAN_WAIT {
-            graph.unlocked(tick_tasks);
-            graph.wait(HOOK_POLL_INTERVAL);
-        }
-        async_hooks::collect(graph, unused);
-        if !CAN_WAIT || began.elapsed() >= limit {
-            give_up(graph, limit, unused);
-        }
-    }
-}
-
-/// Without `multi_threaded`, tasks run only when this thread's executor is ticked.
-fn tick_tasks() {
-    if let Some(pool) = AsyncComputeTaskPool::try_get() {
-        pool.with_local_executor(|executor| (0..TASK_TICKS).all(|_| executor.try_tick()));
-    }
-}
-
-/// Names the async hooks that are still running, and lets them go on for as long as the process does.
-fn give_up(graph: &mut Graph, limit: Duration, unused: &mut NodeKeys) {
-    for key in graph.teardowns.take_running_hooks() {
-        let problem = format!(
-            "its async hook was still running {limit:?} after the exit began: \
-             make it end sooner, or raise `ToorSettings::with_exit_timeout`"
-        );
-        let failure = CAN_WAIT.then(|| Cause::new(problem));
-        finish_disposal(graph, key, true, Vec::from_iter(failure), unused);
-    }
-}
-
-/// Whether another thread is running the constructor or the hooks of a dependent. The task of an
-/// async constructor that is still there after it was cancelled is in the middle of a poll.
-fn is_used_elsewhere(graph: &Graph, key: NodeKey) -> bool {
-    let dependents = graph.instances[key].dependents.iter();
-    let mut threads = dependents.filter_map(|&it| graph.instances[it].thread);
-    threads.any(|thread| thread != Thread::current())
-}
-
-fn wait_while(graph: &mut Locked, since: Instant, condition: impl Fn(&Graph) -> bool) {
-    while CAN_WAIT && condition(graph) && since.elapsed() < THREAD_WAIT_LIMIT {
+pub(super) fn begin(graph: &mut Locked) {
+    let since = Instant::now();
+    while CAN_WAIT && graph.is_in_use(graph.scopes.root()) && since.elapsed() < THREAD_WAIT_LIMIT {
         graph.wait(THREAD_WAIT_LIMIT.saturating_sub(since.elapsed()));
     }
+    graph.teardowns.begin_exit();
+}
+
+/// Disposes each node that is left as soon as its last dependent has gone.
+pub(super) fn finish(graph: &mut Locked, mut world: MainWorld) {
+    let (mut left, mut since) = (graph.instances.len(), Instant::now());
+    let mut waits_for_threads = true;
+    loop {
+        let version = graph.version();
+        if CAN_WAIT && graph.teardowns.has_running_hooks() {
+            graph.unlocked(tick_tasks);
+        }
+        run_requested(graph, world.as_deref_mut());
+        if graph.instances.len() != left {
+            (left, since) = (graph.instances.len(), Instant::now());
+        }
+        if graph.teardowns.has_due() {
+            continue;
+        }
+        if !graph.teardowns.has_running_hooks() {
+            let busy = busy_elsewhere(graph);
+            if busy.is_empty() || !waits_for_threads {
+                return;
+            }
+            if !CAN_WAIT
+                || busy
+                    .iter()
+                    .all(|&key| since.elapsed() >= limit_for(graph, key))
+            {
+                busy.into_iter().for_each(|key| give_up(graph, key));
+                waits_for_threads = false;
+                continue;
+            }
+        }
+        // A hook may have ended while the lock was released.
+        if CAN_WAIT && graph.version() == version {
+            graph.wait(POLL_INTERVAL);
+        }
+    }
+}
+
+/// Returns the nodes whose constructor or plain hooks are another thread's. The task of an async
+/// constructor that is still there after it was cancelled is in the middle of a poll.
+fn busy_elsewhere(graph: &Graph) -> NodeKeys {
+    let is_elsewhere = |node: &Node| node.thread.is_some_and(|it| it != Thread::current());
+    let busy = graph
+        .instances
+        .iter()
+        .filter(|(_, node)| is_elsewhere(node));
+    busy.map(|(key, _)| key).collect()
+}
+
+fn limit_for(graph: &Graph, key: NodeKey) -> Duration {
+    match graph.teardowns.exit() {
+        Some((_, limit)) if !graph.instances[key].is_building() => limit.max(THREAD_WAIT_LIMIT),
+        _ => THREAD_WAIT_LIMIT,
+    }
+}
+
+/// Has what the node was built from disposed without it.
+fn give_up(graph: &mut Graph, key: NodeKey) {
+    let node = &graph.instances[key];
+    log::warn!(
+        "the exit goes on without `{}` in {}, which another thread is still {}",
+        node.id,
+        graph.place(node.scope),
+        if node.is_building() {
+            "building"
+        } else {
+            "disposing"
+        }
+    );
+    let dependencies = node.dependencies.clone();
+    dependencies
+        .iter()
+        .for_each(|&it| graph.instances.unlink(key, it));
+    graph.request_reset(dependencies);
 }

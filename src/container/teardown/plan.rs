@@ -1,7 +1,8 @@
 //! What a teardown covers, and keeping others out of that meanwhile.
 
 use crate::container::{
-    Make, NodeKey, ServiceKind, SlotKey, graph::Graph, parts::*, thread::Thread,
+    DependencyKind, Make, NodeKey, ServiceKind, ServiceModifier, SlotKey, graph::Graph, parts::*,
+    thread::Thread,
 };
 use bevy_platform::collections::HashSet;
 use smallvec::SmallVec;
@@ -84,13 +85,56 @@ pub(super) fn add_standalone(graph: &mut Graph, nodes: &[NodeKey]) -> bool {
     graph.close_templates(|template| template.dependencies.iter().any(is_covered))
 }
 
+/// An async hook may use its service's `Locator`s after an await. So where the instance behind one
+/// goes too, this makes it a dependency, which goes later. Returns whether there were any.
+pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
+    if !graph.registry.usage().hooks_with_handles {
+        return false;
+    }
+    let mut takers = nodes.to_vec();
+    let has_inner = |&scope: &_| {
+        graph
+            .scopes
+            .get(scope)
+            .is_some_and(|it| !it.children.is_empty())
+    };
+    // A service whose hooks began earlier gets the next instance, unless there will be none.
+    if teardown.kind != TeardownKind::Reset
+        && (teardown.kind != TeardownKind::Remove || teardown.scopes.iter().any(has_inner))
+    {
+        takers.extend(graph.instances.all_outgoing());
+    }
+    let (going, mut has_linked) = (HashSet::<_>::from_iter(nodes), false);
+    for taker in takers {
+        let Node { recipe, scope, .. } = &graph.instances[taker];
+        let (recipe, scope) = (recipe.clone(), *scope);
+        let handles = recipe
+            .dependencies
+            .iter()
+            .filter(|it| it.kind == DependencyKind::Later);
+        for handle in handles.filter(|_| recipe.has(ServiceModifier::OnDisposeAsync)) {
+            if let Some(slot) = graph.find(scope, &handle.id)
+                && let Some(target) = graph.slots[slot].node.filter(|it| going.contains(it))
+                && graph.instances[target].is_ready()
+                && !graph.instances[target].dependents.contains(&taker)
+                && !graph.instances.built_from(target).any(|it| it == taker)
+            {
+                graph.instances.link(taker, target);
+                graph.instances.reorder(taker);
+                has_linked = true;
+            }
+        }
+    }
+    has_linked
+}
+
 pub(super) fn managed_slots(graph: &Graph, nodes: &[NodeKey]) -> impl Iterator<Item = SlotKey> {
     let nodes = nodes.iter().map(|&key| &graph.instances[key]);
     nodes.filter_map(|it| (it.recipe.kind == ServiceKind::Managed).then_some(it.slot))
 }
 
 /// Whether a world on another thread is in a frame that reads one of the nodes, or that belongs to
-/// a scope which the teardown closes. The exit waits for frames in its own way.
+/// a scope which the teardown closes.
 pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
     let (scopes, mut frames) = (&graph.scopes, graph.changes.frames());
     let is_read = |(scope, held): (_, &[_])| {
@@ -102,7 +146,7 @@ pub(super) fn is_held(graph: &Graph, teardown: &Teardown, nodes: &[NodeKey]) -> 
         let closes = teardown.scopes.contains(&scope) && !graph.scopes.is_open(scope);
         closes || nodes.iter().any(|&key| sees(&graph.instances[key]))
     };
-    teardown.kind != TeardownKind::Exit && frames.any(is_read)
+    frames.any(is_read)
 }
 
 /// Takes the nodes for this thread, and returns the slots in which nothing may be built until [`end`].
@@ -144,7 +188,7 @@ pub(super) fn end(graph: &mut Graph, teardown: &Teardown, slots: &[SlotKey]) {
         let was_closing = teardown.kind != TeardownKind::Reset;
         graph.scopes.end_teardown(scope, was_closing);
         if teardown.kind == TeardownKind::Remove {
-            graph.remove_scope(scope);
+            graph.end_scope(scope);
         } else if graph.scopes.get(scope).is_some_and(|it| !it.is_child()) {
             // Resources of services that were never built count as reset too.
             let mut slots: Vec<_> = graph.slots.in_scope(scope).collect();
@@ -155,33 +199,5 @@ pub(super) fn end(graph: &mut Graph, teardown: &Teardown, slots: &[SlotKey]) {
     if teardown.kind != TeardownKind::Remove {
         let is_reset = teardown.kind == TeardownKind::Reset;
         graph.scopes.note_teardown(&teardown.scopes, is_reset);
-    }
-}
-
-/// Asks for the reset of what was built from replaced values. A value that was inserted in the same
-/// frame was not built from the old one, so it stays, and depends on the new one from now on.
-pub(super) fn request_replacements(graph: &mut Graph) {
-    for (old, new) in graph.teardowns.take_replacements() {
-        let (instances, inserted) = (&mut graph.instances, graph.teardowns.inserted());
-        let mut spared = instances.with_dependents(&[old], &[]);
-        spared.retain(|key| *key != old && inserted.contains(key));
-        let outdated = instances.with_dependents(&[old], &spared);
-        for &key in &spared {
-            outdated.iter().for_each(|&it| instances.unlink(key, it));
-            if instances.get(new).is_some() {
-                instances.link(key, new);
-            }
-            instances.reorder(key);
-        }
-        let is_outdated = HashSet::<_>::from_iter(outdated);
-        // The teardown finds the others, and knows where to stop.
-        let direct = instances.get(old).into_iter().flat_map(|it| &it.dependents);
-        let start = NodeKeys::from_iter(
-            direct
-                .copied()
-                .chain([old])
-                .filter(|key| *key != new && is_outdated.contains(key)),
-        );
-        graph.request_refresh(start);
     }
 }

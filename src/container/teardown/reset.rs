@@ -1,7 +1,7 @@
-//! Asking for teardowns: resets, replaced values, closed scopes and the exit.
+//! Asking for teardowns: resets, closed scopes and the exit.
 
 use super::{plan, run};
-use crate::container::{Instance, ScopeKey, SlotKey};
+use crate::container::{Instance, NodeKey, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*, thread::ThreadState};
 use crate::error::{Cause, Ids, ServiceId, ToorError};
 use std::{sync::Arc, time::Duration};
@@ -38,6 +38,27 @@ impl Container {
         for scope in scopes_meant_by(&graph, view, id)? {
             let nodes = begin_reset(&mut graph, scope, id);
             graph.request_refresh(nodes);
+        }
+        Ok(())
+    }
+
+    /// Has the main world reset what was built from the service that a world means by `id`.
+    pub fn reset_dependents_of(&self, view: ViewScope, id: &ServiceId) -> Result<(), ToorError> {
+        let graph = &mut *self.lock();
+        for scope in scopes_meant_by(graph, view, id)? {
+            graph.close_templates(|template| template.recipe.id == *id);
+            let mut own = made_from(graph, scope, id);
+            own.retain(|key| graph.instances[*key].is_ready());
+            let is_member = |key: &NodeKey| {
+                let slot = graph.slots.get(graph.instances[*key].slot);
+                slot.is_some_and(|it| {
+                    it.member.is_some() && it.owner.is_some_and(|it| own.contains(&it))
+                })
+            };
+            let dependents = own.iter().flat_map(|&key| &graph.instances[key].dependents);
+            let members = Vec::from_iter(dependents.copied().filter(is_member));
+            own.extend(members);
+            graph.request_dependents(&own);
         }
         Ok(())
     }
@@ -98,7 +119,7 @@ impl Container {
         may_free_others
     }
 
-    /// Sets how long the exit waits for async hooks.
+    /// Sets how long the exit waits for each hook.
     pub fn set_exit_timeout(&self, limit: Duration) {
         self.lock().teardowns.set_exit_timeout(limit);
     }
@@ -140,9 +161,8 @@ impl Container {
         let entered = ThreadState::enter_teardown();
         for (instance, id) in instances.into_iter().rev() {
             if let Err(cause) = Cause::catch(|| drop(instance)) {
-                let service = ServiceId::new(id);
-                self.lock()
-                    .report_error(ToorError::DisposeFailed { service, cause });
+                let error = ToorError::dispose_failed(&ServiceId::new(id), child.place(), cause);
+                self.lock().report_error(error);
             }
         }
         drop(entered);
@@ -151,10 +171,10 @@ impl Container {
             let (mut graph, mut unused) = (self.lock(), NodeKeys::new());
             for node in child.busy_nodes() {
                 graph.detach(node);
-                let node = graph.instances.remove(node, &mut unused);
+                let node = graph.remove_node(node, &mut unused);
                 graph.drop_later(node);
             }
-            child.scope().inspect(|&scope| graph.remove_scope(scope));
+            child.scope().inspect(|&scope| graph.end_scope(scope));
             run(&mut graph, Teardown::of(unused));
         }
     }
@@ -181,62 +201,6 @@ impl Container {
         let start = slot.map(|(scope, id)| made_from(&mut graph, scope, &id));
         let (nodes, _) = plan::nodes(&mut graph, &Teardown::of(start.unwrap_or_default()));
         Vec::from_iter(nodes.iter().map(|&key| graph.instances[key].id.clone()))
-    }
-
-    /// Notes that other code has inserted the slot's value. If that overwrote another, the main
-    /// world resets what was built from the slot.
-    pub fn inserted(&self, slot: SlotKey, is_overwrite: bool) {
-        let mut graph = self.lock();
-        if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
-            // A reset that another world's frame has put off is older than this value.
-            let older = graph.teardowns.push_inserted(node);
-            for outdated in graph.instances.with_dependents(&older, &[node]) {
-                graph.instances.unlink(node, outdated);
-            }
-            if is_overwrite {
-                graph.teardowns.push_replacement(node, node);
-                graph.set_changed();
-            }
-        }
-        if graph.teardowns.unblock(Blocker::Resource(slot)) {
-            graph.set_changed();
-        }
-    }
-
-    /// What is inserted from now on does not belong together with what was inserted before.
-    pub fn forget_insertions(&self) {
-        self.lock().teardowns.clear_inserted();
-    }
-
-    /// Gives a service a new instance, and has the main world dispose the old one and its
-    /// dependents. Returns the slot's new version.
-    pub fn put(&self, view: ViewScope, id: &ServiceId, new: Instance) -> Result<u64, ToorError> {
-        let mut graph = self.lock();
-        let slot = graph.find_for(view, id)?;
-        let slot = graph.unwrapped(slot);
-        let recipe = graph.recipe(slot).cloned();
-        let recipe = recipe.ok_or_else(|| graph.not_registered(id))?;
-        let checked = graph.unlocked(|| Cause::catch(|| recipe.check(new))?.map_err(Cause::new));
-        let service = id.clone();
-        let new = checked.map_err(|cause| ToorError::InvalidOptions { service, cause })?;
-
-        let slot = graph.find_for(view, id);
-        let outer = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
-        let slot = graph.unwrapped(outer);
-        let old = graph.slots[slot].node.inspect(|&old| graph.detach(old));
-        graph.uncache(id);
-        graph.uncache_slot(slot);
-        let node = graph.attach(slot, recipe, Some(new));
-        old.inspect(|&old| graph.teardowns.push_replacement(old, node));
-        graph.attempt_succeeded(slot);
-        graph.queue.wake_all();
-        graph.renew(slot);
-        // A resource that has the bare value stands for no version of a wrapper.
-        Ok(if slot == outer {
-            graph.slots[slot].version
-        } else {
-            u64::MAX
-        })
     }
 }
 

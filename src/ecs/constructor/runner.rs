@@ -1,13 +1,14 @@
 //! Running a constructor or dispose system, and knowing what it reads.
 
+use super::signature::Signature;
 use crate::container::{Attempt, Demand, Readable, ScopeKey, ServiceKind, ViewScope};
 use crate::ecs::demand::{self, Readers, Source};
 use crate::ecs::view::{Presence, Redirect, container};
 use crate::ecs::{errors, resource, resource::Entry, resource::ResourceTable};
-use crate::error::{Joined, ServiceId, short_name};
+use crate::error::{Joined, ServiceId};
 use crate::recipe::Services;
 use bevy_ecs::system::{BoxedSystem, RunSystemError, SystemParamValidationError};
-use bevy_ecs::{component::ComponentId, prelude::*};
+use bevy_ecs::{component::ComponentId, error::ContextExt, prelude::*};
 use std::any::TypeId;
 
 /// A system, and what it is known to read.
@@ -20,10 +21,10 @@ pub struct Runner<I: SystemInput, O> {
 }
 
 impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
-    pub(super) fn new(system: impl System<In = I, Out = O>, signature: &'static str) -> Self {
+    pub(super) fn new(system: impl System<In = I, Out = O>, signature: Signature) -> Self {
         Self {
             system: Box::new(system),
-            signature: Signature(signature),
+            signature,
             inputs: None,
         }
     }
@@ -72,8 +73,44 @@ impl Inputs {
         Vec::from_iter(plain.filter_map(|&id| Some((id, demand::type_of(world, id)?))))
     }
 
-    /// Tells a failure from a missing input, and names the input. Bevy can only do that with its
-    /// `debug` feature, so this lines the signature up with the resources that the system reads.
+    /// Returns the parameters whose resource does not exist, or `None` if a parameter of the user's
+    /// own hides them. Bevy can name one only with its `debug` feature, so this lines the signature
+    /// up with the resources that the system reads.
+    fn absent(&self, world: &World, of: Signature) -> Option<Vec<(String, ComponentId)>> {
+        let names = Some(of.resources()).filter(|it| it.len() == self.resources.len())?;
+        let params = names.into_iter().zip(self.resources.iter().copied());
+        Some(Vec::from_iter(
+            params.filter(|(_, id)| !world.contains_resource_by_id(*id)),
+        ))
+    }
+
+    /// Returns the parameter for which Bevy has skipped the system, unless that may be an `If`.
+    pub(super) fn skipping_param(&self, world: &World, of: Signature) -> Option<String> {
+        let is_asked_for = match self.absent(world, of) {
+            Some(absent) => absent.iter().any(|(name, _)| name.starts_with("If<")),
+            None => self
+                .resources
+                .iter()
+                .any(|&id| !world.contains_resource_by_id(id)),
+        };
+        let params = Some(of.skipping()).filter(|it| !is_asked_for && !it.is_empty())?;
+        Some(params.join("` or `"))
+    }
+
+    /// Has Bevy's error for a missing resource name the parameter.
+    pub(super) fn name_missing(&self, world: &World, of: Signature, error: BevyError) -> BevyError {
+        let mut absent = self.absent(world, of).into_iter().flatten();
+        match absent.find(|(name, _)| name.starts_with("Res")) {
+            Some((name, _)) if error.is::<SystemParamValidationError>() => {
+                let named =
+                    Err::<(), _>(error).context(format!("its dispose system lacks `{name}`"));
+                named.unwrap_err()
+            }
+            _ => error,
+        }
+    }
+
+    /// Tells a failure from a missing input, and names the input.
     pub(super) fn explain(&self, world: &World, of: Signature, error: RunSystemError) -> Attempt {
         let message = match error {
             RunSystemError::Skipped(invalid) => invalid.message,
@@ -82,17 +119,16 @@ impl Inputs {
                 None => return Attempt::Made(Err(error)),
             },
         };
-        let (names, mut required, mut optional) = (of.resources(), Vec::new(), Vec::new());
-        for (name, &id) in names.iter().zip(&self.resources) {
-            match names.len() == self.resources.len() && !world.contains_resource_by_id(id) {
-                true if name.starts_with("Option<") => optional.extend(service_of(world, id)),
-                true => required.push(name),
-                false => {}
+        let (absent, mut required, mut optional) = (self.absent(world, of), Vec::new(), Vec::new());
+        for (name, id) in absent.iter().flatten() {
+            match name.starts_with("Option<") {
+                true => optional.extend(service_of(world, *id)),
+                false => required.push(name),
             }
         }
         // A parameter of the user's own hides what is optional. The absent resource may be the cause.
         let is_absent = |(id, _): &(ComponentId, _)| !world.contains_resource_by_id(*id);
-        if names.len() != self.resources.len() && self.plain(world).iter().any(is_absent) {
+        if absent.is_none() && self.plain(world).iter().any(is_absent) {
             optional = self.services(world);
         }
         let input = match Joined(&of.params(), "`, `") {
@@ -166,61 +202,4 @@ fn point_services_at(world: &mut World, scope: ScopeKey) {
     if let Some(mut services) = world.get_resource_mut::<Services>() {
         services.bypass_change_detection().scope = scope;
     }
-}
-
-/// The name of the tuple of a system's parameter types.
-#[derive(Clone, Copy)]
-pub(super) struct Signature(pub(super) &'static str);
-
-/// How the parameters start that read one resource.
-const RESOURCES: [&str; 5] = ["Res<", "ResMut<", "Factory<", "AsyncFactory<", "Keyed<"];
-
-impl Signature {
-    /// Whether the system takes anything other than services.
-    pub(super) fn reads_world(self) -> bool {
-        let services = ["Singleton<", "Factory<", "Options<", "Tagged<", "Keyed<"];
-        let is_service = |param: &String| {
-            param.contains("Res<Services>") || services.iter().any(|it| param.contains(it))
-        };
-        !self.params().iter().all(is_service)
-    }
-
-    /// Whether the system also runs when what it reads is not there, as one with a `Query` does.
-    pub(super) fn runs_without_inputs(self) -> bool {
-        let strict = || RESOURCES.iter().chain(&["If<", "Commands", "Local<"]);
-        let is_strict = |param: &String| strict().any(|it| param.starts_with(it));
-        self.reads_world() && !self.params().iter().all(is_strict)
-    }
-
-    /// Returns the short names of the parameters that read one resource.
-    pub(super) fn resources(self) -> Vec<String> {
-        let mut params = self.params();
-        params.retain(|param| {
-            let inner = param.trim_start_matches("Option<");
-            let inner = inner.trim_start_matches("If<");
-            RESOURCES.iter().any(|it| inner.starts_with(it))
-        });
-        params
-    }
-
-    /// Returns the short names of all parameters.
-    pub(super) fn params(self) -> Vec<String> {
-        let tuple = short_name(self.0).replace("'_, ", "").replace("<'_>", "");
-        let inside = tuple.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
-        let mut depth = 0;
-        let params = inside.unwrap_or(&tuple).split(|character| {
-            depth += i32::from("<([".contains(character)) - i32::from(">)]".contains(character));
-            character == ',' && depth == 0
-        });
-        let params = params.map(str::trim).filter(|param| !param.is_empty());
-        params.map(String::from).collect()
-    }
-}
-
-#[test]
-fn only_the_outer_commas_split_parameters() {
-    let signature = Signature("(a::Query<'_, '_, (b::X, b::Y)>, a::If<a::Res<'_, b::Z>>)");
-    assert_eq!(signature.params(), ["Query<(X, Y)>", "If<Res<Z>>"]);
-    assert_eq!(signature.resources(), ["If<Res<Z>>"]);
-    assert!(signature.runs_without_inputs());
 }

@@ -1,16 +1,14 @@
-//! Constructors and dispose hooks that are Bevy systems.
+//! Constructors that are Bevy systems.
 
-use super::{ErasedConstructor, WorldConstructor, runner::Runner};
-use crate::container::{Attempt, Disposal, Hook, Instance, QueuedBuild};
-use crate::container::{Registration, ServiceKind, SlotKey, WorldTeardown};
+use super::{ErasedConstructor, WorldConstructor, runner::Runner, signature::Signature};
+use crate::container::{Attempt, Instance, QueuedBuild, Registration, ServiceKind};
 use crate::ecs::demand::{self, Source};
-use crate::error::{CallSite, Cause, ServiceId, span};
-use crate::recipe::kind::{CanDispose, IsShared, Kind};
-use crate::recipe::{Outcome, Recipe, unerase};
-use crate::{ecs::resource, ecs::resource::ResourceTable, ecs::view::container, sync::MutexExt};
+use crate::ecs::{resource, view::container};
+use crate::error::{CallSite, Cause, ServiceId};
+use crate::recipe::Outcome;
 use bevy_ecs::prelude::*;
-use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem, RunSystemError};
-use std::{any::type_name, mem, sync::Arc, sync::Mutex};
+use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem};
+use std::{any::type_name, mem};
 
 /// A Bevy system that makes a `T`.
 ///
@@ -41,7 +39,7 @@ where
 
     fn into_runner(self) -> Runner<(), F::Out> {
         let system = IntoSystem::<(), F::Out, (IsFunctionSystem, M)>::into_system(self);
-        Runner::new(system, type_name::<F::Param>())
+        Runner::new(system, Signature(type_name::<F::Param>()))
     }
 }
 
@@ -57,7 +55,7 @@ macro_rules! impl_composed {
             type Output = T;
 
             fn into_runner(self) -> Runner<(), T> {
-                Runner::new(IntoSystem::into_system(self), type_name::<Self>())
+                Runner::new(IntoSystem::into_system(self), Signature(type_name::<Self>()))
             }
         }
     )*};
@@ -138,119 +136,5 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
 
     fn apply_deferred(&mut self, world: &mut World) {
         self.runner.apply_deferred(world);
-    }
-}
-
-/// A Bevy system for [`Recipe::on_dispose_system`], which may be fallible.
-///
-/// It may take the instance as `In<Arc<T>>`, unless that is a managed resource.
-/// This trait is sealed.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a dispose system",
-    note = "it takes system parameters, after `In<Arc<T>>` if it wants the instance, and returns nothing or Bevy's `Result`"
-)]
-pub trait DisposeSystem<K: ?Sized, Marker> {
-    #[doc(hidden)]
-    fn into_hook(self) -> DisposeHook;
-}
-
-#[doc(hidden)]
-impl<K: ?Sized, M, S: IntoSystem<(), (), M>> DisposeSystem<K, (M,)> for S {
-    fn into_hook(self) -> DisposeHook {
-        DisposeHook::new(Runner::new(IntoSystem::into_system(self), ""), |_| ())
-    }
-}
-
-#[doc(hidden)]
-impl<K: IsShared + ?Sized, M, S: IntoSystem<In<Arc<K::Service>>, (), M>> DisposeSystem<K, (M, ())>
-    for S
-{
-    fn into_hook(self) -> DisposeHook {
-        let runner = Runner::new(IntoSystem::into_system(self), "");
-        DisposeHook::new(runner, |instance| unerase::<K::Service>(instance).clone())
-    }
-}
-
-impl<K: Kind> Recipe<K> {
-    /// Runs `system` in the main world when an instance is disposed, and applies its commands.
-    /// The system sees services as the instance's scope does, and its commands as the main world does.
-    /// It gets this instance and those that it was built from, even if they have been replaced.
-    ///
-    /// Dispose systems run while the service's resource is still there, and so before the
-    /// [plain hooks](Self::on_dispose). They need a world: they do not run if the app is dropped
-    /// without `AppExit`, and a teardown that starts outside a world waits for the next frame.
-    pub fn on_dispose_system<M>(mut self, system: impl DisposeSystem<K, M>) -> Self
-    where
-        K: CanDispose,
-    {
-        let hook = Hook::InWorld(Box::new(system.into_hook()));
-        self.registration.hooks.push(hook);
-        self
-    }
-}
-
-type RunHook = dyn FnMut(&mut World, &Disposal, &Instance) -> Result + Send;
-
-/// What [`Hook::InWorld`] holds.
-#[derive(derive_more::Debug)]
-#[debug("DisposeHook")]
-pub struct DisposeHook(Mutex<Box<RunHook>>);
-
-impl DisposeHook {
-    /// `input` makes the system's input from the instance.
-    fn new<I: SystemInput + 'static>(
-        mut runner: Runner<I, ()>,
-        input: fn(&Instance) -> I::Inner<'static>,
-    ) -> Self {
-        Self(Mutex::new(Box::new(move |world, disposal, instance| {
-            let inputs = runner.inputs(world);
-            let mut named = inputs.services(world);
-            let mut hidden = Vec::from_iter(&disposal.hidden);
-            hidden.retain(|it| inputs.reads_anything || named.contains(it.id()));
-            named.push(disposal.id.clone());
-            named.retain(|id| hidden.iter().all(|it| it.id() != id));
-            let (system, input) = (&mut runner.system, input(instance));
-            let run = |world: &mut World| system.run_without_applying_deferred(input, world);
-            let run = |world: &mut World| resource::with_instances(world, &hidden, run);
-            let ran = inputs.in_scope(world, disposal.scope, &named, run);
-            runner.apply_deferred(world);
-            match ran {
-                Ok(()) | Err(RunSystemError::Skipped(_)) => Ok(()),
-                Err(RunSystemError::Failed(error)) => Err(error),
-            }
-        })))
-    }
-}
-
-/// Runs the dispose systems of each instance in a teardown, and then removes its resource.
-pub(crate) struct Teardown<'w>(pub(crate) &'w mut World);
-
-impl WorldTeardown for Teardown<'_> {
-    fn is_out(&self, slot: SlotKey) -> bool {
-        self.0.resource::<ResourceTable>().is_taken_out(slot)
-    }
-
-    fn withdraw(&mut self, disposal: &Disposal, failures: &mut Vec<Cause>) {
-        let (world, id, hooks) = (&mut *self.0, &disposal.id, &disposal.registration.hooks);
-        let is_lost = disposal.registration.kind == ServiceKind::Managed
-            && world
-                .resource_mut::<ResourceTable>()
-                .take_lost(disposal.slot);
-        if let Some(instance) = &disposal.instance {
-            if is_lost && !hooks.is_empty() {
-                let problem = "was removed from the world, so its dispose hooks are skipped";
-                log::warn!("`{id}` {problem}: use `reset_service` instead");
-            }
-            for hook in hooks {
-                if let Hook::InWorld(hook) = hook
-                    && let Some(DisposeHook(hook)) = hook.downcast_ref()
-                {
-                    let _span = span::dispose(id);
-                    let outcome = Cause::catch(|| hook.locked()(world, disposal, instance));
-                    failures.extend(outcome.and_then(|result| result.map_err(Cause::new)).err());
-                }
-            }
-        }
-        resource::withdraw(world, disposal);
     }
 }

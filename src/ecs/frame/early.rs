@@ -27,5 +27,5 @@ fn take_from(waiting: &mut Vec<(WorldId, Weak<Container>)>, world: &World) -> Ar
     let own = waiting.iter().find(|(id, _)| *id == world.id());
     let container = own.and_then(|(_, container)| container.upgrade());
     waiting.retain(|(id, container)| *id != world.id() && container.strong_count() > 0);
-    container.unwrap_or_else(|| Arc::new(Container::new()))
+    container.unwrap_or_else(Container::new)
 }

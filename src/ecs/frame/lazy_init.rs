@@ -13,6 +13,7 @@ use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
 use crate::recipe::{ChildScope, Services};
+use crate::sync::tick_tasks;
 use crate::{ecs::view::WorldView, ecs::view::container, error::ScopeName, error::ToorError};
 use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
 use bevy_platform::collections::HashMap;
@@ -22,9 +23,6 @@ use std::{mem, sync::Arc, thread};
 /// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
 const MAX_ROUNDS: usize = 2048;
 const MAX_STARTS: u8 = 4;
-
-/// How many steps the main thread's tasks may take in one frame.
-const MAX_TASK_TICKS: usize = 4096;
 
 /// What the last [`run`] has left for later frames, so that an idle one need not ask the container.
 #[derive(Clone, Copy, Default)]
@@ -45,11 +43,8 @@ impl Status {
     pub(super) fn drive_tasks(self, world: &World) {
         let tasks = self.polls().then(|| container(world).tasks());
         tasks.iter().flatten().for_each(|task| task.resume());
-        if self.usage.tasks
-            && let Some(pool) = AsyncComputeTaskPool::try_get()
-        {
-            // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
-            pool.with_local_executor(|executor| (0..MAX_TASK_TICKS).all(|_| executor.try_tick()));
+        if self.usage.tasks {
+            tick_tasks();
         }
         tasks.iter().flatten().for_each(|task| task.check_timeout());
     }
@@ -91,12 +86,12 @@ pub(crate) fn run(world: &mut World) {
         }
     }
     // Errors are reported last of all, since the handler may panic.
-    for error in run.errors {
+    for error in mem::take(&mut run.errors) {
         let severity = match error {
             ToorError::Ambiguous { .. } => Severity::Panic,
             _ => Severity::Error,
         };
-        report(world, BevyError::new(severity, error));
+        run.isolate(|_| report(world, BevyError::new(severity, error)));
     }
     resume(run.outcome);
 }

@@ -6,7 +6,7 @@
 
 use crate::container::{Container, ViewScope};
 use crate::ecs::{demand::Readers, view::WorldView};
-use crate::error::{Joined, ServiceId, panic_message};
+use crate::error::{Joined, ServiceId, ToorError, panic_message};
 use crate::sync::MutexExt;
 use bevy_ecs::error::{ErrorContext, ErrorHandler, FallbackErrorHandler};
 use bevy_ecs::prelude::*;
@@ -135,6 +135,8 @@ impl Handler {
         let panic = error.take_payload();
         let is_excused = match &panic {
             Some(panic) => self.excuses_panic(&**panic),
+            // A hook that fails at the exit is no reader that came too late.
+            None if matches!(error.downcast_ref(), Some(ToorError::DisposeFailed { .. })) => false,
             None => self.excuses(&error.to_string()),
         };
         if !is_excused {

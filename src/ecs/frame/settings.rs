@@ -28,8 +28,9 @@ pub struct ToorSettings {
     ///
     /// The default is 8 ms, and [`Duration::MAX`] turns the warning off.
     pub slow_build: Duration,
-    /// How long the exit, and dropping the app, wait for
-    /// [async dispose hooks](crate::Recipe::on_dispose_async). The default is 5 s.
+    /// How long the exit, and dropping the app, wait for each
+    /// [async dispose hook](crate::Recipe::on_dispose_async) whose recipe has no
+    /// [`dispose_timeout`](crate::Recipe::dispose_timeout). The default is 5 s.
     pub exit_timeout: Duration,
 }
 

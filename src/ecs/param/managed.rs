@@ -39,7 +39,8 @@ use std::marker::PhantomData;
 ///
 /// Its hooks need the value, which only the world has. They cannot run if the app is dropped
 /// without `AppExit`, or if other code removes or overwrites the resource. A removal still counts
-/// as a reset, an overwrite resets its dependents, and a hook that is skipped is logged.
+/// as a reset, an overwrite resets its dependents, and a hook that is skipped is logged. To give it
+/// another value with all hooks, use [`replace_resource`](crate::ToorExt::replace_resource).
 #[derive(derive_more::Debug)]
 #[debug("ManagedResource")]
 pub struct ManagedResource<R>(PhantomData<R>);

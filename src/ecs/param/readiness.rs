@@ -139,7 +139,7 @@ fn condition_asks_again_only_after_a_change_or_of_another_container() {
     // In unit tests the container's lock is one of `shuttle`'s.
     shuttle::check_dfs(
         || {
-            let [container, other] = [(); 2].map(|()| Arc::new(Container::new()));
+            let [container, other] = [(); 2].map(|()| Container::new());
             let mut last = LastAnswer::default();
             assert!(last.get(&other, || true));
             assert!(!last.get(&container, || false));

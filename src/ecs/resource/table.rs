@@ -37,8 +37,8 @@ pub(crate) struct ResourceTable {
     lost: HashSet<SlotKey>,
     /// Whether other code has inserted a managed resource in this frame.
     has_insertions: bool,
-    /// Managed resources that it inserted after that one, while they were being rebuilt. They
-    /// belong with it, as in a loaded game, so they are kept instead of the rebuilt values.
+    /// Managed resources that it inserted after that one, while they were being rebuilt, or gave to
+    /// `replace_resource` while their scope was closed. They are kept instead of the built values.
     adopted: Vec<ComponentId>,
 }
 
@@ -112,6 +112,15 @@ impl ResourceTable {
     /// Notes that a change was not applied because the resource is taken out.
     pub(super) fn skip_change(&mut self) {
         self.has_skipped = true;
+    }
+
+    /// Notes whether a managed value has come in this frame, with which later ones belong together.
+    pub(super) fn set_insertions(&mut self, has_insertions: bool) {
+        self.has_insertions = has_insertions;
+    }
+
+    pub(super) fn adopt(&mut self, component: ComponentId) {
+        self.adopted.push(component);
     }
 
     pub(super) fn is_adopted(&self, component: ComponentId) -> bool {
@@ -236,11 +245,4 @@ pub(crate) fn complete_removals(world: &mut World, is_chosen: impl Fn(SlotKey) -
         link.is(Presence::TakenOut)
     });
     any
-}
-
-/// Managed resources that are inserted from now on do not belong with those inserted so far.
-pub(crate) fn forget_insertions(world: &mut World) {
-    if mem::take(&mut world.resource_mut::<ResourceTable>().has_insertions) {
-        container(world).forget_insertions();
-    }
 }

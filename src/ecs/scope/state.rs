@@ -104,9 +104,8 @@ fn change_scopes(world: &mut World) {
     }
     // All scopes close before any opens, so that no two are open at once by accident.
     let mut opening = Vec::new();
+    let (mut any_ends, conditions) = triggers::close_exited(world, &mut opening);
     let outcome = catch(|| {
-        let (mut any_ends, named) = triggers::close_exited(world);
-        opening = named;
         any_ends |= own_scopes::close_exited(world);
         lazy_init::catch_up(world);
         // If a managed resource of an ending scope is taken out now, `OnExit` has removed it for good.
@@ -124,5 +123,5 @@ fn change_scopes(world: &mut World) {
         }
         lazy_init::catch_up(world);
     }
-    resume(outcome);
+    resume(conditions.and(outcome));
 }

@@ -2,11 +2,11 @@
 
 use super::label::{AnyState, StateType, Transitions};
 use crate::container::ScopeKey;
-use crate::ecs::errors::{catch, resume};
+use crate::ecs::errors::catch;
 use crate::ecs::{frame::Runtime, scope::Scope, view::container};
 use bevy_ecs::prelude::*;
 use bevy_state::prelude::*;
-use std::{mem, sync::Arc};
+use std::{mem, sync::Arc, thread};
 
 impl Scope {
     /// Opens the scope on entering `state`, and disposes and closes it on leaving.
@@ -133,24 +133,27 @@ fn follow(world: &mut World, scope: ScopeKey, mut trigger: Trigger) {
     }
 }
 
-/// Closes and resets the scopes that a transition ends. Returns whether there were any, and the
-/// scopes to open afterwards.
-pub(super) fn close_exited(world: &mut World) -> (bool, Vec<ScopeKey>) {
+/// Closes and resets the scopes that a transition ends, and adds to `opening` those to open
+/// afterwards. Returns whether any has ended, and the first panic of a condition.
+pub(super) fn close_exited(
+    world: &mut World,
+    opening: &mut Vec<ScopeKey>,
+) -> (bool, thread::Result<()>) {
     let mut all = world.resource_mut::<Triggers>();
     let has_run = mem::replace(&mut all.has_run, true);
     let mut scopes = mem::take(&mut all.scopes);
-    let (mut opening, mut any_ends) = (Vec::new(), false);
-    // A user's condition may panic, which must not lose the triggers.
-    let outcome = catch(|| {
-        for (scope, triggers) in &mut scopes {
+
+    let (mut any_ends, mut outcome) = (false, Ok(()));
+    for (scope, triggers) in &mut scopes {
+        // One scope's condition may panic, which must cost the others nothing.
+        outcome = outcome.and(catch(|| {
             let (ends, opens) = apply(world, *scope, triggers, has_run);
             any_ends |= ends;
             opening.extend(opens.then_some(*scope));
-        }
-    });
+        }));
+    }
     world.resource_mut::<Triggers>().scopes = scopes;
-    resume(outcome);
-    (any_ends, opening)
+    (any_ends, outcome)
 }
 
 /// Returns whether it has closed or reset the scope, and whether that has to be opened.

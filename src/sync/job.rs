@@ -1,0 +1,59 @@
+//! Tasks that can be dropped without the help of their executor, which may be busy.
+
+use super::explored::spawn_io;
+use bevy_tasks::{AsyncComputeTaskPool, IoTaskPool, TaskPool};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::{future::poll_fn, pin::Pin, task::Poll};
+
+/// How many steps this thread's own tasks may take in one [`tick_tasks`].
+const MAX_TICKS: usize = 4096;
+
+/// A future on the I/O pool. It goes on when this is dropped.
+pub(crate) struct Job {
+    /// Locked while it is polled.
+    future: Mutex<Option<Pin<Box<dyn Future<Output = ()> + Send>>>>,
+    is_cancelled: AtomicBool,
+}
+
+impl Job {
+    /// Without `multi_threaded`, the future is first polled before this returns.
+    pub fn spawn(future: impl Future<Output = ()> + Send + 'static) -> Arc<Self> {
+        let job = Arc::new(Self {
+            future: Mutex::new(Some(Box::pin(future))),
+            is_cancelled: AtomicBool::new(false),
+        });
+        let polled = job.clone();
+        spawn_io(poll_fn(move |context| {
+            // Only `cancel` competes for the lock.
+            let Ok(mut future) = polled.future.try_lock() else {
+                return Poll::Ready(());
+            };
+            future.take_if(|future| future.as_mut().poll(context).is_ready());
+            let is_done = future.is_none();
+            drop(future);
+            if polled.is_cancelled.load(SeqCst) {
+                polled.cancel();
+            } else if !is_done {
+                return Poll::Pending;
+            }
+            Poll::Ready(())
+        }));
+        job
+    }
+
+    /// Drops the future now, or as soon as the poll that is under way returns.
+    pub fn cancel(&self) {
+        self.is_cancelled.store(true, SeqCst);
+        let future = self.future.try_lock().ok().and_then(|mut it| it.take());
+        drop(future);
+    }
+}
+
+/// Without `multi_threaded`, tasks run only when this thread's executor is ticked.
+pub(crate) fn tick_tasks() {
+    let io = IoTaskPool::try_get().map(|pool| -> &TaskPool { pool });
+    if let Some(pool) = io.or_else(|| Some(AsyncComputeTaskPool::try_get()?)) {
+        pool.with_local_executor(|executor| (0..MAX_TICKS).all(|_| executor.try_tick()));
+    }
+}
