@@ -31,11 +31,11 @@ mod wiring;
 
 pub(crate) use inspect::Findings;
 pub use inspect::{ServiceInfo, ServiceStatus};
-pub(crate) use loading::{Attempt, FinishedBuild, Progress, QueuedBuild, Verdict};
+pub(crate) use loading::{Attempt, Build, FinishedBuild, Summary, Verdict};
 pub(crate) use lock::Container;
 pub(crate) use parts::{Child, ViewFlags, ViewScope};
 pub(crate) use parts::{DEFAULT_EXIT_TIMEOUT, sort_by_key};
-pub(crate) use parts::{Declaration, Demand, Layer, Member, Notice, Subscriber, Sweeper, Usage};
+pub(crate) use parts::{Declaration, Demand, Layer, Member, Notice, Subscriber, Sweeper};
 pub(crate) use registration::{Alias, Cast, DependencyKind, Hook, Lifetime, Make, TagMembers};
 pub use registration::{
     Batch, BoxFuture, Dependency, Instance, Registration, ServiceKind, ServiceModifier,
@@ -45,6 +45,7 @@ pub use resolve::Resolver;
 pub(crate) use resolve::{Owner, Waiter};
 pub(crate) use teardown::{Disposal, When, WorldTeardown};
 pub(crate) use views::Readable;
+pub use {loading::Watch, parts::Wait};
 
 slotmap::new_key_type! {
     /// A scope. The key of a child scope stays invalid once that scope is gone.

@@ -24,14 +24,18 @@ mod scope;
 mod verbs;
 mod view;
 
-pub(crate) use constructor::{BuildStep, ErasedConstructor, WorldConstructor};
 pub use constructor::{DisposeSystem, SystemConstructor};
-pub(crate) use frame::{Phase, add_frame_hook, note_plugin};
+#[cfg(feature = "option_files")]
+pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
+pub(crate) use constructor::{Step, StepState, with_step};
+pub(crate) use frame::note_plugin;
 pub use frame::{ScopeClosed, ScopeOpened, ToorSettings, ToorSystems};
 pub use param::*;
-pub(crate) use resource::{keep_observer, on_insert, on_remove};
+pub(crate) use resource::{on_insert, on_remove};
 pub use scope::Scope;
+pub(crate) use scope::attach_sub_apps;
 pub(crate) use verbs::{Immediate, Target, Verb, install};
 pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};
 pub(crate) use view::{LinkGuard, ServiceResource, container};
-pub(crate) use {errors::report, scope::attach_sub_apps};
+#[cfg(feature = "reflect")]
+pub(crate) use {frame::Phase, frame::add_frame_hook, resource::keep_observer};

@@ -83,9 +83,9 @@ pub enum ToorError {
         cause: Cause,
     },
 
-    /// An async constructor ran past its time-out.
+    /// An attempt ran past its `.timeout` or its `.load_timeout`.
     #[error(
-        "`{service}` was not ready after {limit:?}{chain}: reset it to try again, or raise its `.timeout`"
+        "`{service}` was not ready after {limit:?}{chain}: reset it to try again, or raise its `.timeout` or `.load_timeout`"
     )]
     #[non_exhaustive]
     TimedOut {
@@ -226,7 +226,8 @@ pub enum ToorError {
         limit: u32,
     },
 
-    /// An [`on_change`](crate::LiveOptions::on_change) callback panicked. The others have run.
+    /// An [`on_change`](crate::LiveOptions::on_change) callback panicked, or a step did as it watched
+    /// its service. The others have run.
     #[error("a callback for changes to `{service}` {cause}")]
     #[non_exhaustive]
     CallbackFailed {
@@ -328,6 +329,21 @@ impl ToorError {
             }
         }
         self
+    }
+
+    pub(crate) fn timed_out(
+        service: &ServiceId,
+        site: CallSite,
+        limit: Duration,
+        doing: String,
+    ) -> Self {
+        let (service, mut chain) = (service.clone(), Chain::at(site));
+        chain.add_context(doing);
+        Self::TimedOut {
+            service,
+            chain,
+            limit,
+        }
     }
 
     pub(crate) fn not_registered(service: &ServiceId, hint: impl Into<String>) -> Self {

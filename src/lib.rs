@@ -90,7 +90,9 @@
 //! | `time` (default) | `.retry` delays that a test can drive through Bevy's `Time<Real>` |
 //! | `derive` | `#[derive(Service)]`, which writes a recipe from a type's fields |
 //! | `discover` | `discover!()`, which collects the derived services of a crate or module |
-//! | `asset` | `.wait_for_assets`, and `Options::from_asset` for TOML and RON files |
+//! | `wait_for_assets` | `.wait_for_assets`, for services that hold asset handles |
+//! | `option_files` | `Options::from_asset`, for TOML and RON files |
+//! | `asset` | both of those |
 //! | `reflect` | `ServiceInspector` and `ResetService`, for Bevy Remote and the inspectors |
 //! | `trace` | a `tracing` span for each constructor and dispose hook |
 //! | `web` | what Bevy's crates need [in a browser](guide::web) |
@@ -99,11 +101,6 @@
 //! When something goes wrong, look its message up in [`guide::troubleshooting`].
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
-// The core knows no feature, so without some of them, parts of its seams go unused.
-#![cfg_attr(
-    not(all(feature = "asset", feature = "state", feature = "reflect")),
-    allow(dead_code, unused_imports)
-)]
 
 mod container;
 #[cfg(feature = "derive")]
@@ -115,6 +112,7 @@ mod options;
 mod plugin;
 mod recipe;
 mod report;
+pub mod step;
 mod sync;
 pub mod testing;
 

@@ -4,6 +4,6 @@ mod keep_while_rebuilding;
 mod on_dispose_async;
 mod optional;
 mod retry;
-#[cfg(feature = "asset")]
+#[cfg(feature = "wait_for_assets")]
 mod wait_for_assets;
 mod wait_until;

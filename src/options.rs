@@ -1,6 +1,6 @@
 //! Typed configuration.
 
-#[cfg(feature = "asset")]
+#[cfg(feature = "option_files")]
 mod file;
 mod live;
 mod resource;

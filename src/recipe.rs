@@ -19,11 +19,13 @@ pub use child::ChildScope;
 pub use constructor::{AsyncConstructor, Constructor, IntoArc, Outcome};
 #[cfg(feature = "derive")]
 pub(crate) use constructor::{Plain, Seal};
-pub(crate) use erase::{AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase};
+pub(crate) use erase::{
+    AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase, with_service,
+};
 use fallback::InferError;
 pub use inject::Inject;
 pub(crate) use inject::{Argument, Item, Source, impl_service_argument};
-use kind::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, Kind};
+use kind::{CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, Kind};
 pub use lifetime::RequiredLifetime;
 pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
 pub(crate) use locator::{Handle, create_async};
@@ -78,7 +80,8 @@ impl<K: Kind> Recipe<K> {
         K: CanDispose,
     {
         let hook = Hook::Plain(Box::new(move |instance| {
-            K::with_service(instance, &|service| hook(service).into_result())
+            // That the world has lost a managed value has been logged.
+            K::with_service(instance, |service| hook(service).into_result()).unwrap_or(Ok(()))
         }));
         self.registration.hooks.push(hook);
         self
@@ -166,24 +169,23 @@ impl<K: Kind> Recipe<K> {
         self
     }
 
-    /// Makes the service wait for the service `D`, and be reset with it, though its constructor
-    /// does not take it.
+    /// Fails an attempt with [`TimedOut`](crate::ToorError::TimedOut) if the service is not ready this
+    /// long after its constructor has started. That includes the wait for its assets, or for its file.
     ///
-    /// This is for what the locator cannot see, such as a managed resource that a system reads
-    /// through `&mut World`.
-    pub fn depends_on<D: ?Sized + 'static>(mut self) -> Self
+    /// The clock is read once a frame. A second call replaces the first.
+    pub fn load_timeout(mut self, limit: Duration) -> Self
     where
-        K: CanPreload,
+        K: CanLoad,
     {
-        let id = crate::ServiceId::of::<D>();
-        self.registration.add_prerequisite(id);
+        self.registration.limits.get_or_insert_default().load = Some(limit);
         self
     }
 }
 
 impl<T: ?Sized, N> Recipe<kind::Async<T, N>> {
     /// Cancels the constructor with [`TimedOut`](crate::ToorError::TimedOut) once it has run this
-    /// long. Waiting for its arguments does not count, and the clock is read once a frame.
+    /// long. Waiting for its arguments or for a thread of the task pool does not count, and the clock
+    /// is read once a frame.
     pub fn timeout(mut self, limit: Duration) -> Self {
         self.registration.limits.get_or_insert_default().constructor = Some(limit);
         self

@@ -3,7 +3,7 @@
 mod event_loop;
 
 use crate::container::Layer;
-use crate::ecs::{Immediate, Target, ToorWorldExt, Verb};
+use crate::ecs::{Immediate, Target, ToorWorldExt, Verb, service_id};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Recipes, batch};
 use bevy_app::App;
@@ -39,14 +39,14 @@ pub trait OverrideExt: Target {
     /// Logs a warning if `T` is not overridden.
     #[track_caller]
     fn remove_override<T: ?Sized + 'static>(&mut self) -> &mut Self {
-        let id = ServiceId::of::<T>();
+        let id = service_id::<T>();
         self.submit(Verb::lenient(move |it, _| it.remove_override(&id)))
     }
 
     /// Like [`remove_override`](Self::remove_override), for the `T` with a text name.
     #[track_caller]
     fn remove_named_override<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
-        let id = ServiceId::of::<T>().with_text(Some(name));
+        let id = service_id::<T>().with_text(Some(name));
         self.submit(Verb::lenient(move |it, _| it.remove_override(&id)))
     }
 }
@@ -138,7 +138,7 @@ impl UpdateUntilReadyExt for App {
 fn update(app: &mut App, start: Instant, limit: Duration) -> Result<bool, ReadyError> {
     app.update();
     let container = app.services().container;
-    let progress = container.progress();
+    let progress = container.summary();
     if progress.failed > 0 || progress.pending > 0 && start.elapsed() >= limit {
         let (failed, waiting) = container.unfinished();
         return Err(ReadyError { failed, waiting });

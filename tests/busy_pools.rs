@@ -4,7 +4,7 @@
 
 use bevy_app::prelude::*;
 use bevy_tasks::{AsyncComputeTaskPool, IoTaskPool, TaskPool, TaskPoolBuilder};
-use bevy_toor::prelude::*;
+use bevy_toor::{prelude::*, testing::*};
 use std::sync::{Mutex, mpsc};
 use std::time::Duration;
 
@@ -49,6 +49,18 @@ fn long_tasks_of_the_game_cost_no_service_its_turn() {
     IoTaskPool::get_or_init(one_thread);
     quit_with_a_save(Duration::from_secs(60));
     assert_eq!(heard(), "saved");
+    let (mut app, limit) = (app(), Duration::from_millis(1));
+    app.add_services(
+        Singleton::<u8>::lazy_async(|| async { 1 })
+            .timeout(limit)
+            .preload(),
+    );
+    let waiting = app
+        .update_until_ready_within(20 * limit)
+        .unwrap_err()
+        .to_string();
+    assert!(waiting.contains("waits for a free thread"), "{waiting}");
+    assert_eq!(heard(), "");
     drop(compute);
 
     let _io = block(IoTaskPool::get());

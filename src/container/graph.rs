@@ -24,6 +24,7 @@ pub(crate) struct Graph {
     pub slots: Slots,
     pub instances: Instances,
     pub queue: BuildQueue,
+    pub steps: Steps,
     pub teardowns: Teardowns,
     pub changes: Changes,
     pub children: Children,
@@ -95,8 +96,11 @@ impl Graph {
     }
 
     pub fn set_last_error(&mut self, slot: SlotKey, error: &ToorError) {
-        let old = self.slots.set_last_error(slot, error.clone());
-        self.drop_later(old);
+        let kept = self.replaced_by(slot).map(|old| self.instances[old].slot);
+        for slot in kept.into_iter().chain([slot]) {
+            let old = self.slots.set_last_error(slot, error.clone());
+            self.drop_later(old);
+        }
     }
 
     pub fn report_error(&mut self, error: ToorError) {
@@ -205,13 +209,31 @@ impl Graph {
         }
     }
 
-    /// Has the slot's resources inserted afresh, so that they count as changed.
+    /// Starts the slot afresh, without its wait and what its steps remember. Its resources are
+    /// inserted again, so that they count as changed.
     pub fn renew(&mut self, slot: SlotKey) {
+        if self.forget_steps(slot) && self.recipe(slot).is_some_and(|it| it.has_source) {
+            self.steps.get_or_insert(slot);
+        }
+        // One that is tried at each chance waits for the next, and no reset makes that come sooner.
+        let until = self.queue.wait(slot).map(|it| it.until);
+        self.queue.end_wait(slot);
+        if let Some(Until::Tried | Until::NextFrame) = until
+            && self.slots[slot].node.is_none()
+        {
+            self.postpone(slot);
+        }
         self.slots.next_version(slot);
         if self.queue.set_unavailable(slot, false) {
             self.slots.forget_clear();
         }
         self.slot_changed(slot);
+    }
+
+    /// Returns whether the slot's steps had a state.
+    pub fn forget_steps(&mut self, slot: SlotKey) -> bool {
+        let states = self.steps.remove(slot);
+        states.map(|states| self.drop_later(states)).is_some()
     }
 
     pub fn slot_changed(&mut self, slot: SlotKey) {
@@ -287,6 +309,7 @@ impl Graph {
     }
 
     /// Gives a named scope another parent. What has been built in it stays.
+    #[cfg(feature = "state")]
     pub fn move_scope(&mut self, key: ScopeKey, parent: ScopeKey) {
         self.close_templates_in(key);
         self.scopes.set_parent(key, parent);
@@ -374,6 +397,7 @@ impl Graph {
 
     fn remove_slot(&mut self, key: SlotKey) {
         self.queue.remove(key);
+        self.forget_steps(key);
         let slot = self.slots.remove(key);
         let has_user_value =
             |it: &Slot| it.provider.is_some() || it.last_error.is_some() || it.member.is_some();

@@ -3,76 +3,73 @@
 
 mod finish;
 mod start;
+mod steps;
 mod task;
+pub(super) mod waits;
 
 pub(crate) use self::finish::{FinishedBuild, Verdict};
-pub(crate) use self::start::{Attempt, QueuedBuild};
+pub use self::steps::Watch;
+pub(crate) use self::{start::Attempt, steps::Build};
 use crate::container::{SlotKey, lock::Container, parts::*};
-use crate::error::ServiceId;
+use crate::error::ToorError;
 use std::sync::Arc;
 
 /// How far loading has come, and what is left for the main world to do.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) struct Progress {
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Summary {
     pub pending: usize,
     pub ready: usize,
     pub failed: usize,
+    pub usage: Usage,
     /// Whether the next frame has work even if nothing changes.
     pub polls: bool,
     /// Whether there are [`sweepers`](Container::sweepers) to call in each frame.
     pub sweeps: bool,
-    pub usage: Usage,
-    /// Whether a subscriber has yet to hear of a change.
-    pub has_notifications: bool,
-    /// Whether a notice or some of the [`Backlog`] waits for the main world, and for nothing else.
-    pub has_due_work: bool,
-    pub has_queued: bool,
-    pub has_scope_events: bool,
-}
-
-/// What the main world has to see to before it updates its resources.
-pub(crate) struct Backlog {
+    /// Whether there are steps to call in each frame.
+    pub watches: bool,
     /// Whether a scope has been named, which may have to be declared.
     pub has_mention: bool,
     pub has_teardowns: bool,
     /// Whether there is an outcome to publish.
     pub has_finished: bool,
+    /// Whether a notice or one of those three waits for the main world, and for nothing else.
+    pub has_due_work: bool,
+    /// Whether a subscriber has yet to hear of a change.
+    pub has_notifications: bool,
+    pub has_queued: bool,
+    pub has_scope_events: bool,
 }
 
 impl Container {
-    pub fn progress(&self) -> Progress {
+    pub fn summary(&self) -> Summary {
         let graph = self.lock();
-        let [pending, ready, failed] = graph.queue.counts(self.environment_changes());
-        Progress {
+        let [pending, ready, failed] = graph.queue.counts();
+        let (has_mention, has_finished) = (graph.scopes.has_mention(), graph.queue.has_finished());
+        let has_hooks = graph.teardowns.has_running_hooks();
+        Summary {
             pending,
             ready,
             failed,
-            polls: graph.queue.needs_polling() || graph.teardowns.has_running_hooks(),
-            sweeps: graph.teardowns.has_sweepers(),
             usage: graph.registry.usage(),
-            has_notifications: graph.changes.has_unheard(),
-            has_due_work: graph.teardowns.has_due()
-                || graph.queue.has_finished()
-                || graph.scopes.has_mention()
+            polls: has_hooks || graph.queue.needs_polling(),
+            sweeps: graph.teardowns.has_sweepers(),
+            watches: !graph.steps.watched().is_empty(),
+            has_mention,
+            has_teardowns: has_hooks || !graph.teardowns.is_empty(),
+            has_finished,
+            has_due_work: has_mention
+                || has_finished
+                || graph.teardowns.has_due()
                 || graph.changes.has_notices(),
+            has_notifications: graph.changes.has_unheard(),
             has_queued: graph.queue.has_queued(),
             has_scope_events: graph.scopes.has_events(),
         }
     }
 
-    pub fn backlog(&self) -> Backlog {
-        let graph = self.lock();
-        Backlog {
-            has_mention: graph.scopes.has_mention(),
-            has_teardowns: !graph.teardowns.is_empty() || graph.teardowns.has_running_hooks(),
-            has_finished: graph.queue.has_finished(),
-        }
-    }
-
-    /// Counts other work as loading for as long as `is_pending` says so. Call [`wake`](Self::wake)
-    /// when its answer changes by itself.
-    pub fn count_as_loading(&self, is_pending: IsPending) {
-        self.lock().queue.add_other_work(is_pending);
+    /// Sends an error that no caller can take to the main world.
+    pub fn report(&self, error: ToorError) {
+        self.lock().report_error(error);
     }
 
     /// Has the main world catch up, as after a change to the graph.
@@ -102,15 +99,6 @@ impl Container {
                 graph.queue.mark_new(slot);
             }
         }
-    }
-
-    /// Returns the missing inputs that have not been logged, with the service that lacks each.
-    /// A service that is only preloaded is left out unless `all` is set.
-    pub fn take_missing_inputs(&self, all: bool) -> Vec<(ServiceId, String)> {
-        let mut graph = self.lock();
-        let demand = if all { Demand::None } else { Demand::Wanted };
-        let unlogged = graph.queue.take_unlogged(demand).into_iter();
-        Vec::from_iter(unlogged.map(|(slot, input)| (graph.slots[slot].id.clone(), input)))
     }
 
     /// Returns the async constructors that are running.

@@ -12,10 +12,14 @@ mod registry;
 mod scopes;
 mod slots;
 mod sort;
+mod steps;
 mod teardowns;
+mod wait;
 
 pub(crate) use self::{cache::*, changes::*, children::*, instances::*, queue::*};
-pub(crate) use self::{registry::*, scopes::*, slots::*, teardowns::*};
+pub(crate) use self::{registry::*, scopes::*, slots::*, steps::*, teardowns::*};
+pub use wait::Wait;
+pub(crate) use wait::{SLOW, Until, Waiting};
 
 /// Returns a recipe for the `u8` named `name`, for the parts' tests.
 #[cfg(test)]

@@ -4,10 +4,12 @@
 //! times out there, so a wait that only its time-out would end shows as a deadlock.
 
 use super::{Container, Demand, Disposal, Layer, SlotKey, ViewScope, When, WorldTeardown};
+use super::{Wait, loading::waits::slow_wait, parts::SLOW};
 use crate::error::{Cause, ServiceId, ToorError};
 use crate::prelude::*;
 use crate::recipe::{batch, erase, kind, kind::CanDispose};
 use bevy_ecs::system::In;
+use bevy_platform::time::Instant;
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread, thread::JoinHandle};
 use std::sync::{
@@ -232,6 +234,33 @@ fn cycle_is_entered_from_both_ends() {
         }
         services.container.shut_down();
     });
+}
+
+#[test]
+fn slow_wait_is_logged_once_unless_the_game_has_asked_for_it() {
+    let check = || {
+        let services = container(Singleton::<u8>::lazy(|| 0u8).wait_until(|| false).preload());
+        let container = &services.container;
+        container.allow_new_preloads();
+        let build = container.take_queued().remove(0);
+        let warning = |after| slow_wait(&container.lock(), build.slot, Instant::now() + after);
+
+        container
+            .hold_back(&build, Wait::new("consent").expected())
+            .unwrap();
+        assert_eq!(warning(SLOW), None);
+        container
+            .hold_back(&build, Wait::new("the asset `a.png`"))
+            .unwrap();
+        assert!(
+            warning(SLOW)
+                .unwrap()
+                .contains("`u8` in the root scope is still waiting for the asset `a.png`")
+        );
+        container.check_waits(Instant::now() + SLOW);
+        assert_eq!(warning(SLOW), None);
+    };
+    shuttle::check_dfs(check, None);
 }
 
 fn explore(test: fn()) {

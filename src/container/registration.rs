@@ -105,8 +105,9 @@ pub struct Registration {
     pub(crate) per_scope: bool,
     /// Whether it is a factory that cannot stand in for a singleton.
     pub(crate) takes_arguments: bool,
-    /// Whether the constructor reads more of a world than its services.
-    pub(crate) reads_world: bool,
+    /// Whether a step keeps it equal to a file or a resource. That step keeps its state when a value
+    /// is put, and goes on watching after a reset.
+    pub(crate) has_source: bool,
     /// Whether it refuses recipes of the other lifetime for the same type.
     pub(crate) requires_lifetime: bool,
     /// Whether it comes with the locator, and so yields to any recipe and outlasts clearing.
@@ -125,6 +126,8 @@ pub struct Registration {
 pub(crate) struct Limits {
     /// For an async constructor.
     pub constructor: Option<Duration>,
+    /// For an attempt, from the start of its constructor.
+    pub load: Option<Duration>,
     /// For each async dispose hook.
     pub dispose: Option<Duration>,
 }
@@ -166,7 +169,7 @@ impl Registration {
             preload: false,
             per_scope: false,
             takes_arguments: false,
-            reads_world: false,
+            has_source: false,
             requires_lifetime: false,
             is_built_in: false,
             limits: None,
@@ -200,11 +203,6 @@ impl Registration {
     /// Returns its own id, then those of the traits that it exposes.
     pub(super) fn ids(&self) -> impl Iterator<Item = ServiceId> {
         [self.id.clone()].into_iter().chain(self.exposed_ids())
-    }
-
-    pub(crate) fn add_prerequisite(&mut self, id: ServiceId) {
-        let dependency = Dependency::new(id, DependencyKind::Prerequisite);
-        self.dependencies.push(dependency);
     }
 
     /// For a modifier that compiles on this recipe and makes no sense there.
@@ -354,15 +352,40 @@ pub(crate) struct Alias {
 pub(crate) struct TagMembers(pub Vec<Instance>);
 
 /// A service that a constructor is known to need.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Dependency {
     pub(crate) id: ServiceId,
     pub(crate) kind: DependencyKind,
+    /// A user may name a service by its resource, which shows only once a recipe for that is written.
+    pub(crate) late_id: Option<fn() -> ServiceId>,
 }
 
 impl Dependency {
     pub(crate) fn new(id: ServiceId, kind: DependencyKind) -> Self {
-        Self { id, kind }
+        Self {
+            id,
+            kind,
+            late_id: None,
+        }
+    }
+
+    pub(crate) fn prerequisite(id: fn() -> ServiceId) -> Self {
+        Self {
+            late_id: Some(id),
+            ..Self::new(id(), DependencyKind::Prerequisite)
+        }
+    }
+
+    /// Returns the same with the id of the service that it is known to mean by now.
+    pub(crate) fn current(&self) -> Self {
+        let late = self.late_id.map(|id| id()).filter(|id| *id != self.id);
+        Self::new(late.unwrap_or_else(|| self.id.clone()), self.kind)
+    }
+}
+
+impl PartialEq for Dependency {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.id, self.kind) == (&other.id, other.kind)
     }
 }
 

@@ -261,7 +261,7 @@ impl Construction {
     pub fn require_prerequisites(&self, container: &Arc<Container>) -> Result<(), BevyError> {
         for dependency in &self.recipe.dependencies {
             if dependency.kind == DependencyKind::Prerequisite {
-                Resolver::of(self.caller(container)).require(&dependency.id)?;
+                Resolver::of(self.caller(container)).require(&dependency.current().id)?;
             }
         }
         Ok(())

@@ -185,13 +185,6 @@ impl Container {
         Vec::from_iter(recipes.map(|it| (it.clone(), it.preload || is_declared(&it.id))))
     }
 
-    /// Returns the recipe of the service that a world means by `id`.
-    pub fn recipe_for(&self, view: ViewScope, id: &ServiceId) -> Option<Arc<Registration>> {
-        let mut graph = self.lock();
-        let slot = graph.find_for(view, id).ok()?;
-        graph.recipe(slot).cloned()
-    }
-
     /// Returns the recipes that provide `id` in the root or a named scope, or why there are none.
     pub fn recipes_for(&self, id: &ServiceId) -> Result<Vec<Arc<Registration>>, ToorError> {
         let graph = self.lock();
@@ -205,13 +198,11 @@ impl Container {
         Some(self.lock().slots.get(slot)?.version)
     }
 
-    /// Returns the slot's version and whether it holds an instance or a failure, as long as
-    /// `recipe` provides it.
-    pub fn slot_status(&self, slot: SlotKey, recipe: &Registration) -> Option<(u64, bool)> {
-        let graph = self.lock();
-        let is_filled = graph.node_in(slot).is_some_and(|node| !node.is_disposing);
-        let is_current = graph.recipe(slot)?.number == recipe.number;
-        is_current.then(|| (graph.slots[slot].version, is_filled))
+    /// Whether the slot holds an instance or a failure.
+    pub fn is_filled(&self, slot: SlotKey) -> bool {
+        self.lock()
+            .node_in(slot)
+            .is_some_and(|it| !it.is_disposing && !it.is_unfinished())
     }
 
     /// Returns the slot's instance if it is built, and builds nothing.

@@ -3,6 +3,8 @@
 
 mod providers;
 mod scopes;
+#[cfg(feature = "state")]
+mod states;
 
 use super::{ScopeKey, graph::Graph, lock::Container, parts::*, registration::*, teardown};
 use crate::error::{Chain, Ids, ScopeName, ServiceId, ToorError};
@@ -118,6 +120,13 @@ impl Container {
         let mut graph = self.lock();
         graph.registry.set_environment(environment);
         self.environment_changes.fetch_add(1, Ordering::Release);
+        for slot in Vec::from_iter(graph.steps.watched().iter().copied()) {
+            // The file's step ends this wait, once it has read the new environment's overlay.
+            let is_read = |it: &Node| it.recipe.kind == ServiceKind::Asset && !it.is_unfinished();
+            if graph.node_in(slot).is_some_and(is_read) {
+                graph.set_wait(slot, Wait::new("its file"), Until::Told);
+            }
+        }
         let all = graph.registry.all().map(|candidate| &candidate.recipe);
         let specific = all.filter(|recipe| !recipe.environments.is_empty());
         let changed = specific.map(|recipe| recipe.id.clone()).collect();
@@ -129,6 +138,7 @@ impl Container {
     }
 
     /// Returns how often the environment has been set, and takes no lock.
+    #[cfg(feature = "option_files")]
     pub fn environment_changes(&self) -> usize {
         self.environment_changes.load(Ordering::Acquire)
     }

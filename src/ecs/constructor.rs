@@ -6,7 +6,7 @@ mod signature;
 mod step;
 mod system;
 
-use crate::container::{Make, QueuedBuild};
+use crate::container::{Build, Make};
 use crate::ecs::{demand::Readers, view::ResourceType, view::container};
 use crate::sync::MutexExt;
 use bevy_ecs::prelude::*;
@@ -17,15 +17,15 @@ pub use {dispose::*, system::*};
 /// A constructor that needs the main world. The lazy-init system runs it once it is wanted.
 pub(crate) trait WorldConstructor: Send + 'static {
     /// Tries to build the service through `Container::attempt`. Returns whether it finished.
-    fn attempt(&mut self, world: &mut World, build: &QueuedBuild) -> bool;
+    fn attempt(&mut self, world: &mut World, build: &Build) -> bool;
 
     /// Tells the world what it is going to read. Returns whether that is news.
     fn announce_inputs(&mut self, _: &mut World) -> bool {
         false
     }
 
-    /// Whether it would finish even though what it reads is not in the world yet.
-    fn runs_without_inputs(&self) -> bool {
+    /// Whether it could miss what the start-up systems have yet to spawn or insert.
+    fn is_too_early(&mut self, _: &mut World) -> bool {
         false
     }
 

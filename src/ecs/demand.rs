@@ -16,7 +16,10 @@ pub(super) mod schedules;
 use crate::container::{Container, Demand, Readable, Registration, ServiceKind, ViewScope};
 use crate::ecs::view::{ResourceType, container};
 use crate::error::{IdMap, IdSet, ServiceId, ToorError};
-use bevy_ecs::{component::ComponentId, prelude::*, resource::IS_RESOURCE, system::SystemAccess};
+use bevy_ecs::{
+    component::ComponentId, prelude::*, query::FilteredAccess, resource::IS_RESOURCE,
+    system::SystemAccess,
+};
 use bevy_platform::{collections::HashMap, hash::NoOpHash};
 use std::{any::TypeId, mem};
 
@@ -203,9 +206,13 @@ pub(crate) fn resources_in(access: &SystemAccess) -> impl Iterator<Item = Compon
         SystemAccess::Shared(set) => set.filtered_accesses().iter(),
         _ => [].iter(),
     };
-    let resources = params.filter(|param| param.with_filters().any(|with| with == IS_RESOURCE));
+    let resources = params.filter(|param| is_resource(param));
     let reads = resources.filter_map(|param| param.access().reads().as_finite_set());
     reads.flatten()
+}
+
+pub(crate) fn is_resource(param: &FilteredAccess) -> bool {
+    param.with_filters().any(|with| with == IS_RESOURCE)
 }
 
 /// Notes who names these components, and returns the services that were unwanted until now.

@@ -5,20 +5,21 @@ pub(super) mod exit;
 mod hooks;
 pub(super) mod lazy_init;
 pub(super) mod missing;
-mod quiet;
 mod scope_events;
 mod settings;
 mod validation;
 
-use crate::container::{Container, Notice, ScopeKey};
+use crate::container::{Container, Notice, ScopeKey, Summary};
 use crate::ecs::demand::{self, Source, schedules};
 use crate::ecs::init::init;
 use crate::ecs::resource::{self, Callbacks, ResourceTable};
+use crate::ecs::{constructor, view::WorldView};
 use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::container};
 use bevy_app::prelude::*;
 use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
 use bevy_ecs::{error::ErrorHandler, prelude::*};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 pub(crate) use {hooks::*, validation::*};
 pub use {scope_events::ScopeClosed, scope_events::ScopeOpened, settings::ToorSettings};
 
@@ -43,8 +44,16 @@ pub(super) struct Runtime {
     stage: Stage,
     is_in_frame: bool,
     has_had_frame: bool,
-    status: lazy_init::Status,
-    quiet: Option<quiet::Quiet>,
+    /// Whether the lazy-init system is running.
+    is_running: bool,
+    /// What its last run has left for later frames, so that an idle one need not ask the container.
+    summary: Summary,
+    /// How many component types the world had, if a full look has found nothing to do since that run.
+    quiet_at: Option<usize>,
+    /// As in the [`WorldView`].
+    has_edits: Arc<AtomicBool>,
+    /// Whether that look found that a system could fail for want of a service.
+    may_miss: bool,
     wiring: validation::WiringCheck,
     last_sub_app: exit::LastSubApp,
     hooks: hooks::FrameHooks,
@@ -53,6 +62,13 @@ pub(super) struct Runtime {
 impl Runtime {
     pub(super) fn has_started(&self) -> bool {
         self.stage > Stage::Setup
+    }
+
+    /// Whether a frame has nothing to do, in a world with this many component types. A new type may be
+    /// a new reader's. Looking at each resource instead would be most of what an idle frame costs.
+    fn is_quiet(&self, components: usize) -> bool {
+        let is_settled = !self.container.has_changed() && !self.wiring.is_due();
+        self.quiet_at == Some(components) && is_settled && !self.has_edits.load(Relaxed)
     }
 
     fn remember_handler(&mut self, handler: ErrorHandler) {
@@ -83,8 +99,11 @@ pub(super) fn install(world: &mut World) {
         stage: Stage::Setup,
         is_in_frame: false,
         has_had_frame: false,
-        status: Default::default(),
-        quiet: None,
+        is_running: false,
+        summary: container.summary(),
+        quiet_at: None,
+        has_edits: Arc::default(),
+        may_miss: false,
         wiring: Default::default(),
         last_sub_app: Default::default(),
         hooks: Default::default(),
@@ -96,6 +115,7 @@ pub(super) fn install(world: &mut World) {
     init::<ServiceProgress>(world);
     settings::apply(world);
     connect(world, &container, None);
+    world.resource_mut::<Runtime>().has_edits = world.resource::<WorldView>().has_edits.clone();
     let init = lazy_init.in_set(ToorSystems::Init).before(Main::run_main);
     let exit = end_frame.in_set(ToorSystems::Exit).after(Main::run_main);
     let schedules = world.get_resource_mut::<Schedules>();
@@ -143,7 +163,7 @@ fn lazy_init(world: &mut World) {
         runtime.remember_handler(handler);
         runtime.is_in_frame = true;
         runtime.last_sub_app.count_frame();
-        let may_miss = runtime.quiet(components).is_none_or(|it| it.may_miss);
+        let may_miss = runtime.may_miss || !runtime.is_quiet(components);
         let hooks = runtime.hooks.of(Phase::Start);
         if may_miss {
             missing::intercept_errors(world);
@@ -156,22 +176,29 @@ fn begin_frame(world: &mut World, hooks: &[fn(&mut World)]) {
     hooks.iter().for_each(|hook| hook(world));
     watch_schedules(world);
     let mut runtime = world.resource::<Runtime>();
-    runtime.status.drive_tasks(world);
-    if runtime.quiet(world.components().num_registered()).is_none() {
+    lazy_init::drive_tasks(&runtime.container, &runtime.summary);
+    if runtime.summary.watches {
+        constructor::watch_services(world);
+        watch_schedules(world);
+        runtime = world.resource();
+    }
+    if !runtime.is_quiet(world.components().num_registered()) {
         look_for_work(world);
         runtime = world.resource();
     }
-    if runtime.status.sweeps {
+    if runtime.summary.sweeps {
         let sweepers = runtime.container.sweepers();
         sweepers.iter().for_each(|sweeper| sweeper.begin_frame());
     }
 }
 
 fn look_for_work(world: &mut World) {
-    quiet::begin_look(world);
+    let mut runtime = world.resource_mut::<Runtime>();
+    runtime.quiet_at = None;
+    runtime.has_edits.store(false, Relaxed);
     run_hooks(world, Phase::Change);
     let runtime = world.resource::<Runtime>();
-    let (polls, must_validate) = (runtime.status.polls(), runtime.wiring.is_due());
+    let (polls, must_validate) = (runtime.summary.polls, runtime.wiring.is_due());
     if must_validate {
         run_hooks(world, Phase::Wiring);
         let stage = &mut world.resource_mut::<Runtime>().stage;
@@ -188,7 +215,16 @@ fn look_for_work(world: &mut World) {
         lazy_init::retry(world);
         resource::end_load(world);
     } else {
-        quiet::end_look(world);
+        let (components, may_miss) = (
+            world.components().num_registered(),
+            missing::may_miss(world),
+        );
+        if !may_miss {
+            // The end of a quiet frame counts on this.
+            missing::stop_intercepting(world);
+        }
+        let mut runtime = world.resource_mut::<Runtime>();
+        (runtime.quiet_at, runtime.may_miss) = (Some(components), may_miss);
     }
 }
 
@@ -210,7 +246,7 @@ pub(super) fn prepare_app(app: &mut App) -> bool {
     let Some(runtime) = app.world().get_resource::<Runtime>() else {
         return false;
     };
-    let is_early = !runtime.has_started() && runtime.status.usage.world_constructors;
+    let is_early = !runtime.has_started() && runtime.summary.usage.world_constructors;
     let hooks = runtime.hooks.of(Phase::Setup);
     if !runtime.last_sub_app.exists() {
         exit::insert_last_sub_app(app);
@@ -265,21 +301,14 @@ fn end_frame(world: &mut World) {
     };
     let is_first = !runtime.has_had_frame;
     runtime.stage = Stage::Running;
-    let has_work = is_first || runtime.status.polls();
+    let has_work = is_first || runtime.summary.polls;
     let ends_update = !runtime.last_sub_app.will_run();
-    let (hooks, settled) = (
-        runtime.hooks.of(Phase::End),
-        runtime.hooks.of(Phase::Settled),
-    );
+    let settled = runtime.hooks.of(Phase::Settled);
     (runtime.is_in_frame, runtime.has_had_frame) = (false, true);
-    let quiet = runtime
-        .quiet(components)
-        .filter(|_| hooks.is_empty() && !is_first);
-    let (is_quiet, may_miss) = (quiet.is_some(), quiet.is_none_or(|it| it.may_miss));
-    if may_miss {
+    let is_quiet = !is_first && runtime.is_quiet(components);
+    if runtime.may_miss || !is_quiet {
         missing::stop_intercepting(world);
     }
-    hooks.into_iter().for_each(|hook| hook(world));
     if exit::is_exiting(world) {
         // This wakes the sub-apps of idle scopes, whose turn comes before the teardown.
         container(world).mark_all_changed();
@@ -296,7 +325,7 @@ fn end_frame(world: &mut World) {
     }
     settled.into_iter().for_each(|hook| hook(world));
     if ends_update {
-        exit::finish_update(world, world.resource::<Runtime>().status.sweeps);
+        exit::finish_update(world, world.resource::<Runtime>().summary.sweeps);
     }
 }
 

@@ -9,16 +9,34 @@ mod readiness;
 mod singleton;
 mod tagged;
 
-use crate::container::Instance;
+use crate::container::{Dependency, Instance};
 use crate::ecs::view::{LinkGuard, ResourceLink, ResourceType};
 use crate::error::{ServiceId, ToorError};
+use crate::recipe::{Recipe, kind::CanPreload};
 use std::{any::TypeId, marker::PhantomData, sync::Arc, sync::OnceLock};
 pub use {decorator::*, factory::*, keyed::*, managed::*, readiness::*, singleton::*, tagged::*};
 
 /// Returns the service that a user means by `T`, which may be the resource `Singleton<Service>`.
-pub(super) fn service_id<T: ?Sized + 'static>() -> ServiceId {
+pub(crate) fn service_id<T: ?Sized + 'static>() -> ServiceId {
     let resource = ResourceType::from_catalog(TypeId::of::<T>());
     resource.map_or_else(ServiceId::of::<T>, |resource| (resource.service)())
+}
+
+impl<K> Recipe<K> {
+    /// Makes the service wait for the service `D`, and be reset with it, though its constructor
+    /// does not take it. `Singleton<D>` means the same as `D`.
+    ///
+    /// This is for what the locator cannot see, such as a managed resource that a system reads
+    /// through `&mut World`.
+    pub fn depends_on<D: ?Sized + 'static>(mut self) -> Self
+    where
+        K: CanPreload,
+    {
+        self.registration
+            .dependencies
+            .push(Dependency::prerequisite(service_id::<D>));
+        self
+    }
 }
 
 /// The inside of a service's resource: the service, once it has been read, and the way to get it.

@@ -44,7 +44,7 @@ pub trait ToorExt: Target {
     /// Like [`reset_service`](Self::reset_service), for the `T` with a text name.
     #[track_caller]
     fn reset_named_service<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
-        self.submit(Verb::reset(ServiceId::of::<T>().with_text(Some(name))))
+        self.submit(Verb::reset(service_id::<T>().with_text(Some(name))))
     }
 
     /// Like [`reset_service`](Self::reset_service), for one instance of a [`Keyed`](crate::Keyed)
@@ -148,7 +148,7 @@ pub trait ToorExt: Target {
     /// Like [`remove_service`](Self::remove_service), for the `T` with a text name.
     #[track_caller]
     fn remove_named_service<T: ?Sized + 'static>(&mut self, name: &str) -> &mut Self {
-        self.submit(Verb::remove(ServiceId::of::<T>().with_text(Some(name))))
+        self.submit(Verb::remove(service_id::<T>().with_text(Some(name))))
     }
 
     /// Resets everything, and unregisters the recipes of the root and the named scopes.

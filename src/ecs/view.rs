@@ -122,11 +122,11 @@ impl ResourceType {
             storage: Storage::Managed {
                 insert: |world, stash| {
                     let resource = Stash::<R>::of(stash).take();
-                    resource.into_iter().for_each(|r| world.insert_resource(r));
+                    resource.into_iter().for_each(|r| world.insert_resource(*r));
                 },
                 take: |world, stash| {
                     let resource = world.remove_resource::<R>();
-                    *Stash::<R>::of(stash) = resource;
+                    *Stash::<R>::of(stash) = resource.map(Box::new);
                 },
             },
         }

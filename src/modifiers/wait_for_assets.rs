@@ -5,13 +5,12 @@ mod follow;
 mod load;
 mod witness;
 
-use self::follow::Builds;
-use crate::container::{FinishedBuild, Instance, QueuedBuild, ServiceModifier, Verdict};
+use self::{follow::HeldAssets, witness::Witnesses};
+use crate::container::ServiceModifier;
 use crate::recipe::{Recipe, kind, kind::CanDispose};
-use crate::{ecs::BuildStep, sync::MutexExt};
-use bevy_asset::{AssetServer, UntypedAssetId, VisitAssetDependencies};
+use crate::step::{BuildStep, Wait, Watch};
+use bevy_asset::{AssetServer, VisitAssetDependencies};
 use bevy_ecs::prelude::*;
-use std::cell::RefCell;
 
 const NO_SERVER: &str = "there is no `AssetServer` to load its assets: add Bevy's `AssetPlugin`, \
                          which is among the `DefaultPlugins`";
@@ -47,8 +46,7 @@ impl<K> Recipe<K> {
     where
         K: CanHoldAssets<Service: ListsAssets>,
     {
-        self.with_modifier(ServiceModifier::WaitForAssets)
-            .with_step(WaitForAssets(assets_of::<K>))
+        self.with_any_step(WaitForAssets)
     }
 }
 
@@ -76,29 +74,37 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Valu
 #[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanHoldAssets for kind::Managed<R> {}
 
-fn assets_of<K: CanDispose<Service: VisitAssetDependencies>>(of: &Instance) -> Vec<UntypedAssetId> {
-    let ids = RefCell::new(Vec::new());
-    _ = K::with_service(of, &|service| {
-        service.visit_dependencies(&mut |id| ids.borrow_mut().push(id));
-        Ok(())
-    });
-    ids.into_inner()
-}
+struct WaitForAssets;
 
-struct WaitForAssets(fn(&Instance) -> Vec<UntypedAssetId>);
+impl<T: VisitAssetDependencies + ?Sized> BuildStep<T> for WaitForAssets {
+    const MODIFIER: ServiceModifier = ServiceModifier::WaitForAssets;
+    type State = Option<HeldAssets>;
 
-impl BuildStep for WaitForAssets {
-    fn before(&mut self, world: &mut World, _: &QueuedBuild) -> Result<Option<String>> {
+    fn before(&mut self, assets: &mut Self::State, world: &mut World) -> Result<Option<Wait>> {
+        *assets = None;
         // A constructor that takes the server would otherwise wait for it for ever.
         world.get_resource::<AssetServer>().ok_or(NO_SERVER)?;
         Ok(None)
     }
 
-    fn after(&mut self, world: &mut World, build: &FinishedBuild) -> Verdict {
-        let Ok(instance) = &build.outcome else {
-            return Verdict::Accept;
-        };
-        let assets = Builds::assets_of(world, build, || self.0(instance));
-        assets.locked().judge(world)
+    fn check(
+        &mut self,
+        assets: &mut Self::State,
+        world: &mut World,
+        service: &T,
+    ) -> Result<Option<Wait>> {
+        let assets = assets.get_or_insert_with(|| {
+            let mut roots = Vec::new();
+            service.visit_dependencies(&mut |id| roots.push(id));
+            HeldAssets::new(world, roots)
+        });
+        assets.check(world)
+    }
+
+    fn watch(&mut self, assets: &mut Self::State, world: &mut World) -> Watch {
+        assets.as_mut().map_or(Watch::Continue, |assets| {
+            Witnesses::install(world);
+            assets.watch(world)
+        })
     }
 }

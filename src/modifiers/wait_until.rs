@@ -1,8 +1,7 @@
-use crate::container::{QueuedBuild, ServiceModifier};
-use crate::ecs::BuildStep;
-use crate::error::short_name;
-use crate::recipe::{Recipe, kind::CanPreload};
+use crate::step::{BuildStep, Wait};
+use crate::{Recipe, ServiceModifier, kind::CanPreload};
 use bevy_ecs::{prelude::*, schedule::BoxedCondition, system::RunSystemError};
+use disqualified::ShortName;
 use std::any::type_name_of_val;
 
 impl<K> Recipe<K> {
@@ -37,12 +36,11 @@ impl<K> Recipe<K> {
     where
         K: CanPreload,
     {
-        self.with_modifier(ServiceModifier::WaitUntil)
-            .with_step(WaitUntil {
-                name: type_name_of_val(&condition),
-                condition: Box::new(IntoSystem::into_system(condition)),
-                is_initialized: false,
-            })
+        self.with_step(WaitUntil {
+            name: type_name_of_val(&condition),
+            condition: Box::new(IntoSystem::into_system(condition)),
+            is_initialized: false,
+        })
     }
 }
 
@@ -52,8 +50,11 @@ struct WaitUntil {
     is_initialized: bool,
 }
 
-impl BuildStep for WaitUntil {
-    fn before(&mut self, world: &mut World, _: &QueuedBuild) -> Result<Option<String>> {
+impl<T: ?Sized> BuildStep<T> for WaitUntil {
+    const MODIFIER: ServiceModifier = ServiceModifier::WaitUntil;
+    type State = ();
+
+    fn before(&mut self, (): &mut (), world: &mut World) -> Result<Option<Wait>> {
         if !self.is_initialized {
             self.condition.initialize(world);
             self.is_initialized = true;
@@ -64,8 +65,8 @@ impl BuildStep for WaitUntil {
             }
             outcome => outcome.unwrap_or(false),
         };
-        let name = || short_name(self.name);
-        Ok((!is_met).then(|| format!("its `wait_until` condition `{}`", name())))
+        let name = ShortName(self.name.trim_end_matches("::{{closure}}"));
+        Ok((!is_met).then(|| Wait::new(format!("its `wait_until` condition `{name}`")).expected()))
     }
 }
 

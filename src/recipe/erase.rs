@@ -81,17 +81,33 @@ where
 }
 
 /// The instance of a managed resource. It is empty while the value is in the world.
-pub(crate) struct Stash<R>(Mutex<Option<R>>);
+pub(crate) struct Stash<R: ?Sized>(Mutex<Option<Box<R>>>);
 
 impl<R: Send + Sync + 'static> Stash<R> {
     pub(crate) fn instance(resource: R) -> Instance {
-        Arc::new(Self(Mutex::new(Some(resource))))
+        Arc::new(Self(Mutex::new(Some(Box::new(resource)))))
     }
 
-    pub(crate) fn of(instance: &Instance) -> MutexGuard<'_, Option<R>> {
+    pub(crate) fn of(instance: &Instance) -> MutexGuard<'_, Option<Box<R>>> {
         let stash = instance.downcast_ref::<Self>();
         let Self(resource) = stash.expect("a managed resource should have a stash");
         resource.locked()
+    }
+}
+
+/// Reads a shared `T`, or a managed one that is not in the world.
+pub(crate) fn with_service<T: ?Sized + 'static, R>(
+    instance: &Instance,
+    read: impl FnOnce(&T) -> R,
+) -> Option<R> {
+    match instance.downcast_ref::<Arc<T>>() {
+        Some(service) => Some(read(service)),
+        None => instance
+            .downcast_ref::<Stash<T>>()?
+            .0
+            .locked()
+            .as_deref()
+            .map(read),
     }
 }
 

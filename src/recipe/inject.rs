@@ -158,7 +158,7 @@ impl<A: Argument> Argument for Option<A> {
     fn bind(resolver: Resolver, name: Option<&str>) -> Result<Self::Bound, ToorError> {
         let mut dependencies = Vec::new();
         A::needs(name, &mut dependencies);
-        let is_there = |Dependency { id, kind }: &Dependency| {
+        let is_there = |Dependency { id, kind, .. }: &Dependency| {
             let is_read = *kind != DependencyKind::Later;
             resolver.contains(id) && !(is_read && resolver.is_unavailable(id))
         };

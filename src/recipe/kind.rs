@@ -4,12 +4,11 @@
 //! [`impl Recipes`](super::Recipes). To add modifiers to any recipe that takes them, bound its kind
 //! by one of the traits here: `fn with_backoff<K: CanPreload>(recipe: Recipe<K>) -> Recipe<K>`.
 
-use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, unerase};
+use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, with_service};
 use crate::container::Instance;
 pub use abilities::Kind;
-pub use abilities::{CanDispose, CanName, CanPreload, CanRepeat, CanShare, IsShared};
-use bevy_ecs::error::Result;
-use std::{marker::PhantomData, sync::Arc};
+pub use abilities::{CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, IsShared};
+use std::marker::PhantomData;
 
 macro_rules! kinds {
     ($($(#[$doc:meta])* $name:ident<$T:ident $(, $Rest:ident)*> => $handle:ty, $new:path;)*) => {$(
@@ -25,7 +24,11 @@ macro_rules! kinds {
 
             fn handle(handle: Handle) -> Self::Handle {
                 $new(handle)
-            }
+}
+
+fn with_service<Out>(instance: &Instance, read: impl FnOnce(&$T) -> Out) -> Option<Out> {
+with_service(instance, read)
+}
         }
     )*};
 }
@@ -67,6 +70,13 @@ mod abilities {
 
         #[doc(hidden)]
         fn handle(handle: Handle) -> Self::Handle;
+
+        /// Gives `None` for options that are made afresh, and for a managed value that the world has lost.
+        #[doc(hidden)]
+        fn with_service<R>(
+            instance: &Instance,
+            read: impl FnOnce(&Self::Service) -> R,
+        ) -> Option<R>;
     }
 
     /// A recipe whose instances the locator owns, so that it takes dispose hooks. This trait is sealed.
@@ -76,11 +86,6 @@ mod abilities {
         note = "implement `Drop` for a factory's product or for options, or use `Singleton::lazy`"
     )]
     pub trait CanDispose: Kind {
-        #[doc(hidden)]
-        fn with_service(instance: &Instance, hook: &dyn Fn(&Self::Service) -> Result) -> Result {
-            hook(unerase(instance))
-        }
-
         /// Returns the instance as an `Arc` of the service, after its last plain hook.
         #[doc(hidden)]
         fn share(instance: &Instance) -> Option<Instance> {
@@ -97,7 +102,15 @@ mod abilities {
         label = "a value is built already, and a factory, a keyed service or a decorator is built when it is read",
         note = "remove this modifier, or use `Singleton::lazy`"
     )]
-    pub trait CanPreload: Kind {}
+    pub trait CanPreload: CanLoad {}
+
+    /// A recipe whose service may take time to load, so that it takes `.load_timeout`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "this recipe never waits, so it has nothing to time out",
+        label = "a factory, a keyed service or a decorator is built when it is read",
+        note = "remove `.load_timeout(..)`"
+    )]
+    pub trait CanLoad: Kind {}
 
     /// A recipe that takes `.per_scope`. This trait is sealed.
     #[diagnostic::on_unimplemented(
@@ -147,6 +160,7 @@ impl_abilities! {
     CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
     CanName {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
+    CanLoad {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>, Managed<T>, Config<T>;
     CanPreload {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, Config<T>;
     CanRepeat {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
     CanRepeat {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
@@ -155,13 +169,8 @@ impl_abilities! {
 
 #[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
-    fn with_service(instance: &Instance, hook: &dyn Fn(&R) -> Result) -> Result {
-        // The stash is empty if the world lost the value, which has been logged.
-        Stash::<R>::of(instance).as_ref().map_or(Ok(()), hook)
-    }
-
     fn share(instance: &Instance) -> Option<Instance> {
-        Some(erase(Arc::new(Stash::<R>::of(instance).take()?)))
+        Some(erase::<R>(Stash::<R>::of(instance).take()?.into()))
     }
 }
 

@@ -45,8 +45,14 @@ pub struct InspectedService {
     pub dependencies: Vec<String>,
     /// What it requires and its scope does not have.
     pub missing: Vec<String>,
-    /// Why it last failed, until it is ready.
+    /// Why it last failed, until a new instance is ready.
     pub error: Option<String>,
+    /// What it is waiting for.
+    #[reflect(default)]
+    pub waiting_for: Option<String>,
+    /// Whether it is ready only until its next instance is, which is being built.
+    #[reflect(default)]
+    pub is_rebuilding: bool,
 }
 
 /// Trigger this in the main world to reset a service of the [`ServiceInspector`], and all that was
@@ -184,6 +190,8 @@ impl ServiceReport {
                 name: name.clone(),
                 scope: scope_title(service.scope),
                 status: service.status.to_string(),
+                waiting_for: service.waiting_for.clone(),
+                is_rebuilding: service.is_rebuilding,
                 kind: service.kind.to_string(),
                 build_time: service.build_time,
                 dependencies: service.dependencies.iter().map(name_of).collect(),

@@ -14,7 +14,7 @@ const HEADINGS: [&str; 8] = [
     "CALL SITE",
 ];
 
-/// One row for each service, then the last error of each that has had one.
+/// One row for each service, then what each waits for, and the last error of each that has had one.
 impl fmt::Display for ServiceReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let title = self.titles();
@@ -32,6 +32,9 @@ impl fmt::Display for ServiceReport {
             writeln!(f, "{}", cells.collect::<String>().trim_end())?;
         }
         for service in self {
+            if let Some(reason) = &service.waiting_for {
+                writeln!(f, "`{}` waits for {}", title(&service.id), one_line(reason))?;
+            }
             if let Some(error) = &service.last_error {
                 let error = one_line(&error.to_string());
                 writeln!(f, "last error of `{}`: {error}", title(&service.id))?;
@@ -61,7 +64,15 @@ fn row(service: &ServiceInfo, title: impl Fn(&ServiceId) -> String) -> [String; 
         scope_title(service.scope),
         title(&service.id),
         kind,
-        service.status.to_string(),
+        format!(
+            "{}{}",
+            service.status,
+            if service.is_rebuilding {
+                ", rebuilding"
+            } else {
+                ""
+            }
+        ),
         build_time.unwrap_or_default(),
         Joined(&dependencies, ", ").to_string(),
         Joined(&service.tags, ", ").to_string(),

@@ -107,3 +107,40 @@ fn dispose_system_reads_a_value_that_never_appeared() {
     assert_eq!(Vec::from_iter(disposals.try_iter()), [1]);
     assert!(!game.world().contains_resource::<Tiles>());
 }
+
+#[test]
+fn missing_file_is_retried_in_either_order() {
+    for is_retry_first in [false, true] {
+        let (mut game, delays) = (Game::new(&[]), [std::time::Duration::ZERO; 2]);
+        let builds = game.builds.clone();
+        let recipe = ManagedResource::<Tiles>::from_system(move |server: Res<AssetServer>| {
+            builds.lock().unwrap().push("attempt".into());
+            Tiles(vec![server.load("a.txt")])
+        });
+        game.add_services(match is_retry_first {
+            true => recipe.retry(delays).wait_for_assets().preload(),
+            false => recipe.wait_for_assets().retry(delays).preload(),
+        });
+        game.expect_failure(&["a.txt"]);
+        assert_eq!(game.builds.lock().unwrap().len(), 3);
+    }
+}
+
+#[test]
+fn loader_that_hangs_is_named_and_can_be_given_a_limit() {
+    let mut game = Game::new(&[("a.txt", "slow")]);
+    game.add_services(tiles(&["a.txt"]).preload()).update();
+    let report = game.services().report().to_string();
+    assert!(
+        report.contains("`Tiles` waits for the asset `a.txt`"),
+        "{report}"
+    );
+
+    game.remove_service::<Tiles>();
+    game.add_services(
+        tiles(&["a.txt"])
+            .load_timeout(std::time::Duration::from_millis(1))
+            .preload(),
+    );
+    game.expect_failure(&["not ready after 1ms", "waiting for the asset `a.txt`"]);
+}

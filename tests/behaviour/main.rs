@@ -61,6 +61,7 @@ mod slow_builds;
 mod spans;
 #[cfg(feature = "state")]
 mod states;
+mod steps;
 mod sub_apps;
 mod support;
 mod system_constructors;
@@ -73,4 +74,5 @@ mod until_ready;
 mod until_scope_closes;
 mod validation;
 mod wait_until;
+mod waits;
 mod wanted;

@@ -84,6 +84,13 @@ fn calls_in_one_frame_do_not_undo_each_other() {
 }
 
 #[test]
+fn second_value_for_one_resource_lets_the_first_be_saved() {
+    let (mut app, journal) = game();
+    app.replace_resource(Save(98)).replace_resource(Save(99));
+    assert_eq!(journal.take(), "-Save:7 -Save:7");
+}
+
+#[test]
 fn value_of_a_dependent_stays_and_is_still_a_dependent() {
     let loads: [fn(&mut App); 4] = [
         |app| {

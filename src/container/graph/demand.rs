@@ -2,6 +2,7 @@
 
 use super::Graph;
 use crate::container::{Registration, ServiceKind, SlotKey, parts::*};
+use bevy_platform::time::Instant;
 use std::sync::Arc;
 
 impl Graph {
@@ -19,13 +20,13 @@ impl Graph {
             && self.instances[node].failure().is_some()
         {
             // The guess may have come before the world had what the constructor reads.
-            match was_guessed && self.instances[node].recipe.reads_world {
+            match was_guessed && entry.reads_world {
                 true => self.request_reset([node]),
                 false => self.report(node),
             }
         }
         // The services that it waits for have to hear of the demand too.
-        if entry.is_queued {
+        if self.queue.wait(slot).is_some() {
             self.queue.wake_all();
         }
         self.update_queue(slot);
@@ -90,35 +91,45 @@ impl Graph {
         }
         self.update_load_state(slot);
         if self.slots[slot].node.is_none() && self.is_eager(slot) {
-            self.has_changed |= self.queue.push(slot, Wait::Nothing);
+            self.has_changed |= self.queue.push(slot);
         }
     }
 
     fn update_load_state(&mut self, slot: SlotKey) {
+        let wait = self.queue.wait(slot);
         let state = match self.node_in(slot).map(|node| &node.state) {
+            _ if wait.is_some() => LoadState::Pending,
             Some(State::Ready(_)) => LoadState::Ready,
             Some(State::Failed(_)) => LoadState::Failed,
             _ => LoadState::Pending,
         };
         // A guess is waited for only while it is getting somewhere.
-        let is_moving = state == LoadState::Pending && !self.queue.entry(slot).is_stuck;
+        let is_moving = state == LoadState::Pending && !wait.is_some_and(Waiting::is_stuck);
         let counts = self.is_due(slot) && (is_moving || !self.is_only_guessed(slot));
         // Readers do without an optional service, and have the old instance during a rebuild.
         let counts = counts && !self.is_dispensable(slot) && self.slots[slot].owner.is_none();
         self.has_changed |= self.queue.set_load_state(slot, counts.then_some(state));
     }
 
-    pub fn set_stuck(&mut self, slot: SlotKey, is_stuck: bool) {
-        self.queue.set_stuck(slot, is_stuck);
-        if self.is_only_guessed(slot) {
-            self.update_load_state(slot);
+    /// Records what the slot waits for, and who ends that.
+    pub fn set_wait(&mut self, slot: SlotKey, wait: Wait, until: Until) {
+        // The report shows the reasons, apart from dependencies.
+        let is_shown = !wait.reasons.is_empty();
+        self.has_changed |= self.queue.set_wait(slot, wait, until, Instant::now()) && is_shown;
+        self.update_queue(slot);
+    }
+
+    #[cfg(feature = "option_files")]
+    pub fn end_wait(&mut self, slot: SlotKey) {
+        if self.queue.end_wait(slot) {
+            self.update_queue(slot);
         }
     }
 
     /// Has the slot looked at again in the next frame, or sooner if something changes.
     pub fn postpone(&mut self, slot: SlotKey) {
         if self.slots.get(slot).is_some() && self.is_eager(slot) {
-            self.queue.push(slot, Wait::NextFrame);
+            self.queue.postpone(slot);
         }
     }
 }

@@ -106,7 +106,8 @@ impl Graph {
     pub fn dependencies(&self, key: SlotKey) -> Vec<(ScopeKey, Dependency)> {
         let slot = &self.slots[key];
         let declared = self.recipe(key).into_iter().flat_map(|it| &it.dependencies);
-        let own = iter::repeat(slot.scope).zip(declared.chain(&slot.learned).cloned());
+        let own =
+            iter::repeat(slot.scope).zip(declared.chain(&slot.learned).map(Dependency::current));
         // A tag does without a member that is optional and has failed.
         let member = |(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Optional));
         let members = self.members(slot.scope, &slot.id).into_iter();

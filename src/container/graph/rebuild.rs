@@ -57,8 +57,12 @@ impl Graph {
     /// Gives `new` the place of `old`, which the main world then disposes with its dependents.
     pub fn finish_rebuild(&mut self, old: NodeKey, new: NodeKey) {
         let slot = self.instances[old].slot;
+        let states = self.steps.remove(self.instances[new].slot);
         self.uncache_slot(slot);
         self.detach(old);
+        states
+            .into_iter()
+            .for_each(|it| self.steps.insert(slot, it));
         self.instances.unlink(new, old);
         self.instances.move_to(new, slot);
         self.slots.set_node(slot, Some(new));

@@ -69,7 +69,10 @@ fn why_unfound(graph: &Graph, id: &ServiceId, error: ToorError) -> String {
 
 fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
     // A missing input has a warning of its own.
-    let is_logged = graph.queue.missing_input(slot).is_some_and(|it| it.1);
+    let is_logged = graph
+        .queue
+        .wait(slot)
+        .is_some_and(|it| it.until == Until::Input && it.is_logged);
     let is_factory = graph.recipe(slot)?.kind == ServiceKind::AsyncFactory;
     if is_logged || is_factory || readiness::is_readable(graph, slot, Demand::None) {
         return None;
@@ -97,23 +100,24 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
 }
 
 /// Says what a pending slot waits for.
-fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
-    let input = graph.queue.missing_input(slot).map(|(input, _)| input);
-    if let Some(reason) = graph.queue.reason(slot).or(input) {
-        return reason.clone();
-    }
+pub(super) fn obstacle(graph: &mut Graph, slot: SlotKey) -> String {
     for awaited in graph.awaited(slot) {
         if !readiness::is_readable(graph, awaited, Demand::None) {
             return format!("`{}`", graph.read_as(awaited));
         }
     }
-    let kind = graph.recipe(slot).map(|recipe| recipe.kind);
+    if let Some(Waiting { wait, .. }) = graph
+        .queue
+        .wait(slot)
+        .filter(|it| !it.wait.reasons.is_empty())
+    {
+        return wait.reasons.join(" and ");
+    }
     match readiness::of(graph, slot, Demand::None) {
         Readiness::Waiting {
             error: ToorError::NotReady { service, .. },
             ..
         } => format!("`{service}`"),
-        _ if kind == Some(ServiceKind::Asset) => "its file".into(),
         _ => "its constructor".into(),
     }
 }

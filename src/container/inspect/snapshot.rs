@@ -1,5 +1,6 @@
 //! The graph as plain data.
 
+use super::explain::obstacle;
 use crate::container::{DependencyKind, ScopeKey, ServiceKind, ServiceModifier, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*};
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
@@ -23,6 +24,11 @@ pub struct ServiceInfo {
     pub scope: ScopeName,
     /// How far it has come.
     pub status: ServiceStatus,
+    /// What it is waiting for, such as a file, another service or the dispose hook of its old instance.
+    pub waiting_for: Option<String>,
+    /// Whether it is [kept](crate::Recipe::keep_while_rebuilding) while its next instance is built.
+    /// Its status is then `Ready`, and `waiting_for` and `last_error` tell of that build.
+    pub is_rebuilding: bool,
     /// Whether an override provides it.
     pub overridden: bool,
     /// Where its recipe is.
@@ -35,7 +41,8 @@ pub struct ServiceInfo {
     pub dependencies: Vec<(ServiceId, ScopeName)>,
     /// What it requires and its scope does not have.
     pub missing: Vec<ServiceId>,
-    /// Whether it is ready only because the instance from before a failed rebuild was kept.
+    /// Whether it is ready only because it was kept through the attempt that gave `last_error`.
+    #[cfg(feature = "reflect")]
     pub(crate) has_failed_rebuild: bool,
 }
 
@@ -66,7 +73,7 @@ impl fmt::Display for ServiceStatus {
 impl Container {
     /// Describes the root, the named scopes, and the child scopes that `from` is in.
     pub fn snapshot(&self, from: ScopeKey) -> Vec<ServiceInfo> {
-        let graph = self.lock();
+        let mut graph = self.lock();
         let named = graph.scopes.named().iter().filter(|&&scope| scope != from);
         let scopes = named.chain([&from]);
         let slots = scopes.flat_map(|&scope| graph.slots.in_scope(scope));
@@ -77,10 +84,15 @@ impl Container {
             let is_needed = graph.registry.dependents(&slot.id).next().is_some();
             is_needed || slot.node.is_some() || graph.recipe(key).is_some_and(|it| !it.is_built_in)
         });
-        Vec::from_iter(shown.into_iter().filter_map(|slot| describe(&graph, slot)))
+        Vec::from_iter(
+            shown
+                .into_iter()
+                .filter_map(|slot| describe(&mut graph, slot)),
+        )
     }
 
     /// Returns the slot of a service in the root or a named scope, and the slot's version.
+    #[cfg(feature = "reflect")]
     pub fn slot_of(&self, service: &ServiceInfo) -> Option<(SlotKey, u64)> {
         let graph = self.lock();
         let mut named = graph.scopes.named().iter();
@@ -97,7 +109,12 @@ fn is_own_instance(graph: &Graph, slot: SlotKey) -> bool {
     is_per_scope && graph.slots[slot].provider.is_none()
 }
 
-fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
+fn describe(graph: &mut Graph, key: SlotKey) -> Option<ServiceInfo> {
+    let has_failed = |slot| graph.node_in(slot).and_then(Node::failure).is_some();
+    let rebuild = graph.slots[key].rebuild.filter(|&it| !has_failed(it));
+    let waiting = Some(rebuild.unwrap_or(key)).filter(|&it| graph.queue.wait(it).is_some());
+    let waiting_for = waiting.map(|slot| obstacle(graph, slot));
+    let graph = &*graph;
     let (slot, node) = (&graph.slots[key], graph.node_in(key));
     let (_, provider) = graph.provider(slot.scope, &slot.id)?;
     let recipe = &provider.recipe;
@@ -141,16 +158,18 @@ fn describe(graph: &Graph, key: SlotKey) -> Option<ServiceInfo> {
         modifiers: recipe.modifiers.to_vec(),
         scope: graph.scopes.name(slot.scope),
         status,
+        waiting_for,
+        is_rebuilding: rebuild.is_some(),
         overridden: provider.is_override,
         call_site: recipe.site,
         build_time: node.filter(|it| it.is_owned).and_then(|it| it.build_time),
         last_error: slot.last_error.as_deref().cloned(),
         dependencies,
         missing,
+        #[cfg(feature = "reflect")]
         has_failed_rebuild: slot
             .rebuild
-            .and_then(|it| graph.node_in(it)?.failure())
-            .is_some(),
+            .is_some_and(|it| graph.slots[it].last_error.is_some()),
     })
 }
 

@@ -117,7 +117,7 @@ impl Walk {
     fn visit(&mut self, graph: &mut Graph, start: SlotKey) {
         self.enter(graph, start);
         while let Some(&mut (slot, ref mut dependencies)) = self.path.last_mut() {
-            let Some((scope, Dependency { id, kind })) = dependencies.next() else {
+            let Some((scope, Dependency { id, kind, .. })) = dependencies.next() else {
                 self.reached.insert(slot, None);
                 self.path.pop();
                 continue;

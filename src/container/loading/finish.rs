@@ -1,24 +1,23 @@
 //! Publishing the outcomes that wait for the main world: those of tasks, and of recipes with steps.
 
+use super::{Build, waits::time_out};
 use crate::container::resolve::construction::{self, Construction, Outcome};
 use crate::container::{NodeKey, Registration, SlotKey, graph::Graph, lock::Container, parts::*};
 use crate::error::{Cause, ScopeName, ToorError};
 use bevy_ecs::error::BevyError;
-use std::{any::Any, sync::Arc};
+use bevy_platform::time::Instant;
+use std::sync::Arc;
 
 /// An outcome that nobody can see until the recipe's steps have given their [`Verdict`].
 pub(crate) struct FinishedBuild {
-    pub slot: SlotKey,
-    pub version: u64,
-    pub registration: Arc<Registration>,
+    pub build: Build,
     pub outcome: Outcome,
-    pub node: NodeKey,
+    node: NodeKey,
 }
 
 pub(crate) enum Verdict {
     Accept,
-    /// Ask again in the next frame. The text says what is being waited for.
-    Wait(String),
+    Wait(Wait),
     /// Dispose the instance, and judge this failure in its place.
     Fail(BevyError),
     /// Forget the failure, and build again.
@@ -35,44 +34,52 @@ impl Container {
                 continue;
             };
             let node = &graph.instances[key];
-            if node.recipe.steps.is_empty() || construction::is_transient(node, &outcome) {
-                publish(graph, key, outcome);
-                continue;
+            // A dependency remembers its failure, so another attempt would end the same way.
+            let is_inherited = |error| graph.instances.cause_of(key, error).is_some();
+            let is_open = !construction::is_transient(node, &outcome)
+                && !outcome.as_ref().is_err_and(is_inherited);
+            let slot = Some(node.slot).filter(|_| is_open && !node.recipe.steps.is_empty());
+            match slot.and_then(|slot| Build::of(graph, slot)) {
+                Some(build) => builds.push(FinishedBuild {
+                    build,
+                    outcome,
+                    node: key,
+                }),
+                None => publish(graph, key, outcome),
             }
-            builds.push(FinishedBuild {
-                slot: node.slot,
-                version: graph.slots[node.slot].version,
-                registration: node.recipe.clone(),
-                outcome,
-                node: key,
-            });
         }
         builds
     }
 
     /// Carries out a verdict, unless a reset has overtaken the build.
-    pub fn decide(&self, build: &FinishedBuild, verdict: Verdict) {
-        let (key, recipe) = (build.node, &build.registration);
-        let (reason, is_retry, error) = match verdict {
-            Verdict::Wait(reason) => (Some(reason), false, None),
-            Verdict::Fail(error) => (None, false, Some(Cause::new(error))),
-            other => (None, matches!(other, Verdict::Retry), None),
+    pub fn decide(&self, finished: &FinishedBuild, verdict: Verdict) {
+        let (
+            key,
+            Build {
+                slot, registration, ..
+            },
+        ) = (finished.node, &finished.build);
+        let (verdict, cause) = match verdict {
+            Verdict::Fail(error) => (Verdict::Accept, Some(Cause::catch(|| Cause::new(error)))),
+            other => (other, None),
         };
         let graph = &mut *self.lock();
         let Some(outcome) = outcome_of(graph, key) else {
-            return graph.drop_later(error);
+            return graph.drop_later(cause);
         };
-        let id = graph.instances[key].id.clone();
-        let error = error.map(|cause| ToorError::failed(&id, cause, recipe.site));
-        let waits = reason.is_some();
-        graph.queue.set_reason(build.slot, reason);
-        match (outcome, error) {
-            _ if waits => graph.queue.finish_later(key),
-            (Err(error), _) if is_retry => {
-                graph.set_last_error(build.slot, &error);
-                construction::abandon(graph, key);
-                graph.attempt_failed(build.slot);
+        let id = &graph.instances[key].id;
+        let mut error =
+            cause.map(|(Ok(it) | Err(it))| ToorError::failed(id, it, registration.site));
+        if let Verdict::Wait(wait) = verdict {
+            graph.set_wait(*slot, wait.loading(), Until::Judged(key));
+            error = time_out(graph, *slot, Instant::now());
+            if error.is_none() {
+                return;
             }
+        } else if let (Verdict::Retry, Err(error)) = (verdict, &outcome) {
+            return try_again(graph, key, error);
+        }
+        match (outcome, error) {
             (Ok(_), Some(error)) => {
                 replace_with_failure(graph, key, error);
                 graph.request_reset([key]);
@@ -86,44 +93,6 @@ impl Container {
         self.lock().is_replacing_kept()
     }
 
-    /// Returns the nodes that the build has read. Members are left out, since they may go merely
-    /// because the build has let go of them.
-    pub fn inputs(&self, build: &FinishedBuild) -> Vec<NodeKey> {
-        let graph = self.lock();
-        let node = graph.instances.get(build.node).into_iter();
-        let is_service = |&key: &_| {
-            graph.is_attached(key) && graph.slots[graph.instances[key].slot].member.is_none()
-        };
-        Vec::from_iter(
-            node.flat_map(|it| &it.dependencies)
-                .copied()
-                .filter(is_service),
-        )
-    }
-
-    /// Whether none of these nodes has been reset or replaced.
-    pub fn are_current(&self, nodes: &[NodeKey]) -> bool {
-        let graph = self.lock();
-        nodes.iter().all(|&key| graph.is_attached(key))
-    }
-
-    /// Keeps `guard` until the build's instance is disposed, whatever the verdict.
-    pub fn keep_with(&self, build: &FinishedBuild, guard: Box<dyn Any + Send>) {
-        let graph = &mut *self.lock();
-        match outcome_of(graph, build.node) {
-            Some(_) => graph.instances.add_guard(build.node, guard),
-            None => graph.drop_later(guard),
-        }
-    }
-
-    /// Has the main world reset what was built from a node, which itself stays.
-    pub fn reset_dependents(&self, key: NodeKey) {
-        let graph = &mut *self.lock();
-        if graph.is_attached(key) {
-            graph.request_dependents(&[key]);
-        }
-    }
-
     /// Returns all that the main world has to pass on: the notices, and the scopes' events up to
     /// the last closing.
     pub fn take_notices(&self) -> (Vec<Notice>, Vec<(ScopeName, bool)>) {
@@ -133,6 +102,27 @@ impl Container {
             graph.scopes.take_events(false),
         )
     }
+}
+
+/// Forgets a failed attempt, and has the next frame make another.
+fn try_again(graph: &mut Graph, key: NodeKey, error: &ToorError) {
+    let Node {
+        slot, dependencies, ..
+    } = &graph.instances[key];
+    // A member may go merely because the attempt has let go of it.
+    let is_service = |&key: &_| {
+        graph.is_attached(key) && graph.slots[graph.instances[key].slot].member.is_none()
+    };
+    let (slot, inputs) = (
+        *slot,
+        dependencies.iter().copied().filter(is_service).collect(),
+    );
+    graph.steps.set_inputs(slot, inputs);
+    graph.set_last_error(slot, error);
+    construction::abandon(graph, key);
+    let wait = Wait::new(format!("its next attempt, since {error}")).expected();
+    graph.set_wait(slot, wait, Until::NextFrame);
+    graph.attempt_failed(slot);
 }
 
 /// Returns `None` if the node has been reset since it finished.
@@ -160,8 +150,18 @@ pub(super) fn replace_with_failure(graph: &mut Graph, key: NodeKey, error: ToorE
     // This is no reset, so the slot keeps its version.
     graph.slots.set_node(slot, None);
     graph.instances.mark_disposing(key, None);
+    fail_later(graph, (slot, recipe), error, &dependencies);
+}
+
+/// Gives an empty slot a failure, which its steps have yet to judge.
+pub(super) fn fail_later(
+    graph: &mut Graph,
+    (slot, recipe): (SlotKey, Arc<Registration>),
+    error: ToorError,
+    dependencies: &[NodeKey],
+) {
     let failed = Construction::begin(graph, slot, recipe);
-    for key in dependencies {
+    for &key in dependencies {
         let dependency = graph.instances.get(key);
         if dependency.is_some_and(|it| !it.is_unfinished()) {
             graph.instances.link(failed.node, key);
@@ -170,5 +170,8 @@ pub(super) fn replace_with_failure(graph: &mut Graph, key: NodeKey, error: ToorE
     failed.end(graph);
     let state = State::Finished(Err(Box::new(error)));
     graph.instances.set_state(failed.node, state);
+    graph
+        .queue
+        .set_wait(slot, Wait::default(), Until::Told, Instant::now());
     graph.queue.finish(failed.node);
 }

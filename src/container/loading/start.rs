@@ -1,22 +1,12 @@
 //! Starting the constructors that are due.
 
-use super::task;
+use super::{Build, finish::fail_later, task, waits::time_out};
 use crate::container::resolve::{Resolver, construction::*, readiness, readiness::Readiness};
 use crate::container::teardown::async_hooks;
-use crate::container::{
-    ScopeKey, SlotKey, graph::Graph, lock::Container, parts::*, registration::*,
-};
+use crate::container::{SlotKey, graph::Graph, lock::Container, parts::*, registration::*};
 use crate::error::{ServiceId, ToorError};
+use bevy_platform::time::Instant;
 use std::sync::Arc;
-
-/// A slot that has been taken off the queue, for [`Container::start`] or [`Container::attempt`].
-pub(crate) struct QueuedBuild {
-    pub slot: SlotKey,
-    pub version: u64,
-    pub scope: ScopeKey,
-    pub demand: Demand,
-    pub registration: Arc<Registration>,
-}
 
 /// What came of running a constructor in the main world.
 pub(crate) enum Attempt {
@@ -27,38 +17,65 @@ pub(crate) enum Attempt {
         /// Services that are absent too, and that it can do without.
         optional: Vec<ServiceId>,
     },
-    /// It is under way, and should be asked again.
-    Pending,
 }
 
 impl Container {
-    pub fn take_queued(&self) -> Vec<QueuedBuild> {
-        let mut graph = self.lock();
-        let slots = graph.queue.take().into_iter();
-        let describe = |slot| {
-            Some(QueuedBuild {
-                registration: graph.recipe(slot)?.clone(),
-                slot,
-                version: graph.slots[slot].version,
-                scope: graph.slots[slot].scope,
-                demand: graph.demand(slot),
-            })
-        };
-        let is_due = |&slot: &_| graph.node_in(slot).is_none() && graph.is_eager(slot);
-        slots.filter(is_due).filter_map(describe).collect()
+    /// Takes the slots off the queue, for [`Self::start`] or [`Self::attempt`].
+    pub fn take_queued(&self) -> Vec<Build> {
+        let (graph, mut builds) = (&mut *self.lock(), Vec::new());
+        for slot in graph.queue.take() {
+            if graph.node_in(slot).is_some() {
+                continue;
+            }
+            if !graph
+                .steps
+                .inputs(slot)
+                .iter()
+                .all(|&key| graph.is_attached(key))
+            {
+                // A corrected address or a new token may be all that the last attempt lacked.
+                graph.forget_steps(slot);
+            }
+            match graph
+                .is_eager(slot)
+                .then(|| Build::of(graph, slot))
+                .flatten()
+            {
+                Some(build) => builds.push(build),
+                None => _ = graph.queue.end_wait(slot),
+            }
+        }
+        builds
     }
 
-    /// Notes what a step of the recipe waits for, if anything. The build is then tried again in the
-    /// next frame, and its dependencies load meanwhile.
-    pub fn set_waiting(&self, build: &QueuedBuild, reason: Option<String>) {
-        let (graph, waits) = (&mut *self.lock(), reason.is_some());
-        if graph.slots.contains_key(build.slot) {
-            graph.set_stuck(build.slot, waits);
-            graph.queue.set_reason(build.slot, reason);
-            if waits {
-                readiness::of(graph, build.slot, build.demand);
-                graph.postpone(build.slot);
-            }
+    /// Notes what the recipe's steps wait for. Its dependencies load meanwhile.
+    ///
+    /// # Errors
+    ///
+    /// If the attempt has run out of time.
+    pub fn hold_back(&self, build: &Build, wait: Wait) -> Result<(), ToorError> {
+        let graph = &mut *self.lock();
+        if build.is_current(graph) && graph.node_in(build.slot).is_none() {
+            graph.set_wait(build.slot, wait, Until::Tried);
+            readiness::of(graph, build.slot, build.demand);
+            return time_out(graph, build.slot, Instant::now()).map_or(Ok(()), Err);
+        }
+        Ok(())
+    }
+
+    /// Fails an attempt without running its constructor.
+    pub fn fail_attempt(&self, build: &Build, error: ToorError) {
+        let graph = &mut *self.lock();
+        if build.is_current(graph) && graph.node_in(build.slot).is_none() {
+            fail_later(graph, (build.slot, build.registration.clone()), error, &[]);
+        }
+    }
+
+    /// Notes whether the slot's constructor reads more of a world than its services.
+    pub fn set_reads_world(&self, slot: SlotKey, reads_world: bool) {
+        let graph = &mut *self.lock();
+        if graph.slots.contains_key(slot) {
+            graph.queue.set_reads_world(slot, reads_world);
         }
     }
 
@@ -70,8 +87,12 @@ impl Container {
             return (false, None);
         };
         if let Make::Async(_) = recipe.make {
-            graph.set_stuck(slot, false);
             let construction = Construction::begin(&mut graph, slot, recipe);
+            graph.set_wait(
+                slot,
+                Wait::new("a free thread of the task pool"),
+                Until::Told,
+            );
             return (true, Some(task::new(self, &mut graph, construction)));
         }
         if recipe.waits() {
@@ -101,7 +122,7 @@ impl Container {
     /// returns whether it finished.
     pub fn attempt(
         self: &Arc<Self>,
-        build: &QueuedBuild,
+        build: &Build,
         inputs: &[ServiceId],
         constructor: impl FnOnce() -> Attempt,
     ) -> bool {
@@ -116,23 +137,19 @@ impl Container {
         let missing = match attempt {
             Err(panic) => return construction.finish(self, Err(panic)).is_some(),
             Ok(Attempt::Made(made)) => return construction.finish(self, Ok(made)).is_some(),
-            Ok(Attempt::Pending) => None,
             Ok(Attempt::MissingInput { input, optional }) => {
                 lacking.retain(|(id, _)| !optional.contains(id));
                 if let Some((_, error)) = lacking.into_iter().next() {
                     return construction.finish(self, Ok(Err(error.into()))).is_some();
                 }
-                Some(input)
+                input
             }
         };
         let mut graph = self.lock();
         construction.end(&mut graph);
         abandon(&mut graph, construction.node);
-        if graph.slots.get(build.slot).is_some() {
-            graph.set_stuck(build.slot, missing.is_some());
-            if let Some(input) = missing.filter(|_| !graph.is_only_guessed(build.slot)) {
-                graph.queue.set_missing_input(build.slot, input);
-            }
+        if graph.slots.contains_key(build.slot) {
+            graph.set_wait(build.slot, Wait::new(missing), Until::Input);
         }
         false
     }
@@ -142,7 +159,7 @@ impl Container {
 /// that have failed, and those that only a scope out of reach has.
 fn begin_attempt(
     graph: &mut Graph,
-    build: &QueuedBuild,
+    build: &Build,
     inputs: &[ServiceId],
 ) -> Option<(Construction, Vec<(ServiceId, ToorError)>)> {
     graph.slots.get(build.slot)?;
@@ -189,14 +206,9 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
     if recipe.preload {
         want_wrappers(graph, slot, demand);
     }
-    if recipe.waits() {
-        let obstacle = async_hooks::obstacle(graph, slot);
-        let must_wait = obstacle.is_some();
-        graph.queue.set_reason(slot, obstacle);
-        if must_wait {
-            graph.postpone(slot);
-            return None;
-        }
+    if let Some(hook) = async_hooks::obstacle(graph, slot).filter(|_| recipe.waits()) {
+        graph.set_wait(slot, Wait::new(hook), Until::Tried);
+        return None;
     }
     let (error, cause) = match readiness::of(graph, slot, demand) {
         Readiness::Clear => return Some(recipe),
@@ -210,8 +222,7 @@ fn recipe_to_start(graph: &mut Graph, slot: SlotKey) -> Option<Arc<Registration>
                 if has_setback {
                     graph.attempt_failed(slot);
                 }
-                graph.set_stuck(slot, true);
-                graph.queue.push(slot, Wait::Dependency);
+                graph.set_wait(slot, Wait::default(), Until::Dependency);
                 return None;
             };
             (ToorError::cycle(path), None)

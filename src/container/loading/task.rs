@@ -1,19 +1,13 @@
 //! The task of an async constructor.
 
-use super::finish::replace_with_failure;
-use crate::container::{NodeKey, graph::Graph, lock::Container, parts::Task};
+use crate::container::{NodeKey, graph::Graph, lock::Container, parts::*};
 use crate::container::{registration::*, resolve::construction::*, thread::*};
-use crate::error::{Cause, Chain, ToorError};
+use crate::error::{Cause, ToorError};
 use crate::sync::MutexExt;
-use bevy_platform::time::Instant;
 use std::future::poll_fn;
 use std::mem;
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Waker};
-use std::time::Duration;
-
-/// A task without a time-out is logged once when it has run this long.
-const SLOW: Duration = Duration::from_secs(10);
 
 /// A construction, and its future once that has been polled.
 type Running = (Construction, Option<BoxFuture<'static, Made>>);
@@ -23,7 +17,6 @@ type Running = (Construction, Option<BoxFuture<'static, Made>>);
 struct Constructor {
     container: Arc<Container>,
     node: NodeKey,
-    started: Instant,
     /// Locked while it is polled. Whoever takes it out has to finish it.
     running: Mutex<Option<Running>>,
     status: Mutex<Status>,
@@ -35,7 +28,6 @@ struct Status {
     is_cancelled: bool,
     /// Whether a poll was turned down, so that the task has to be woken for another.
     is_put_off: bool,
-    is_logged: bool,
 }
 
 /// Returns the future to spawn.
@@ -47,7 +39,6 @@ pub(super) fn new(
     let task = Arc::new(Constructor {
         container: container.clone(),
         node: construction.node,
-        started: Instant::now(),
         running: Mutex::new(Some((construction, None))),
         status: Mutex::default(),
     });
@@ -74,6 +65,7 @@ impl Constructor {
         };
         let polled = construction.run(container, || {
             if future.is_none() {
+                self.start_clock();
                 construction.require_prerequisites(container)?;
             }
             let future = future.get_or_insert_with(|| constructor(construction.caller(container)));
@@ -91,6 +83,14 @@ impl Constructor {
         drop(running);
         self.finish(taken.expect("it should still be running"), made);
         Poll::Ready(())
+    }
+
+    fn start_clock(&self) {
+        let mut graph = self.container.lock();
+        if graph.is_attached(self.node) {
+            let slot = graph.instances[self.node].slot;
+            graph.set_wait(slot, Wait::new("its constructor").loading(), Until::Told);
+        }
     }
 
     fn finish(&self, (construction, future): Running, made: Result<Made, Cause>) {
@@ -123,33 +123,6 @@ impl Task for Constructor {
     fn resume(&self) {
         if mem::take(&mut self.status.locked().is_put_off) {
             self.wake();
-        }
-    }
-
-    fn check_timeout(&self) {
-        let mut graph = self.container.lock();
-        if !graph.is_attached(self.node) || !graph.instances[self.node].is_building() {
-            return;
-        }
-        let (node, elapsed) = (&graph.instances[self.node], self.started.elapsed());
-        let (service, chain) = (node.id.clone(), Chain::at(node.recipe.site));
-        match node.recipe.limits().constructor {
-            Some(limit) if elapsed >= limit => {
-                let error = ToorError::TimedOut {
-                    service,
-                    chain,
-                    limit,
-                };
-                replace_with_failure(&mut graph, self.node, error);
-                drop(graph);
-                self.cancel();
-            }
-            None if elapsed >= SLOW && !mem::replace(&mut self.status.locked().is_logged, true) => {
-                log::warn!(
-                    "the async constructor of `{service}` is still running after {SLOW:?}: add a `.timeout` if it can hang"
-                );
-            }
-            _ => {}
         }
     }
 }

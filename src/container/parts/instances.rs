@@ -285,14 +285,20 @@ impl Instances {
         mem::replace(&mut self.nodes[key].state, state)
     }
 
+    /// Returns the failed dependency from which the node has this error.
+    pub fn cause_of(&self, key: NodeKey, error: &ToorError) -> Option<&Failure> {
+        use ToorError::{Failed, TimedOut};
+        // A constructor may get over a dependency's failure, and then fail by itself.
+        let is_own =
+            matches!(error, Failed { chain, .. } | TimedOut { chain, .. } if chain.is_empty());
+        let mut dependencies = self[key].dependencies.iter().rev().filter(|_| !is_own);
+        dependencies.find_map(|&it| self.get(it)?.failure())
+    }
+
     /// Fails a node, and blames a dependency if the error came from there.
     pub fn set_failed(&mut self, key: NodeKey, error: ToorError) {
-        // A constructor may get over a dependency's failure, and then fail by itself.
-        let is_own = matches!(&error, ToorError::Failed { chain, .. } if chain.is_empty());
-        let mut dependencies = self[key].dependencies.iter().rev();
-        let cause = dependencies.find_map(|&it| self.get(it)?.failure());
         let failure = Failure {
-            origin: cause.filter(|_| !is_own).map_or(key, |it| it.origin),
+            origin: self.cause_of(key, &error).map_or(key, |it| it.origin),
             error,
             is_reported: false,
             is_logged: false,

@@ -17,6 +17,8 @@ pub(crate) struct Registry {
     candidates: IdMap<SmallVec<[Candidate; 1]>>,
     /// For each service, those that are known to depend on it.
     dependents: IdMap<IdSet>,
+    /// Prerequisites that had no recipe when they were named, each with the service that needs it.
+    unresolved: Vec<(Dependency, ServiceId)>,
     /// Services that were removed from under an override, which waits for them to come back.
     dormant: IdSet,
     /// For each service that has wrappers, their ids from the innermost, each after its `order`.
@@ -180,7 +182,20 @@ impl Registry {
     pub fn insert(&mut self, recipe: Arc<Registration>, scope: ScopeKey, layer: Layer) {
         let id = &recipe.id;
         for dependency in &recipe.dependencies {
-            self.add_dependent(&dependency.id, id);
+            let needed = dependency.current().id;
+            self.add_dependent(&needed, id);
+            if dependency.late_id.is_some() && self.of(&needed).is_empty() {
+                self.unresolved.push((dependency.clone(), id.clone()));
+            }
+        }
+        for (_, dependent) in self
+            .unresolved
+            .extract_if(.., |it| it.0.current().id == *id)
+        {
+            self.dependents
+                .entry(id.clone())
+                .or_default()
+                .insert(dependent);
         }
         for tag in &recipe.tags {
             self.add_dependent(id, &tag.id);

@@ -173,6 +173,7 @@ impl Scopes {
         !self.events.is_empty()
     }
 
+    #[cfg(feature = "state")]
     pub fn set_problem(&mut self, key: ScopeKey, problem: Option<String>) {
         self.problems.retain(|(other, _)| *other != key);
         self.problems.extend(problem.map(|problem| (key, problem)));
@@ -251,6 +252,7 @@ impl Scopes {
         }
     }
 
+    #[cfg(feature = "state")]
     pub fn begin_move(&mut self, key: ScopeKey) {
         self.moving.push(key);
     }
@@ -261,6 +263,7 @@ impl Scopes {
     }
 
     /// Ends a move. The caller has to call [`Self::set_enabled`] afterwards.
+    #[cfg(feature = "state")]
     pub fn set_parent(&mut self, key: ScopeKey, parent: ScopeKey) {
         self.moving.retain(|&other| other != key);
         self.remove_child(self[key].parent, self[key].index_in_parent);

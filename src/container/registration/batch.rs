@@ -1,4 +1,4 @@
-use super::{Lifetime, Registration, ServiceModifier};
+use super::{Lifetime, Make, Registration, ServiceModifier};
 use crate::error::{CallSite, ServiceId};
 use std::panic::Location;
 
@@ -39,6 +39,18 @@ impl Batch {
         new.site = new.site.added_at(self.caller);
         if new.limits().dispose.is_some() && !new.has(ServiceModifier::OnDisposeAsync) {
             new.warn_unused("dispose_timeout", "it has no `.on_dispose_async` hook");
+        }
+        if new.limits().load.is_some()
+            && new.steps.is_empty()
+            && !matches!(new.make, Make::Async(_))
+        {
+            new.warn_unused(
+                "load_timeout",
+                "it is ready as soon as its constructor returns",
+            );
+        }
+        if new.if_missing && new.wraps().is_some() {
+            new.warn_unused("if_missing", "every decorator of a service applies");
         }
         if self.registrations.is_empty() {
             // Most calls have one recipe, and a first push would make room for four.

@@ -26,4 +26,7 @@ pub enum ServiceModifier {
     /// `wait_for_assets`
     #[display("wait_for_assets")]
     WaitForAssets,
+    /// A [step](crate::step) of another crate's, by the name that it gives itself.
+    #[display("{_0}")]
+    Custom(&'static str),
 }

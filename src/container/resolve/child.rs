@@ -150,7 +150,7 @@ fn template_parts(
         return None;
     }
     let mut dependencies = Vec::new();
-    for Dependency { id, kind } in &recipe.dependencies {
+    for Dependency { id, kind, .. } in &recipe.dependencies {
         let node = match graph.provider(home, id) {
             None if *kind == DependencyKind::Optional => None,
             Some((scope, provider)) if !provider.is_per_scope() => {

@@ -106,6 +106,13 @@ impl Construction {
             return None;
         }
         if !self.recipe.steps.is_empty() {
+            let (slot, since) = (
+                graph.instances[self.node].slot,
+                self.started.unwrap_or_else(Instant::now),
+            );
+            graph
+                .queue
+                .set_wait(slot, Wait::default().loading(), Until::Told, since);
             set_finished(&mut graph, self.node, outcome.clone());
             return Some(outcome);
         }
@@ -205,10 +212,11 @@ fn publish(graph: &mut Graph, key: NodeKey, mut outcome: Outcome) {
     if let Err(error) = &mut outcome {
         graph.locate(graph.instances[key].scope, error);
     }
-    match (graph.replaced_by(graph.instances[key].slot), &outcome) {
-        (Some(old), Ok(_)) => graph.finish_rebuild(old, key),
-        (Some(old), Err(error)) => graph.set_last_error(graph.instances[old].slot, error),
-        (None, _) => {}
+    if let Some(old) = graph
+        .replaced_by(graph.instances[key].slot)
+        .filter(|_| outcome.is_ok())
+    {
+        graph.finish_rebuild(old, key);
     }
     let node = &graph.instances[key];
     let (slot, waits) = (node.slot, node.recipe.waits());
@@ -231,10 +239,10 @@ fn publish(graph: &mut Graph, key: NodeKey, mut outcome: Outcome) {
             graph.attempt_failed(slot);
         }
     }
+    graph.queue.end_wait(slot);
     if !waits {
         return graph.update_queue(slot);
     }
-    graph.queue.clear_missing_input(slot);
     if !graph.is_only_guessed(slot) {
         graph.report(key);
     }

@@ -28,6 +28,7 @@ struct HookState {
     /// When its turn came, and then when the pool started it.
     since: Instant,
     has_started: bool,
+    is_logged: bool,
     instance: Option<Instance>,
     job: Option<Arc<Job>>,
     failures: Vec<Cause>,
@@ -48,6 +49,7 @@ pub(super) fn spawn(
         current: next_async(&recipe, 0),
         since: Instant::now(),
         has_started: false,
+        is_logged: false,
         instance: Some(shared),
         job: None,
         failures: Vec::new(),
@@ -123,7 +125,7 @@ impl Hooks {
 
     /// Returns the hook whose time is up, and what to say of it.
     fn overdue(&self, exit: Option<(Instant, Duration)>) -> Option<(usize, Cause)> {
-        let state = self.state.locked();
+        let mut state = self.state.locked();
         let (since, limit, setting) = match (self.recipe.limits().dispose, exit) {
             (Some(limit), _) => (state.since, limit, "its `.dispose_timeout`"),
             (None, Some((began, limit))) => (
@@ -131,7 +133,16 @@ impl Hooks {
                 limit,
                 "`ToorSettings::with_exit_timeout`",
             ),
-            (None, None) => return None,
+            (None, None) => {
+                if state.since.elapsed() >= SLOW && !mem::replace(&mut state.is_logged, true) {
+                    let fix = "add a `.dispose_timeout` if it can hang";
+                    log::warn!(
+                        "the async dispose hook of `{}` is still running after {SLOW:?}: {fix}",
+                        self.id
+                    );
+                }
+                return None;
+            }
         };
         let index = state.current.filter(|_| since.elapsed() >= limit)?;
         let problem = match state.has_started || limit.is_zero() {

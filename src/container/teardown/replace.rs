@@ -80,12 +80,19 @@ impl Container {
         let slot = graph.find_for(view, id);
         let outer = slot.inspect_err(|_| graph.drop_later((new.clone(), recipe.clone())))?;
         let slot = graph.unwrapped(outer);
+        let states = recipe
+            .has_source
+            .then(|| graph.steps.remove(slot))
+            .flatten();
         let old = graph.slots[slot].node.inspect(|&old| graph.detach(old));
         graph.uncache(id);
         graph.uncache_slot(slot);
         let node = graph.attach(slot, recipe, Some(new));
         old.inspect(|&old| graph.teardowns.push_replacement(old, node));
         announce_value(&mut graph, slot);
+        states
+            .into_iter()
+            .for_each(|it| graph.steps.insert(slot, it));
         // A resource that has the bare value stands for no version of a wrapper.
         Ok(if slot == outer {
             graph.slots[slot].version

@@ -13,6 +13,7 @@ pub(crate) enum When {
     Now,
     InMainWorld,
     /// In the main world too, but for a service that is kept, only once it has been rebuilt.
+    #[cfg(feature = "reflect")]
     Rebuilt,
 }
 
@@ -23,6 +24,7 @@ impl Container {
     }
 
     /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
+    #[cfg(feature = "state")]
     pub fn scope_blocker(&self) -> Option<SlotKey> {
         let graph = self.lock();
         let mut queued = graph.teardowns.iter();
@@ -76,6 +78,7 @@ impl Container {
             match when {
                 When::Now => run(&mut graph, Teardown::of(nodes.unwrap_or_default())),
                 When::InMainWorld => graph.request_reset(nodes.unwrap_or_default()),
+                #[cfg(feature = "reflect")]
                 When::Rebuilt => graph.request_refresh(nodes.unwrap_or_default()),
             }
         }

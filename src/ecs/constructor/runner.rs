@@ -35,9 +35,12 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
         let inputs = self.inputs.get_or_insert_with(|| {
             let access = demand::scan_as(world, Source::Locator, |it| self.system.initialize(it));
             let all = access.to_filtered_access_set();
+            let reads_anything = all.combined_access().reads().is_unbounded();
+            let mut params = all.filtered_accesses().iter();
             Inputs {
                 resources: demand::resources_in(&access).collect(),
-                reads_anything: all.combined_access().reads().is_unbounded(),
+                reads_anything,
+                reads_entities: reads_anything || params.any(|it| !demand::is_resource(it)),
             }
         });
         inputs.clone()
@@ -57,6 +60,8 @@ pub(super) struct Inputs {
     pub(super) resources: Vec<ComponentId>,
     /// Whether it can read other resources too, as an exclusive system can.
     pub(super) reads_anything: bool,
+    /// Whether it has a query, or can make one.
+    pub(super) reads_entities: bool,
 }
 
 impl Inputs {

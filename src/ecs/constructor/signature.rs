@@ -41,21 +41,6 @@ impl Signature {
         }
         params
     }
-    /// Whether the system takes anything other than services.
-    pub(super) fn reads_world(self) -> bool {
-        let services = ["Singleton<", "Factory<", "Options<", "Tagged<", "Keyed<"];
-        let is_service = |param: &String| {
-            param.contains("Res<Services>") || services.iter().any(|it| param.contains(it))
-        };
-        !self.params().iter().all(is_service)
-    }
-
-    /// Whether the system also runs when what it reads is not there, as one with a `Query` does.
-    pub(super) fn runs_without_inputs(self) -> bool {
-        let strict = || RESOURCES.iter().chain(&["If<", "Commands", "Local<"]);
-        let is_strict = |param: &String| strict().any(|it| param.starts_with(it));
-        self.reads_world() && !self.params().iter().all(is_strict)
-    }
 
     /// Returns the short names of the parameters that read one resource.
     pub(super) fn resources(self) -> Vec<String> {
@@ -87,5 +72,4 @@ fn only_the_outer_commas_split_parameters() {
     let signature = Signature("(a::Query<'_, '_, (b::X, b::Y)>, a::If<a::Res<'_, b::Z>>)");
     assert_eq!(signature.params(), ["Query<(X, Y)>", "If<Res<Z>>"]);
     assert_eq!(signature.resources(), ["If<Res<Z>>"]);
-    assert!(signature.runs_without_inputs());
 }

@@ -1,7 +1,7 @@
 //! Constructors that are Bevy systems.
 
 use super::{ErasedConstructor, WorldConstructor, runner::Runner, signature::Signature};
-use crate::container::{Attempt, Instance, QueuedBuild, Registration, ServiceKind};
+use crate::container::{Attempt, Build, Instance, Registration, ServiceKind};
 use crate::ecs::demand::{self, Source};
 use crate::ecs::{resource, view::container};
 use crate::error::{CallSite, Cause, ServiceId};
@@ -71,15 +71,12 @@ pub(crate) fn system_registration<T: ?Sized, M, S: SystemConstructor<T, M>>(
     erase: fn(S::Output) -> Result<Instance>,
 ) -> Registration {
     let runner = system.into_runner();
-    let reads_world = runner.signature.reads_world();
     let make = ErasedConstructor::make(ConstructorSystem {
         runner,
         erase,
         is_announced: false,
     });
-    let mut registration = Registration::new(id, kind, make, CallSite::here());
-    registration.reads_world = reads_world;
-    registration
+    Registration::new(id, kind, make, CallSite::here())
 }
 
 struct ConstructorSystem<O> {
@@ -89,7 +86,7 @@ struct ConstructorSystem<O> {
 }
 
 impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
-    fn attempt(&mut self, world: &mut World, build: &QueuedBuild) -> bool {
+    fn attempt(&mut self, world: &mut World, build: &Build) -> bool {
         let container = container(world).clone();
         // Bevy panics here on parameters that conflict, which is this service's failure.
         let failed = |panic: Cause| Attempt::Made(Err(panic.into()));
@@ -99,6 +96,7 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
         };
         let services = inputs.services(world);
         let plain = inputs.plain(world);
+        container.set_reads_world(build.slot, inputs.reads_entities || !plain.is_empty());
         let plain_ids = plain.iter().map(|it| ServiceId::of_plain_resource(it.1));
         let all = Vec::from_iter(services.iter().cloned().chain(plain_ids));
         let finished = container.attempt(build, &all, || {
@@ -107,7 +105,7 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
                 // With nothing cached, each read goes through the container, which records it.
                 resource::release_all(world);
                 let declared = build.registration.dependencies.iter();
-                named.extend(declared.map(|dependency| dependency.id.clone()));
+                named.extend(declared.map(|dependency| dependency.current().id));
             }
             let ran = inputs.in_scope(world, build.scope, &named, |world| {
                 let ran = self.runner.system.run_without_applying_deferred((), world);
@@ -130,8 +128,17 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
         is_news
     }
 
-    fn runs_without_inputs(&self) -> bool {
-        self.runner.signature.runs_without_inputs()
+    fn is_too_early(&mut self, world: &mut World) -> bool {
+        let Ok(inputs) = Cause::catch(|| self.runner.inputs(world)) else {
+            return true;
+        };
+        // Bevy does not tell whether a resource is taken as an `Option`.
+        let mut absent = inputs.plain(world);
+        absent.retain(|&(id, _)| !world.contains_resource_by_id(id));
+        absent
+            .iter()
+            .for_each(|&(id, _)| resource::await_input(world, id));
+        inputs.reads_entities || !absent.is_empty()
     }
 
     fn apply_deferred(&mut self, world: &mut World) {

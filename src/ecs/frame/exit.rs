@@ -79,7 +79,7 @@ pub(super) fn keep_last(app: &mut App) {
 fn end_update(world: &mut World) {
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.last_sub_app.frames_since_run = 0;
-        let sweeps = runtime.status.sweeps;
+        let sweeps = runtime.summary.sweeps;
         finish_update(world, sweeps);
     }
 }

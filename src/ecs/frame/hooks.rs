@@ -24,8 +24,6 @@ pub(crate) enum Phase {
     Wiring,
     /// After the wiring has been checked: on the first frame, and after new recipes or scopes.
     Validate,
-    /// In each frame, after its schedules. What the hook changes is applied in that frame too.
-    End,
     /// In each frame, once what it has left pending has been applied. For hooks that only read.
     Settled,
 }
@@ -66,9 +64,9 @@ pub(crate) fn run_hooks(world: &mut World, phase: Phase) {
 #[test]
 fn a_hook_is_added_once_to_each_phase() {
     let (mut hooks, hook): (FrameHooks, Hook) = (FrameHooks::default(), World::flush);
-    for phase in [Phase::Start, Phase::End, Phase::Start] {
+    for phase in [Phase::Start, Phase::Settled, Phase::Start] {
         hooks.add(phase, hook);
     }
-    let counts = [Phase::Start, Phase::Validate, Phase::End].map(|it| hooks.of(it).len());
+    let counts = [Phase::Start, Phase::Validate, Phase::Settled].map(|it| hooks.of(it).len());
     assert_eq!(counts, [1, 0, 1]);
 }

@@ -4,10 +4,8 @@
 
 use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
 use crate::container::sort_by_key;
-use crate::container::{
-    Attempt, Container, Demand, Make, Notice, Progress, QueuedBuild, SlotKey, Usage,
-};
-use crate::ecs::constructor::{self, ErasedConstructor, Teardown, after_build, before_build};
+use crate::container::{Build, Container, Demand, Make, Notice, SlotKey, Summary};
+use crate::ecs::constructor::{self, ErasedConstructor, Teardown, before_build, judge};
 use crate::ecs::demand::{self, Guess, Readers, Source, schedules};
 use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
@@ -16,7 +14,7 @@ use crate::recipe::{ChildScope, Services};
 use crate::sync::tick_tasks;
 use crate::{ecs::view::WorldView, ecs::view::container, error::ScopeName, error::ToorError};
 use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
-use bevy_platform::collections::HashMap;
+use bevy_platform::{collections::HashMap, time::Instant};
 use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
 use std::{mem, sync::Arc, thread};
 
@@ -24,29 +22,16 @@ use std::{mem, sync::Arc, thread};
 const MAX_ROUNDS: usize = 2048;
 const MAX_STARTS: u8 = 4;
 
-/// What the last [`run`] has left for later frames, so that an idle one need not ask the container.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Status {
-    is_running: bool,
-    is_idle: bool,
-    pub(super) sweeps: bool,
-    pub(super) usage: Usage,
-}
-
-impl Status {
-    /// Whether the next frame has work even if nothing changes.
-    pub(super) fn polls(self) -> bool {
-        !self.is_idle
+/// Lets tasks go on, and reads the clocks of the waits.
+pub(super) fn drive_tasks(container: &Container, summary: &Summary) {
+    if summary.polls {
+        container.tasks().iter().for_each(|task| task.resume());
     }
-
-    /// Lets the tasks of async constructors go on, and fails those that have timed out.
-    pub(super) fn drive_tasks(self, world: &World) {
-        let tasks = self.polls().then(|| container(world).tasks());
-        tasks.iter().flatten().for_each(|task| task.resume());
-        if self.usage.tasks {
-            tick_tasks();
-        }
-        tasks.iter().flatten().for_each(|task| task.check_timeout());
+    if summary.usage.tasks {
+        tick_tasks();
+    }
+    if summary.polls {
+        container.check_waits(Instant::now());
     }
 }
 
@@ -55,30 +40,26 @@ pub(crate) fn run(world: &mut World) {
     let Some(mut runtime) = world.get_resource_mut::<Runtime>() else {
         return;
     };
-    if mem::replace(&mut runtime.status.is_running, true) {
+    if mem::replace(&mut runtime.is_running, true) {
         return;
     }
-    runtime.quiet = None;
+    runtime.quiet_at = None;
     let mut run = Run {
         container: runtime.container.clone(),
         stage: runtime.stage,
         starts: HashMap::new(),
         errors: Vec::new(),
-        progress: None,
+        summary: None,
         outcome: Ok(()),
     };
     let mut is_done = false;
     run.isolate(|run| is_done = (0..MAX_ROUNDS).any(|_| !run.round(world)));
 
-    let progress = run.progress.unwrap_or_else(|| run.container.progress());
+    let mut summary = run.summary.unwrap_or_else(|| run.container.summary());
+    summary.polls |= !is_done;
     let handler = world.fallback_error_handler();
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
-        runtime.status = Status {
-            is_running: false,
-            is_idle: is_done && !progress.polls,
-            sweeps: progress.sweeps,
-            usage: progress.usage,
-        };
+        (runtime.is_running, runtime.summary) = (false, summary);
         runtime.remember_handler(handler);
         run.errors.retain(|it| !runtime.wiring.has_reported(it));
         if runtime.is_in_frame {
@@ -104,15 +85,15 @@ pub(super) fn retry(world: &mut World) {
 
 /// Retries for an input that was just inserted. A run that is under way has another round anyway.
 pub(super) fn retry_if_waiting(world: &mut World) {
-    let status = world.get_resource::<Runtime>().map(|it| it.status);
-    if status.is_some_and(|status| status.polls() && !status.is_running) {
+    let runtime = world.get_resource::<Runtime>();
+    if runtime.is_some_and(|it| it.summary.polls && !it.is_running) {
         retry(world);
     }
 }
 
 fn has_work(world: &World) -> bool {
     let runtime = world.get_resource::<Runtime>();
-    runtime.is_some_and(|runtime| runtime.status.polls() || runtime.container.has_changed())
+    runtime.is_some_and(|runtime| runtime.summary.polls || runtime.container.has_changed())
 }
 
 /// Retries, unless there is nothing to do.
@@ -145,7 +126,7 @@ struct Run {
     starts: HashMap<SlotKey, u8>,
     errors: Vec<ToorError>,
     /// What the last round has seen, if it did nothing afterwards.
-    progress: Option<Progress>,
+    summary: Option<Summary>,
     /// The first panic, which is resumed once everything is consistent.
     outcome: thread::Result<()>,
 }
@@ -156,27 +137,27 @@ impl Run {
         if self.clear_backlog(world) {
             return true;
         }
-        // A backlog that comes in before this line shows in the `progress` below.
+        // A backlog that comes in before this line shows in the `summary` below.
         self.container.clear_changed();
         // Notices are collected before the sync, so that each is announced after its resource is there.
         let (notices, closings) = self.container.take_notices();
         self.update_resources(world);
-        let progress = self.container.progress();
+        let summary = self.container.summary();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
-            old.set_if_neq(ServiceProgress::of(progress));
+            old.set_if_neq(ServiceProgress::of(summary));
         }
         let is_behind = world.resource::<WorldView>().flags.is_behind();
-        if progress.has_notifications {
+        if summary.has_notifications {
             self.container.notify_subscribers();
         }
-        let mut was_heard = progress.has_notifications || !closings.is_empty();
+        let mut was_heard = summary.has_notifications || !closings.is_empty();
         for notice in notices {
             was_heard |= self.announce(world, notice);
         }
         self.announce_scopes(world, closings);
         let mut builds = match self.stage {
             Stage::Setup => Vec::new(),
-            _ if !was_heard && !progress.has_queued => Vec::new(),
+            _ if !was_heard && !summary.has_queued => Vec::new(),
             _ => self.container.take_queued(),
         };
         // A `FromWorld` may read what was added before it, also after a reset.
@@ -184,9 +165,9 @@ impl Run {
         for build in &builds {
             self.isolate(|run| run.start(world, build));
         }
-        let is_busy = was_heard || is_behind || progress.has_due_work || !builds.is_empty();
-        if is_busy || self.stage == Stage::Setup || !progress.has_scope_events {
-            self.progress = (!is_busy && !progress.has_queued).then_some(progress);
+        let is_busy = was_heard || is_behind || summary.has_due_work || !builds.is_empty();
+        if is_busy || self.stage == Stage::Setup || !summary.has_scope_events {
+            self.summary = (!is_busy && !summary.has_queued).then_some(summary);
             return is_busy;
         }
         // Openings come last, so that their observers find the scope's services built.
@@ -197,11 +178,11 @@ impl Run {
 
     /// Declares new scopes, disposes and publishes. Returns whether the round has to start again.
     fn clear_backlog(&mut self, world: &mut World) -> bool {
-        let mut backlog = self.container.backlog();
+        let mut backlog = self.container.summary();
         if backlog.has_mention {
             self.container.clear_scope_mention();
             run_hooks(world, Phase::Wiring);
-            backlog = self.container.backlog();
+            backlog = self.container.summary();
         }
         if backlog.has_teardowns && self.container.tear_down_requested(&mut Teardown(world)) {
             return true;
@@ -210,7 +191,7 @@ impl Run {
             return false;
         }
         for build in self.container.take_finished() {
-            self.container.decide(&build, after_build(world, &build));
+            self.container.decide(&build, judge(world, &build));
         }
         // Observers and constructors must not meet a new instance beside the old one's dependents.
         self.container.is_replacing_kept()
@@ -295,28 +276,28 @@ impl Run {
     }
 
     /// Starts a queued build, or postpones it.
-    fn start(&mut self, world: &mut World, build: &QueuedBuild) {
+    fn start(&mut self, world: &mut World, build: &Build) {
         let starts = self.starts.entry(build.slot).or_default();
         if *starts >= MAX_STARTS {
             return self.container.postpone(build.slot);
         }
-        if !build.registration.steps.is_empty() {
-            match before_build(world, build) {
-                Ok(None) => self.container.set_waiting(build, None),
-                Ok(reason) => return self.container.set_waiting(build, reason),
-                Err(error) => {
-                    *starts += 1;
-                    self.container
-                        .attempt(build, &[], || Attempt::Made(Err(error)));
-                    return;
-                }
-            }
+        let recipe = &build.registration;
+        let held = match before_build(world, build) {
+            Ok(wait) => wait.map(|wait| self.container.hold_back(build, wait)),
+            Err(error) => Some(Err(ToorError::from_constructor(
+                error,
+                &recipe.id,
+                recipe.site,
+            ))),
+        };
+        if let Some(held) = held {
+            return held.unwrap_or_else(|error| self.container.fail_attempt(build, error));
         }
+
         if let Make::InWorld(erased) = &build.registration.make {
             let mut constructor = ErasedConstructor::lock(&**erased);
             let is_early_guess = build.demand == Demand::Guessed && self.stage < Stage::Running;
-            if is_early_guess && constructor.runs_without_inputs() {
-                // It would miss what the start-up systems have yet to spawn or insert.
+            if is_early_guess && constructor.is_too_early(world) {
                 self.container.postpone(build.slot);
             } else {
                 *starts += u8::from(constructor.attempt(world, build));

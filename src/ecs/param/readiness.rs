@@ -1,7 +1,7 @@
 //! What a loading screen needs: progress, run conditions and events.
 
 use super::service_id;
-use crate::container::{Container, Progress};
+use crate::container::{Container, Summary};
 use crate::error::{ScopeName, ServiceId, ToorError};
 use crate::{ecs::view::WorldView, recipe::Services};
 use bevy_app::AppLabel;
@@ -32,7 +32,7 @@ impl ServiceProgress {
         }
     }
 
-    pub(crate) fn of(progress: Progress) -> Self {
+    pub(crate) fn of(progress: Summary) -> Self {
         Self {
             ready: progress.ready,
             failed: progress.failed,
@@ -60,8 +60,8 @@ pub fn service_ready<T: ?Sized + 'static>(mut input: ConditionInput) -> bool {
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
 pub fn services_ready(mut input: ConditionInput) -> bool {
-    let is_done = |it: Progress| it.pending + it.failed == 0;
-    input.answer(|view| is_done(view.container.progress())) != Some(false)
+    let is_done = |it: Summary| it.pending + it.failed == 0;
+    input.answer(|view| is_done(view.container.summary())) != Some(false)
 }
 
 /// Returns a run condition: the scope with this label is declared and open.

@@ -45,11 +45,13 @@ pub(crate) fn replace(
     };
 
     world.resource_mut::<ResourceTable>().set_insertions(true);
-    init::<Replaced>(world).is_replacing = true;
+    let mut replaced = init::<Replaced>(world);
+    replaced.is_replacing = true;
+    // What goes now was built from the value in the world, and saves into that.
+    replaced.old.retain(|it| *it.id() != id);
     let outcome = catch(|| on_change(world));
     let mut replaced = init::<Replaced>(world);
     replaced.is_replacing = false;
-    let old = old.filter(|_| replaced.old.iter().all(|it| *it.id() != id));
     replaced.old.extend(old);
     resume(outcome);
     Ok(())

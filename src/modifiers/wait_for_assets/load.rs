@@ -1,9 +1,10 @@
 //! Whether a set of assets has loaded, and asking again for those that Bevy remembers as failed.
 
 use super::contents::{AssetIds, is_list};
-use crate::container::Verdict;
+use crate::step::Wait;
 use bevy_asset::{AssetLoadError, LoadState, LoadedFolder};
 use bevy_asset::{RecursiveDependencyLoadState, UntypedAssetId, prelude::*};
+use bevy_ecs::error::Result;
 use bevy_platform::{collections::HashSet, time::Instant};
 use std::{any::TypeId, sync::Arc, time::Duration};
 
@@ -55,12 +56,12 @@ impl Loading {
         }
     }
 
-    pub(super) fn judge(&mut self, server: &AssetServer, ids: &AssetIds) -> Verdict {
+    pub(super) fn check(&mut self, server: &AssetServer, ids: &AssetIds) -> Result<Option<Wait>> {
         for &id in ids.iter().filter(|&&id| self.seen.insert(id)) {
             ask_again(server, id);
         }
         if let Some(id) = self.reload_stale(server) {
-            return Verdict::Wait(describe(server, id));
+            return Ok(Some(Wait::new(describe(server, id))));
         }
         let mut awaited = None;
         for &id in ids {
@@ -79,9 +80,9 @@ impl Loading {
             };
             release_file(server, id);
             let asset = describe(server, id);
-            return Verdict::Fail(format!("{problem}{asset} failed to load: {error}").into());
+            return Err(format!("{problem}{asset} failed to load: {error}").into());
         }
-        awaited.map_or(Verdict::Accept, |id| Verdict::Wait(describe(server, id)))
+        Ok(awaited.map(|id| Wait::new(describe(server, id))))
     }
 }
 

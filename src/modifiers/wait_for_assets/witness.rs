@@ -12,7 +12,7 @@ use bevy_ecs::prelude::*;
 use bevy_platform::{collections::HashMap, time::Instant};
 use bevy_reflect::TypePath;
 use bevy_tasks::IoTaskPool;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::{any::TypeId, future::poll_fn, mem, pin::pin, task::Poll, time::Duration};
 
@@ -30,53 +30,61 @@ pub(super) struct Witness {
     /// Alive while the handle's own load, which is no reload, is under way.
     first_load: Weak<()>,
     has_run: AtomicBool,
+    /// How often the file has been reloaded, and from when its load state shows how the last reload
+    /// went, once Bevy has next collected its loads.
+    reloads: Mutex<(usize, Instant)>,
 }
 
 impl Witness {
     pub(super) fn is_in_place(&self) -> bool {
         self.handle.get().is_some()
     }
-}
 
-pub(super) struct Reload {
-    pub(super) file: AssetPath<'static>,
-    /// From this time on, the file's load state shows how the reload went, once Bevy has next
-    /// collected its loads.
-    pub(super) shows_at: Instant,
+    /// Returns when the last reload shows, if there has been one since the count was `seen`.
+    pub(super) fn reload_since(&self, seen: &mut usize) -> Option<Instant> {
+        let (count, shows_at) = *self.reloads.locked();
+        (mem::replace(seen, count) != count).then_some(shows_at)
+    }
 }
 
 /// The witnesses of an app, and their loader. The server owns a clone, so this must not own the server.
-#[derive(Clone, Default, TypePath)]
+#[derive(Resource, Clone, Default, TypePath)]
 pub(super) struct Witnesses {
     by_file: Arc<Mutex<HashMap<AssetPath<'static>, Weak<Witness>>>>,
-    reloads: Arc<Mutex<Vec<Reload>>>,
+    reloads: Arc<AtomicUsize>,
 }
 
 impl Witnesses {
     /// Adds systems to the frame's schedules, so none of those may be running.
-    pub(super) fn register(self, world: &mut World) {
-        // Only an `App` can set up an asset type in full.
-        let mut app = App::empty();
-        mem::swap(app.world_mut(), world);
-        app.init_asset::<Marker>().register_asset_loader(self);
-        mem::swap(app.world_mut(), world);
+    pub(super) fn install(world: &mut World) {
+        if !world.contains_resource::<Self>() {
+            let witnesses = world.get_resource_or_init::<Self>().clone();
+            // Only an `App` can set up an asset type in full.
+            let mut app = App::empty();
+            mem::swap(app.world_mut(), world);
+            app.init_asset::<Marker>().register_asset_loader(witnesses);
+            mem::swap(app.world_mut(), world);
+        }
     }
 
-    pub(super) fn take_reloads(&self) -> Vec<Reload> {
-        mem::take(&mut self.reloads.locked())
-    }
-
-    pub(super) fn forget_unused(&self) {
-        self.by_file.locked().retain(|_, it| it.strong_count() > 0);
+    /// Returns how many reloads the witnesses have seen in all.
+    pub(super) fn reloads(&self) -> usize {
+        self.reloads.load(Ordering::Acquire)
     }
 
     fn get(&self, file: &AssetPath<'static>) -> Option<Arc<Witness>> {
         self.by_file.locked().get(file)?.upgrade()
     }
 
-    pub(super) fn follow(&self, server: &AssetServer, file: AssetPath<'static>) -> Arc<Witness> {
+    /// Also returns how many reloads the file has had.
+    pub(super) fn follow(
+        &self,
+        server: &AssetServer,
+        file: AssetPath<'static>,
+    ) -> (Arc<Witness>, usize) {
         if let Some(witness) = self.get(&file) {
-            return witness;
+            let (count, _) = *witness.reloads.locked();
+            return (witness, count);
         }
         let first_load = Arc::new(());
         let witness = Arc::new(Witness {
@@ -84,8 +92,14 @@ impl Witnesses {
             handle: OnceLock::new(),
             first_load: Arc::downgrade(&first_load),
             has_run: AtomicBool::new(false),
+            reloads: Mutex::new((0, Instant::now())),
         });
-        (self.by_file.locked()).insert(file.clone(), Arc::downgrade(&witness));
+        let mut by_file = self.by_file.locked();
+        if by_file.len() == by_file.capacity() {
+            by_file.retain(|_, it| it.strong_count() > 0);
+        }
+        by_file.insert(file.clone(), Arc::downgrade(&witness));
+        drop(by_file);
         let placed = witness.clone();
         let place = async move {
             let can_follow = can_follow(&placed.server, &file).await;
@@ -94,7 +108,7 @@ impl Witnesses {
             _ = placed.handle.set(handle);
         };
         IoTaskPool::get().spawn(place).detach();
-        witness
+        (witness, 0)
     }
 }
 
@@ -133,8 +147,11 @@ impl AssetLoader for Witnesses {
             // This is either the first load or a reload that has overtaken it.
             _ => has_run.then_some(RELOAD_ALLOWANCE),
         };
-        let shows_at = delay.map(|delay| Instant::now() + delay);
-        (self.reloads.locked()).extend(shows_at.map(|shows_at| Reload { file, shows_at }));
+        if let Some(delay) = delay {
+            let (count, shows_at) = &mut *witness.reloads.locked();
+            (*count, *shows_at) = (*count + 1, (Instant::now() + delay).max(*shows_at));
+            self.reloads.fetch_add(1, Ordering::AcqRel);
+        }
         Ok(Marker)
     }
 }

@@ -13,7 +13,7 @@ use bevy_tasks::{IoTaskPool, Task, TaskPool, futures::check_ready};
 const MAX_BYTES: usize = 1 << 20;
 
 /// The file, and then its overlay if it has one. Empty if there is no file.
-type Contents = Result<Vec<Text>, Problem>;
+pub(super) type Contents = Result<Vec<Text>, Problem>;
 
 /// The reads of one file, which run one after the other. Dropping this cancels them.
 #[derive(Default)]

@@ -19,23 +19,18 @@ const MAX_IDLE_FRAMES: u32 = 1000;
 #[derive(Resource, Default)]
 struct FileWatch {
     files: HashMap<AssetPath<'static>, Handle<Subscription>>,
-    has_changed: bool,
+    changes: usize,
     idle_frames: u32,
 }
 
-/// Whether any watched file may have changed since the last call, which was a frame ago.
-pub(super) fn take_change(world: &mut World, is_reading: bool) -> bool {
-    let mut watch = world.get_resource_or_init::<FileWatch>();
-    let is_due = watch.has_changed || watch.idle_frames == MAX_IDLE_FRAMES;
-    let is_idle = !is_due && !is_reading && !watch.files.is_empty();
-    watch.idle_frames = if is_idle { watch.idle_frames + 1 } else { 0 };
-    watch.has_changed = false;
-    is_due
+/// Returns a number that is different once any watched file may have changed.
+pub(super) fn changes(world: &World) -> usize {
+    world.get_resource::<FileWatch>().map_or(0, |it| it.changes)
 }
 
 /// Starts to watch `file`. Returns `false` if Bevy does not watch its source.
 pub(super) fn add(world: &mut World, server: &AssetServer, file: &AssetPath<'static>) -> bool {
-    let files = &world.resource::<FileWatch>().files;
+    let files = &world.get_resource_or_init::<FileWatch>().into_inner().files;
     if files.contains_key(file) || queued_events(server, file).is_none() {
         return files.contains_key(file);
     }
@@ -72,12 +67,19 @@ fn notice(
     mut events: MessageReader<AssetEvent<Subscription>>,
     mut loaded: Local<HashSet<AssetId<Subscription>>>,
 ) {
+    let mut has_changed = watch.idle_frames == MAX_IDLE_FRAMES;
     for event in events.read() {
         if let AssetEvent::LoadedWithDependencies { id } = event {
-            watch.has_changed |= !loaded.insert(*id);
+            has_changed |= !loaded.insert(*id);
         }
     }
-    watch.has_changed |= (watch.files.keys()).any(|it| queued_events(&server, it) > Some(0));
+    has_changed |= (watch.files.keys()).any(|it| queued_events(&server, it) > Some(0));
+    watch.changes += usize::from(has_changed);
+    watch.idle_frames = if has_changed {
+        0
+    } else {
+        watch.idle_frames + 1
+    };
 }
 
 /// An asset whose content is the path of the file that it depends on. It is its own loader.
