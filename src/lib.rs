@@ -112,7 +112,6 @@ mod options;
 mod plugin;
 mod recipe;
 mod report;
-pub mod step;
 mod sync;
 pub mod testing;
 
@@ -129,6 +128,7 @@ pub use ecs::{
     scope_is_open, service_ready, services_ready,
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
+pub use modifiers::step;
 pub use options::{LiveOptions, Options, OptionsExt};
 pub use plugin::{HostOs, Medium, Platform, ToorPlugin};
 pub use recipe::{

@@ -4,6 +4,7 @@ mod keep_while_rebuilding;
 mod on_dispose_async;
 mod optional;
 mod retry;
+pub mod step;
 #[cfg(feature = "wait_for_assets")]
 mod wait_for_assets;
 mod wait_until;

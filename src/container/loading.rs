@@ -12,6 +12,7 @@ pub use self::steps::Watch;
 pub(crate) use self::{start::Attempt, steps::Build};
 use crate::container::{SlotKey, lock::Container, parts::*};
 use crate::error::ToorError;
+use bevy_platform::time::Instant;
 use std::sync::Arc;
 
 /// How far loading has come, and what is left for the main world to do.
@@ -65,6 +66,29 @@ impl Container {
             has_queued: graph.queue.has_queued(),
             has_scope_events: graph.scopes.has_events(),
         }
+    }
+
+    /// Lets retries go on, fails the tasks that are out of time, and logs the waits that are slow.
+    pub fn check_waits(&self, now: Instant) {
+        let mut graph = self.lock();
+        graph.queue.begin_frame();
+        let mut cancelled = Vec::new();
+        for slot in Vec::from_iter(graph.queue.waits().map(|(slot, _)| slot)) {
+            let building = graph.slots[slot]
+                .node
+                .filter(|&it| graph.instances[it].is_building());
+            if let Some(node) = building
+                && let Some(error) = waits::time_out(&graph, slot, now)
+            {
+                finish::replace_with_failure(&mut graph, node, error);
+                cancelled.extend(graph.queue.tasks().get(&node).cloned());
+            } else if let Some(warning) = waits::slow_wait(&graph, slot, now) {
+                log::warn!("{warning}");
+                graph.queue.mark_logged(slot);
+            }
+        }
+        drop(graph);
+        cancelled.iter().for_each(|task| task.cancel());
     }
 
     /// Sends an error that no caller can take to the main world.

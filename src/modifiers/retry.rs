@@ -1,4 +1,4 @@
-use crate::step::{BuildStep, Wait};
+use super::step::{BuildStep, Wait};
 use crate::{Recipe, ServiceModifier, ToorError, kind::CanPreload};
 use bevy_ecs::prelude::*;
 use bevy_platform::time::Instant;

@@ -6,9 +6,9 @@ mod load;
 mod witness;
 
 use self::{follow::HeldAssets, witness::Witnesses};
+use super::step::{BuildStep, Wait, Watch};
 use crate::container::ServiceModifier;
 use crate::recipe::{Recipe, kind, kind::CanDispose};
-use crate::step::{BuildStep, Wait, Watch};
 use bevy_asset::{AssetServer, VisitAssetDependencies};
 use bevy_ecs::prelude::*;
 

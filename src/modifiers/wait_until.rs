@@ -1,4 +1,4 @@
-use crate::step::{BuildStep, Wait};
+use super::step::{BuildStep, Wait};
 use crate::{Recipe, ServiceModifier, kind::CanPreload};
 use bevy_ecs::{prelude::*, schedule::BoxedCondition, system::RunSystemError};
 use disqualified::ShortName;

@@ -1,34 +1,10 @@
 //! The clocks of the waits: time-outs, and the log.
 
-use super::finish::replace_with_failure;
 use crate::container::{SlotKey, graph::Graph, lock::Container, parts::*};
 use crate::error::{Joined, ServiceId, ToorError};
 use bevy_platform::time::Instant;
 
 impl Container {
-    /// Lets retries go on, fails the tasks that are out of time, and logs the waits that are slow.
-    pub fn check_waits(&self, now: Instant) {
-        let mut graph = self.lock();
-        graph.queue.begin_frame();
-        let mut cancelled = Vec::new();
-        for slot in Vec::from_iter(graph.queue.waits().map(|(slot, _)| slot)) {
-            let building = graph.slots[slot]
-                .node
-                .filter(|&it| graph.instances[it].is_building());
-            if let Some(node) = building
-                && let Some(error) = time_out(&graph, slot, now)
-            {
-                replace_with_failure(&mut graph, node, error);
-                cancelled.extend(graph.queue.tasks().get(&node).cloned());
-            } else if let Some(warning) = slow_wait(&graph, slot, now) {
-                log::warn!("{warning}");
-                graph.queue.mark_logged(slot);
-            }
-        }
-        drop(graph);
-        cancelled.iter().for_each(|task| task.cancel());
-    }
-
     /// Ends a wait that no constructor ends.
     #[cfg(feature = "option_files")]
     pub fn end_wait(&self, slot: SlotKey) {

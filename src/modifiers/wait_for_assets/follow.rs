@@ -3,7 +3,7 @@
 use super::contents::{AssetIds, is_list, with_dependencies, with_listed};
 use super::load::Loading;
 use super::witness::{Witness, Witnesses};
-use crate::step::{Wait, Watch};
+use crate::modifiers::step::{Wait, Watch};
 use bevy_asset::{AssetPath, LoadedFolder, UntypedAssetId, prelude::*};
 use bevy_ecs::{change_detection::Tick, prelude::*};
 use bevy_platform::{collections::HashMap, time::Instant};

@@ -1,7 +1,7 @@
 //! Whether a set of assets has loaded, and asking again for those that Bevy remembers as failed.
 
 use super::contents::{AssetIds, is_list};
-use crate::step::Wait;
+use crate::modifiers::step::Wait;
 use bevy_asset::{AssetLoadError, LoadState, LoadedFolder};
 use bevy_asset::{RecursiveDependencyLoadState, UntypedAssetId, prelude::*};
 use bevy_ecs::error::Result;
