@@ -45,6 +45,8 @@ pub use resolve::Resolver;
 pub(crate) use resolve::{Owner, Waiter};
 pub(crate) use teardown::{Disposal, When, WorldTeardown};
 pub(crate) use views::Readable;
+#[cfg(feature = "state")]
+pub(crate) use {loading::LoadingService, parts::Loading};
 pub use {loading::Watch, parts::Wait};
 
 slotmap::new_key_type! {

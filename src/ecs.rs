@@ -24,7 +24,7 @@ mod scope;
 mod verbs;
 mod view;
 
-pub use constructor::{DisposeSystem, SystemConstructor};
+pub use constructor::{AsyncSystemConstructor, DisposeSystem, SystemConstructor};
 #[cfg(feature = "option_files")]
 pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
 pub(crate) use constructor::{Step, StepState, with_step};
@@ -32,8 +32,12 @@ pub(crate) use frame::note_plugin;
 pub use frame::{ScopeClosed, ScopeOpened, ToorSettings, ToorSystems};
 pub use param::*;
 pub(crate) use resource::{on_insert, on_remove};
-pub use scope::Scope;
 pub(crate) use scope::attach_sub_apps;
+#[cfg(feature = "state")]
+pub use scope::state::StateLoad;
+#[cfg(feature = "state")]
+pub(crate) use scope::state::add_loader;
+pub use scope::{RecipesExt, Scope};
 pub(crate) use verbs::{Immediate, Target, Verb, install};
 pub use verbs::{ToorAppExt, ToorExt, ToorWorldExt};
 pub(crate) use view::{LinkGuard, ServiceResource, container};

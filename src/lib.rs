@@ -36,6 +36,9 @@
 //! | [`Singleton::from_system`] | `Res<Singleton<T>>` | by a system, once wanted |
 //! | [`ManagedResource::from_system`] | `Res<R>`, `ResMut<R>` | by a system, once wanted |
 //! | [`ManagedResource::init`] | `Res<R>`, `ResMut<R>` | up front, as by `init_resource` |
+//! | [`ManagedResource::lazy_async`] | `If<Res<R>>`, `If<ResMut<R>>` | on the task pool, once wanted |
+//! | [`Singleton::from_async_system`], [`ManagedResource::from_async_system`] | as for `lazy_async` | by the future that a system returns |
+//! | [`EntityTree::from_system`] | `Res<EntityTree<M>>` | by a system, up front |
 //! | [`Factory::new`] | `Factory<T, Args>` | at each call |
 //! | [`AsyncFactory::new`] | `AsyncFactory<T, Args>` | in the future of each call |
 //! | [`Keyed::new`] | `Keyed<T, K>` | at the first read of each key |
@@ -86,7 +89,7 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `state` (default) | `.in_state`, and scopes that follow Bevy states |
+//! | `state` (default) | `.in_state`, scopes that follow Bevy states, and `load_state` |
 //! | `time` (default) | `.retry` delays that a test can drive through Bevy's `Time<Real>` |
 //! | `derive` | `#[derive(Service)]`, which writes a recipe from a type's fields |
 //! | `discover` | `discover!()`, which collects the derived services of a crate or module |
@@ -122,22 +125,24 @@ pub use derive::Service;
 #[doc(hidden)]
 pub use derive::support as __derive;
 pub use ecs::{
-    AsyncFactory, Decorator, DisposeSystem, Factory, Keyed, ManagedResource, Scope, ScopeClosed,
-    ScopeOpened, ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady, Singleton,
-    SystemConstructor, Tagged, ToorAppExt, ToorExt, ToorSettings, ToorSystems, ToorWorldExt,
-    scope_is_open, service_ready, services_ready,
+    AsyncFactory, AsyncSystemConstructor, Decorator, DisposeSystem, EntityTree, Factory, Keyed,
+    ManagedResource, RecipesExt, Scope, ScopeClosed, ScopeOpened, ServiceDisposed, ServiceFailed,
+    ServiceProgress, ServiceReady, Singleton, SystemConstructor, Tagged, ToorAppExt, ToorExt,
+    ToorSettings, ToorSystems, ToorWorldExt, scope_is_open, service_ready, services_ready,
 };
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use modifiers::step;
 pub use options::{LiveOptions, Options, OptionsExt};
 pub use plugin::{HostOs, Medium, Platform, ToorPlugin};
 pub use recipe::{
-    AsyncConstructor, AsyncFactoryLocator, ChildScope, Constructor, Dispose, FactoryLocator,
-    Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
+    AsyncConstructor, AsyncFactoryLocator, BuildProgress, ChildScope, Constructor, Dispose,
+    FactoryLocator, Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
 };
 pub use report::ServiceReport;
 #[cfg(feature = "reflect")]
 pub use report::{InspectedService, ResetService, ServiceInspector};
+#[cfg(feature = "state")]
+pub use {ecs::StateLoad, plugin::LoadStatePlugin};
 
 /// What most programs need. Nothing in it clashes with `bevy::prelude`.
 pub mod prelude {
@@ -152,14 +157,18 @@ pub mod prelude {
     pub use crate::discover;
     #[doc(no_inline)]
     pub use crate::{
-        AsyncFactory, AsyncFactoryLocator, ChildScope, Decorator, Dispose, Factory, FactoryLocator,
-        HostOs, Keyed, LiveOptions, Locator, ManagedResource, Medium, Named, Options, OptionsExt,
-        Platform, Recipe, Recipes, RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened,
-        ServiceDisposed, ServiceFailed, ServiceId, ServiceInfo, ServiceKind, ServiceProgress,
-        ServiceReady, ServiceReport, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt,
-        ToorError, ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors,
-        scope_is_open, service_ready, services_ready,
+        AsyncFactory, AsyncFactoryLocator, BuildProgress, ChildScope, Decorator, Dispose,
+        EntityTree, Factory, FactoryLocator, HostOs, Keyed, LiveOptions, Locator, ManagedResource,
+        Medium, Named, Options, OptionsExt, Platform, Recipe, Recipes, RecipesExt,
+        RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened, ServiceDisposed,
+        ServiceFailed, ServiceId, ServiceInfo, ServiceKind, ServiceProgress, ServiceReady,
+        ServiceReport, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError,
+        ToorExt, ToorPlugin, ToorSettings, ToorSystems, ToorWorldExt, WiringErrors, scope_is_open,
+        service_ready, services_ready,
     };
+    #[cfg(feature = "state")]
+    #[doc(no_inline)]
+    pub use crate::{LoadStatePlugin, StateLoad};
     #[cfg(feature = "reflect")]
     #[doc(no_inline)]
     pub use crate::{ResetService, ServiceInspector};

@@ -1,4 +1,9 @@
+#[cfg(feature = "state")]
+mod load_state;
 mod platform;
+
+#[cfg(feature = "state")]
+pub use self::load_state::LoadStatePlugin;
 
 pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};

@@ -9,6 +9,7 @@ pub mod kind;
 mod lifetime;
 mod locator;
 mod named;
+mod progress;
 mod services;
 mod tag;
 
@@ -20,7 +21,7 @@ pub use constructor::{AsyncConstructor, Constructor, IntoArc, Outcome};
 #[cfg(feature = "derive")]
 pub(crate) use constructor::{Plain, Seal};
 pub(crate) use erase::{
-    AsyncMaker, Maker, Stash, cast, erase, maker_of, shared, unerase, with_service,
+    AsyncMaker, Maker, Stash, Storage, cast, erase, maker_of, shared, unerase, with_service,
 };
 use fallback::InferError;
 pub use inject::Inject;
@@ -31,6 +32,7 @@ pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
 pub(crate) use locator::{Handle, create_async};
 pub use named::Named;
 pub(crate) use named::id_of;
+pub use progress::BuildProgress;
 pub use services::Services;
 use std::{marker::PhantomData, sync::Arc, time::Duration};
 pub use tag::Tag;
@@ -180,13 +182,14 @@ impl<K: Kind> Recipe<K> {
         self.registration.limits.get_or_insert_default().load = Some(limit);
         self
     }
-}
 
-impl<T: ?Sized, N> Recipe<kind::Async<T, N>> {
     /// Cancels the constructor with [`TimedOut`](crate::ToorError::TimedOut) once it has run this
     /// long. Waiting for its arguments or for a thread of the task pool does not count, and the clock
     /// is read once a frame.
-    pub fn timeout(mut self, limit: Duration) -> Self {
+    pub fn timeout(mut self, limit: Duration) -> Self
+    where
+        K: kind::IsAsync,
+    {
         self.registration.limits.get_or_insert_default().constructor = Some(limit);
         self
     }

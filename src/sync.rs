@@ -3,7 +3,7 @@
 pub(crate) mod explored;
 mod job;
 
-pub(crate) use job::{Job, tick_tasks};
+pub(crate) use job::{Job, spawn_compute, tick_tasks};
 
 use bevy_tasks::ConditionalSend;
 use std::pin::Pin;

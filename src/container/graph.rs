@@ -95,6 +95,18 @@ impl Graph {
         }
     }
 
+    /// Tells observers that the node has been built, or has failed.
+    pub fn announce(&mut self, key: NodeKey, outcome: Result<(), &ToorError>) {
+        let node = &self.instances[key];
+        if (node.is_owned || node.recipe.owns_instances()) && !self.scopes[node.scope].is_child() {
+            let (id, scope) = (node.id.clone(), self.scopes.name(node.scope));
+            self.notify(match outcome {
+                Ok(()) => Notice::Ready(id, scope),
+                Err(error) => Notice::Failed(id, scope, error.clone().into()),
+            });
+        }
+    }
+
     pub fn set_last_error(&mut self, slot: SlotKey, error: &ToorError) {
         let kept = self.replaced_by(slot).map(|old| self.instances[old].slot);
         for slot in kept.into_iter().chain([slot]) {
@@ -119,8 +131,8 @@ impl Graph {
         self.set_changed();
     }
 
-    /// Has the main world reset what was built from these nodes, which themselves stay.
-    pub fn request_dependents(&mut self, nodes: &[NodeKey]) {
+    /// Returns what was built straight from these nodes, other than they themselves.
+    pub fn dependents_of(&mut self, nodes: &[NodeKey]) -> NodeKeys {
         let staying = HashSet::<_>::from_iter(nodes);
         let is_staying = |(_, node): &(_, Option<_>)| node.is_some_and(|it| staying.contains(&it));
         self.close_templates(|template| template.dependencies.iter().any(is_staying));
@@ -133,7 +145,7 @@ impl Graph {
             !staying.contains(key)
                 && slot.is_none_or(|it| it.owner.is_none_or(|it| !staying.contains(&it)))
         };
-        self.request_refresh(NodeKeys::from_iter(dependents.filter(is_other).copied()));
+        dependents.filter(is_other).copied().collect()
     }
 
     pub fn request(&mut self, teardown: Teardown) {
@@ -183,9 +195,16 @@ impl Graph {
         let slot = &self.slots[key];
         let place = (key, slot.scope, slot.id.clone());
         let node = self.instances.insert(place, instance, |_| recipe);
+        // A replacement watches as the old node does. Without a provider, the recipe is an ancestor's.
+        let own = self
+            .replaced_by(key)
+            .map_or(slot, |old| &self.slots[self.instances[old].slot]);
+        if own.provider.is_none() && own.member.is_none() {
+            self.instances.watch(node, &slot.id);
+        }
         match slot.owner {
-            Some(owner) => self.instances.adopt(node, owner),
-            None if slot.provider.is_none() => self.instances.watch(node, &slot.id),
+            Some(owner) if slot.member.is_some() => self.instances.adopt(node, owner),
+            Some(old) => self.instances.link(node, old),
             None => {}
         }
         self.slots.set_node(key, Some(node));

@@ -2,12 +2,16 @@
 //! preloaded, async and system constructors, and publishing what tasks have made.
 
 mod finish;
+#[cfg(feature = "state")]
+mod scopes;
 mod start;
 mod steps;
 mod task;
 pub(super) mod waits;
 
 pub(crate) use self::finish::{FinishedBuild, Verdict};
+#[cfg(feature = "state")]
+pub(crate) use self::scopes::LoadingService;
 pub use self::steps::Watch;
 pub(crate) use self::{start::Attempt, steps::Build};
 use crate::container::{SlotKey, lock::Container, parts::*};

@@ -112,6 +112,10 @@ pub struct Registration {
     pub(crate) requires_lifetime: bool,
     /// Whether it comes with the locator, and so yields to any recipe and outlasts clearing.
     pub(crate) is_built_in: bool,
+    /// Whether it gives out the key for which its scope is open.
+    pub(crate) is_scope_key: bool,
+    /// Whether its constructor is, or returns, a future.
+    pub(crate) is_async: bool,
     /// Boxed because few recipes have any.
     pub(crate) limits: Option<Box<Limits>>,
     /// How the service appears in a world.
@@ -152,6 +156,8 @@ impl Drop for Registration {
 impl Registration {
     pub(crate) fn new(id: ServiceId, kind: ServiceKind, make: Make, site: CallSite) -> Self {
         Self {
+            is_scope_key: false,
+            is_async: matches!(make, Make::Async(_)),
             id,
             kind,
             make,
@@ -245,6 +251,27 @@ impl Registration {
     pub(super) fn waits(&self) -> bool {
         let needs_world = matches!(self.make, Make::Async(_) | Make::InWorld(_));
         needs_world || !self.steps.is_empty() || self.has(ServiceModifier::Optional)
+    }
+
+    /// Whether an instance may take more than a frame, even once its dependencies are there.
+    pub(crate) fn takes_time(&self) -> bool {
+        self.is_async || !self.steps.is_empty()
+    }
+
+    pub(super) fn may_wait_for_others(&self) -> bool {
+        !self.dependencies.is_empty() || matches!(self.make, Make::InWorld(_))
+    }
+
+    pub(super) fn warn_nothing_waits(&self) {
+        self.warn_unused(
+            "keep_while_rebuilding",
+            "nothing makes its next instance wait",
+        );
+    }
+
+    /// Whether there is one instance to build ahead of time.
+    pub(super) fn can_preload(&self) -> bool {
+        self.owns_instances() && !self.per_scope && self.wraps().is_none()
     }
 
     /// Whether instances belong to this service, and so are announced and disposed. A keyed

@@ -30,6 +30,7 @@ type MainWorld<'a, 'w> = Option<&'a mut (dyn WorldTeardown + 'w)>;
 
 /// A node whose turn has come.
 pub(crate) struct Disposal {
+    pub node: NodeKey,
     pub slot: SlotKey,
     pub scope: ScopeKey,
     pub id: ServiceId,
@@ -65,6 +66,10 @@ fn run_requested(graph: &mut Locked, mut world: MainWorld) {
             run_in(graph, teardown, world.as_deref_mut());
         }
     }
+    // A rebuild that one of those has outdated must not take its place first.
+    if !graph.teardowns.has_queued_due() {
+        graph.finish_rebuilds();
+    }
 }
 
 /// Carries out a teardown now, or queues it for the main world if one of its hooks needs that.
@@ -80,7 +85,10 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
     replace::begin(graph, &mut teardown);
     loop {
         let (nodes, kept) = plan::nodes(graph, &teardown);
-        if plan::add_standalone(graph, &nodes) || plan::link_handles(graph, &teardown, &nodes) {
+        if plan::add_standalone(graph, &nodes)
+            || plan::link_handles(graph, &teardown, &nodes)
+            || plan::link_keys(graph, &nodes)
+        {
             continue;
         }
         let is_out = |slot: &_| world.as_ref().is_some_and(|world| world.is_out(*slot));
@@ -145,6 +153,7 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     // Only a type can be a resource.
     if let Some(world) = world.filter(|_| needs_world || node.read_as().text().is_none()) {
         let mut disposal = Disposal {
+            node: key,
             slot: node.slot,
             scope: node.scope,
             id: node.read_as().clone(),

@@ -1,5 +1,6 @@
 //! What each world should show as resources, and telling it when that may have changed.
 
+use super::loading::Build;
 use super::{Instance, Make, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey, ViewKey};
 use super::{graph::Graph, lock::Container, parts::*, resolve::readiness, thread::ThreadState};
 use crate::error::{IdSet, Ids, ServiceId, ToorError};
@@ -138,6 +139,23 @@ impl Container {
             })
         };
         Ok(look())
+    }
+
+    /// Returns those of the services that are rebuilt together with this build, with their new instances.
+    pub fn rebuilt_with(
+        &self,
+        build: &Build,
+        ids: &[ServiceId],
+    ) -> Vec<(ServiceId, Option<Readable>)> {
+        let graph = &mut *self.lock();
+        if graph.replaced_by(build.slot).is_none() {
+            return Vec::new();
+        }
+        Vec::from_iter(ids.iter().filter_map(|id| {
+            let slot = graph.find_as(Some(build.slot), build.scope, id)?;
+            let new = graph.replaced_by(slot).and(graph.slots[slot].node)?;
+            Some((id.clone(), graph.lend(new)))
+        }))
     }
 
     /// Returns whether a read would neither wait nor fail for a known reason, and wants the service.

@@ -1,10 +1,12 @@
 //! Constructors and dispose hooks that need the main world.
 
+mod async_system;
 mod dispose;
 mod runner;
 mod signature;
 mod step;
 mod system;
+mod tree;
 
 use crate::container::{Build, Make};
 use crate::ecs::{demand::Readers, view::ResourceType, view::container};
@@ -12,7 +14,8 @@ use crate::sync::MutexExt;
 use bevy_ecs::prelude::*;
 use std::{any::Any, mem, sync::Mutex, sync::MutexGuard};
 pub(crate) use step::*;
-pub use {dispose::*, system::*};
+pub(crate) use tree::tree_constructor;
+pub use {async_system::*, dispose::*, system::*};
 
 /// A constructor that needs the main world. The lazy-init system runs it once it is wanted.
 pub(crate) trait WorldConstructor: Send + 'static {

@@ -45,7 +45,7 @@ pub(crate) enum Guess {
 impl Guess {
     fn of(recipe: &Registration) -> Self {
         match recipe.kind {
-            ServiceKind::System | ServiceKind::Managed if recipe.steps.is_empty() => Self::Systems,
+            ServiceKind::System | ServiceKind::Managed if !recipe.takes_time() => Self::Systems,
             _ => Self::Tasks,
         }
     }

@@ -64,6 +64,11 @@ impl Runtime {
         self.stage > Stage::Setup
     }
 
+    #[cfg(feature = "state")]
+    pub(super) fn is_past_startup(&self) -> bool {
+        self.has_had_frame
+    }
+
     /// Whether a frame has nothing to do, in a world with this many component types. A new type may be
     /// a new reader's. Looking at each resource instead would be most of what an idle frame costs.
     fn is_quiet(&self, components: usize) -> bool {

@@ -1,6 +1,7 @@
 //! What systems read. Each type that reads a service is also the start of its recipe.
 
 mod decorator;
+mod entity_tree;
 mod factory;
 mod keyed;
 mod managed;
@@ -14,7 +15,10 @@ use crate::ecs::view::{LinkGuard, ResourceLink, ResourceType};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Recipe, kind::CanPreload};
 use std::{any::TypeId, marker::PhantomData, sync::Arc, sync::OnceLock};
-pub use {decorator::*, factory::*, keyed::*, managed::*, readiness::*, singleton::*, tagged::*};
+pub use {
+    decorator::*, entity_tree::*, factory::*, keyed::*, managed::*, readiness::*, singleton::*,
+    tagged::*,
+};
 
 /// Returns the service that a user means by `T`, which may be the resource `Singleton<Service>`.
 pub(crate) fn service_id<T: ?Sized + 'static>() -> ServiceId {

@@ -13,6 +13,7 @@ use crate::ecs::{frame, frame::Runtime, frame::lazy_init, view::container};
 use crate::error::{CallSite, ToorError};
 use bevy_app::{AppLabel, prelude::*};
 use bevy_ecs::prelude::*;
+pub use recipe::RecipesExt;
 pub(crate) use {commands::HeldCommands, sub_apps::*};
 
 /// A named scope, for [`add_scope`](crate::ToorAppExt::add_scope): a group of services that are

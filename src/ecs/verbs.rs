@@ -1,6 +1,6 @@
 //! The verbs, as extension traits, and how one gets from its caller to the container.
 
-use crate::container::{Batch, Container, Instance, Layer, ViewScope};
+use crate::container::{Batch, Container, Layer, ViewScope};
 use crate::ecs::param::{Key, reset_key};
 use crate::ecs::scope::{self, HeldCommands, Scope};
 use crate::ecs::{errors::report, frame, frame::lazy_init, param::service_id, view::WorldView};
@@ -114,7 +114,8 @@ pub trait ToorExt: Target {
             const { &ResourceType::managed::<R>() },
             Stash::instance(value),
         );
-        self.submit(Verb::new(Action::Replace(resource, value)))
+        let replace = move |world: &mut World| resource::replace(world, resource, &value);
+        self.submit(Verb::new(Action::InWorld(Box::new(replace))))
     }
 
     /// Resets every service of a scope, after those of the scopes inside it. They all stay open.
@@ -174,6 +175,22 @@ pub trait ToorExt: Target {
     #[track_caller]
     fn close_scope(&mut self, label: impl AppLabel) -> &mut Self {
         self.submit(Verb::set_open(label.intern(), false))
+    }
+
+    /// Goes to the loading state of the [`LoadStatePlugin`](crate::LoadStatePlugin), opens the scopes
+    /// that `target` will have, builds their services, and then enters `target`. So its systems take
+    /// plain `Res`. See [the guide to loading](crate::guide::loading).
+    ///
+    /// A second call takes the first one's place, and tries again whatever has failed. Leaving the
+    /// loading state in another way gives the load up. Without the plugin, an error goes to Bevy's
+    /// error handler.
+    #[cfg(feature = "state")]
+    #[track_caller]
+    fn load_state<S: bevy_state::state::FreelyMutableState>(&mut self, target: S) -> &mut Self {
+        self.submit(Verb::new(Action::InWorld(Box::new(|world| {
+            scope::state::load_state(world, target);
+            Ok(())
+        }))))
     }
 
     /// Chooses which recipes marked [`in_environment`](Recipe::in_environment) apply, before or
@@ -308,7 +325,7 @@ pub(crate) fn install(world: &mut World) {
 enum Action {
     /// Its error is a mistake in the program, and not only worth a warning.
     Register(Batch, Layer),
-    Replace(&'static ResourceType, Instance),
+    InWorld(Box<dyn FnOnce(&mut World) -> Result<(), ToorError> + Send>),
     Other(Box<dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send>),
 }
 
@@ -432,7 +449,7 @@ impl Immediate for World {
                 view.container.register(batch, layer)?;
                 frame::note_new_wiring(self);
             }
-            Action::Replace(resource, value) => return resource::replace(self, resource, &value),
+            Action::InWorld(action) => action(self)?,
             Action::Other(action) => action(self, &view.container, scope)?,
         }
         verb.then.inspect(|step| step(self, scope));

@@ -1,19 +1,26 @@
 use crate::container::ServiceModifier;
 use crate::recipe::{Recipe, kind};
 
-/// A recipe whose next instance takes time to build.
+/// A recipe whose next instance may take time to build.
 #[diagnostic::on_unimplemented(
-    message = "only an async singleton can be kept while it is rebuilt",
-    label = "this recipe builds its replacement without a frame in between",
-    note = "remove `.keep_while_rebuilding()`, or use `Singleton::lazy_async`"
+    message = "only a singleton or a managed resource that has a constructor can be kept while it is rebuilt",
+    label = "this recipe has no one instance to replace",
+    note = "remove `.keep_while_rebuilding()`"
 )]
 pub trait CanKeep {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized, N> CanKeep for kind::Async<T, N> {}
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized, N> CanKeep for kind::Built<T, N> {}
+#[diagnostic::do_not_recommend]
+impl<R> CanKeep for kind::Managed<R> {}
+#[diagnostic::do_not_recommend]
+impl<R> CanKeep for kind::AsyncManaged<R> {}
 
 impl<K> Recipe<K> {
-    /// Keeps the old instance of an async singleton readable while a new one is built.
+    /// Keeps the old instance readable while a new one is built, for a service that waits: for a
+    /// future, its assets, a condition or another service. Where nothing waits, it logs a warning.
     ///
     /// After [`reset_service`](crate::ToorExt::reset_service) of it or of what it was built from,
     /// or a change to that, the old instance stays, and so do its dependencies and dependents. When

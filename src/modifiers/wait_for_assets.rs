@@ -74,6 +74,9 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Valu
 #[diagnostic::do_not_recommend]
 impl<R: Send + Sync + 'static> CanHoldAssets for kind::Managed<R> {}
 
+#[diagnostic::do_not_recommend]
+impl<R: Send + Sync + 'static> CanHoldAssets for kind::AsyncManaged<R> {}
+
 struct WaitForAssets;
 
 impl<T: VisitAssetDependencies + ?Sized> BuildStep<T> for WaitForAssets {

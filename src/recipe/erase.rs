@@ -6,7 +6,7 @@ use super::{Argument, AsyncConstructor, Constructor, Outcome, Services};
 use crate::container::{
     BoundFactory, BoxFuture, Cast, Instance, Make, Registration, Resolver, ServiceKind, catch_async,
 };
-use crate::container::{Caller, Opaque};
+use crate::container::{Caller, Made, Opaque};
 use crate::error::{CallSite, Cause, ServiceId, ToorError, span};
 use crate::sync::MutexExt;
 use bevy_ecs::error::BevyError;
@@ -111,6 +111,23 @@ pub(crate) fn with_service<T: ?Sized + 'static, R>(
     }
 }
 
+/// How a constructor's `T` becomes an instance.
+pub(crate) trait Storage<T: ?Sized> {
+    fn store<Shape>(output: impl Outcome<T, Shape>) -> Made;
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Storage<T> for Arc<T> {
+    fn store<Shape>(output: impl Outcome<T, Shape>) -> Made {
+        output.into_shared().map(erase)
+    }
+}
+
+impl<R: Send + Sync + 'static> Storage<R> for Stash<R> {
+    fn store<Shape>(output: impl Outcome<R, Shape>) -> Made {
+        output.into_owned().map(Self::instance)
+    }
+}
+
 /// Compiled once for each list of argument types, and not for each constructor.
 fn bind_erased<A: Argument>(caller: Caller) -> Result<Opaque, BevyError> {
     Ok(Box::new(A::bind(Resolver::of(caller), None)?))
@@ -147,10 +164,11 @@ impl Registration {
     }
 
     #[track_caller]
-    pub(crate) fn lazy_async<T, M, C>(id: ServiceId, constructor: C) -> Self
+    pub(crate) fn lazy_async<T, M, C, Keep>(id: ServiceId, constructor: C) -> Self
     where
         T: ?Sized + Send + Sync + 'static,
         C: AsyncConstructor<T, (), M>,
+        Keep: Storage<T>,
     {
         let constructor = Arc::new(constructor);
         let make = Make::future(move |resolver| {
@@ -159,8 +177,7 @@ impl Registration {
                 let bound = C::Deps::bind(services.resolver(), None)?;
                 let mut loan = Default::default();
                 let deps = C::Deps::lend(&bound, &mut loan).map_err(unbox)?;
-                let output = constructor.construct((), deps).await;
-                output.into_shared().map(erase)
+                Keep::store(constructor.construct((), deps).await)
             })
         });
         Self::with_dependencies::<C::Deps>(id, ServiceKind::Async, make)

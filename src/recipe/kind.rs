@@ -7,7 +7,9 @@
 use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, with_service};
 use crate::container::Instance;
 pub use abilities::Kind;
-pub use abilities::{CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, IsShared};
+pub use abilities::{
+    CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, IsAsync, IsShared,
+};
 use std::marker::PhantomData;
 
 macro_rules! kinds {
@@ -38,10 +40,12 @@ kinds! {
     Built<T, N> => Locator<T, N>, Locator::new;
     /// Of [`Singleton::value`](crate::Singleton::value).
     Value<T, N> => Locator<T, N>, Locator::new;
-    /// Of [`Singleton::lazy_async`](crate::Singleton::lazy_async).
+    /// Of [`Singleton::lazy_async`](crate::Singleton::lazy_async) and `from_async_system`.
     Async<T, N> => Locator<T, N>, Locator::new;
     /// Of [`ManagedResource::from_system`](crate::ManagedResource::from_system).
     Managed<R> => (), drop;
+    /// Of [`ManagedResource::lazy_async`](crate::ManagedResource::lazy_async) and `from_async_system`.
+    AsyncManaged<R> => (), drop;
     /// Of [`Factory::new`](crate::Factory::new).
     Fresh<T, Args, N> => FactoryLocator<T, Args, N>, FactoryLocator::new;
     /// Of [`AsyncFactory::new`](crate::AsyncFactory::new).
@@ -112,6 +116,14 @@ mod abilities {
     )]
     pub trait CanLoad: Kind {}
 
+    /// A recipe with an async constructor, so that it takes `.timeout`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "only an async constructor can be cancelled",
+        label = "this recipe's constructor is not async",
+        note = "remove `.timeout(..)`; to limit the wait for assets, use `.load_timeout(..)`"
+    )]
+    pub trait IsAsync: Kind {}
+
     /// A recipe that takes `.per_scope`. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe cannot make an instance for each scope",
@@ -160,6 +172,10 @@ impl_abilities! {
     CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
     CanName {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
+    IsAsync {} for Async<T: ?Sized, N>, AsyncManaged<T>;
+    CanLoad {} for AsyncManaged<T>;
+    CanPreload {} for AsyncManaged<T>;
+    CanDispose { fn share(it: &Instance) -> Option<Instance> { share_managed::<T>(it) } } for Managed<T>, AsyncManaged<T>;
     CanLoad {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>, Managed<T>, Config<T>;
     CanPreload {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, Config<T>;
     CanRepeat {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
@@ -167,11 +183,8 @@ impl_abilities! {
     CanShare { type Name = N; } for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
 }
 
-#[diagnostic::do_not_recommend]
-impl<R: Send + Sync + 'static> CanDispose for Managed<R> {
-    fn share(instance: &Instance) -> Option<Instance> {
-        Some(erase::<R>(Stash::<R>::of(instance).take()?.into()))
-    }
+fn share_managed<R: Send + Sync + 'static>(instance: &Instance) -> Option<Instance> {
+    Some(erase::<R>(Stash::<R>::of(instance).take()?.into()))
 }
 
 #[diagnostic::do_not_recommend]

@@ -50,6 +50,13 @@ impl Job {
     }
 }
 
+/// Runs the task of an async constructor.
+pub(crate) fn spawn_compute(task: Pin<Box<dyn Future<Output = ()> + Send>>) {
+    AsyncComputeTaskPool::get_or_init(TaskPool::default)
+        .spawn(task)
+        .detach();
+}
+
 /// Without `multi_threaded`, tasks run only when this thread's executor is ticked.
 pub(crate) fn tick_tasks() {
     let io = IoTaskPool::try_get().map(|pool| -> &TaskPool { pool });

@@ -2,14 +2,18 @@
 
 mod absent;
 #[cfg(feature = "state")]
+mod active_for;
+#[cfg(feature = "state")]
 mod active_while;
 mod after_exit;
 mod async_factories;
 mod async_hooks;
+mod async_resources;
 mod child_scopes;
 mod constructors;
 mod decorators;
 mod disposal;
+mod entity_trees;
 mod environments;
 mod exit;
 mod factories;
@@ -29,6 +33,8 @@ mod inspector;
 mod keyed;
 mod limits;
 mod live_options;
+#[cfg(feature = "state")]
+mod load_state;
 mod loading;
 #[cfg(feature = "state")]
 mod loading_screen;
@@ -44,6 +50,7 @@ mod outgoing;
 mod overrides;
 mod per_scope;
 mod rebuilding;
+mod rebuilding_together;
 mod registration;
 mod removal;
 mod render_world;

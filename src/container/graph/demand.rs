@@ -57,7 +57,11 @@ impl Graph {
     }
 
     fn is_preloaded(&self, slot: SlotKey) -> bool {
-        self.slots[slot].recipes().any(|recipe| recipe.preload)
+        let Slot { scope, owner, .. } = &self.slots[slot];
+        let is_loading = owner.is_none() && self.scopes[*scope].loading.is_some();
+        self.slots[slot]
+            .recipes()
+            .any(|it| it.preload || is_loading && it.can_preload())
     }
 
     /// Whether the slot is preloaded, or waits and is wanted.
@@ -85,7 +89,8 @@ impl Graph {
     pub fn update_queue(&mut self, slot: SlotKey) {
         let (own, entry) = (&self.slots[slot], self.queue.entry(slot));
         let is_lazy = |it: &Arc<Registration>| !it.preload && it.kind != ServiceKind::Value;
-        let stays_out = entry.load_state.is_none() && own.recipes().all(is_lazy);
+        let stays_out =
+            entry.load_state.is_none() && own.recipes().all(is_lazy) && !self.is_preloaded(slot);
         if entry.demand == Demand::None && (stays_out || self.scopes[own.scope].is_child()) {
             return;
         }

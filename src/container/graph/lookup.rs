@@ -98,16 +98,24 @@ impl Graph {
 
     /// Whether only the lazy-init system can start the slot's constructor.
     pub fn waits(&self, slot: SlotKey) -> bool {
-        self.recipe(slot).is_some_and(|recipe| recipe.waits())
+        self.recipe(slot)
+            .is_some_and(|it| it.waits() || self.replaced_by(slot).is_some())
     }
 
     /// Returns what is known of the slot's dependencies without building it, each with the scope
     /// from which it is looked up.
     pub fn dependencies(&self, key: SlotKey) -> Vec<(ScopeKey, Dependency)> {
         let slot = &self.slots[key];
+        // A replacement starts from what is known of the old node's slot.
+        let old = self
+            .replaced_by(key)
+            .and_then(|old| self.slots.get(self.instances.get(old)?.slot));
+        let learned = slot
+            .learned
+            .iter()
+            .chain(old.iter().flat_map(|it| &it.learned));
         let declared = self.recipe(key).into_iter().flat_map(|it| &it.dependencies);
-        let own =
-            iter::repeat(slot.scope).zip(declared.chain(&slot.learned).map(Dependency::current));
+        let own = iter::repeat(slot.scope).zip(declared.chain(learned).map(Dependency::current));
         // A tag does without a member that is optional and has failed.
         let member = |(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Optional));
         let members = self.members(slot.scope, &slot.id).into_iter();
@@ -182,7 +190,12 @@ impl Graph {
         let offers = inner.filter(|&scope| scopes.is_open(scope) && has_own(scope));
         let shadows = |scope| scopes[scope].shadows_root && has_own(scope);
         let is_visible = |scope: &_| !has_own(root) || scopes.ancestors(*scope).any(shadows);
-        let visible: Vec<_> = offers.filter(is_visible).collect();
+        let mut visible: Vec<_> = offers.filter(is_visible).collect();
+        // A scope that is open ahead of its state takes nobody's place.
+        let is_in_use = |scope: &ScopeKey| scopes[*scope].loading != Some(Loading::Ahead);
+        if has_own(root) || visible.iter().any(is_in_use) {
+            visible.retain(is_in_use);
+        }
         let is_inside = |inner, outer| inner != outer && scopes.is_within(inner, outer);
         let has_inner = |outer| visible.iter().any(|&it| is_inside(it, outer));
         let innermost: Vec<_> = visible.iter().filter(|&&it| !has_inner(it)).collect();

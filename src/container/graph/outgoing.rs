@@ -58,7 +58,7 @@ impl Graph {
         };
         if let Some(&old) = self.outgoing(slot).iter().find(has_hooks)
             && let Some(holder) = self.holding_hook(slot)
-            && self.instances.mark_overlapping(old)
+            && self.instances.is_news(old, Warning::Overlap)
         {
             let (old, holder) = (&self.instances[old], &self.instances[holder].id);
             log::warn!(

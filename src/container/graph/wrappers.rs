@@ -18,10 +18,11 @@ impl Graph {
         id: &ServiceId,
     ) -> Option<SlotKey> {
         let inner = self.find_unwrapped(from, id)?;
-        Some(match self.registry.is_wrapped(id) {
+        let found = match self.registry.is_wrapped(id) {
             true => self.wrap(reader, from, inner),
             false => inner,
-        })
+        };
+        Some(self.within_group(reader, found))
     }
 
     /// Whether the slot's service is one that wrappers can stand in for.

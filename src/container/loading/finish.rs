@@ -88,11 +88,6 @@ impl Container {
         }
     }
 
-    /// Whether a rebuild has just ended, and the old instance has yet to be torn down.
-    pub fn is_replacing_kept(&self) -> bool {
-        self.lock().is_replacing_kept()
-    }
-
     /// Returns all that the main world has to pass on: the notices, and the scopes' events up to
     /// the last closing.
     pub fn take_notices(&self) -> (Vec<Notice>, Vec<(ScopeName, bool)>) {

@@ -5,12 +5,15 @@ use crate::container::resolve::{Resolver, construction::*, readiness, readiness:
 use crate::container::teardown::async_hooks;
 use crate::container::{SlotKey, graph::Graph, lock::Container, parts::*, registration::*};
 use crate::error::{ServiceId, ToorError};
+use crate::sync::spawn_compute;
 use bevy_platform::time::Instant;
 use std::sync::Arc;
 
 /// What came of running a constructor in the main world.
 pub(crate) enum Attempt {
     Made(Made),
+    /// The rest of it is this future.
+    Task(BoxFuture<'static, Made>),
     MissingInput {
         /// What does not exist yet.
         input: String,
@@ -88,14 +91,9 @@ impl Container {
         };
         if let Make::Async(_) = recipe.make {
             let construction = Construction::begin(&mut graph, slot, recipe);
-            graph.set_wait(
-                slot,
-                Wait::new("a free thread of the task pool"),
-                Until::Told,
-            );
-            return (true, Some(task::new(self, &mut graph, construction)));
+            return (true, Some(task::new(self, &mut graph, construction, None)));
         }
-        if recipe.waits() {
+        if graph.waits(slot) {
             let construction = Construction::begin(&mut graph, slot, recipe);
             drop(graph);
             let made = construction.run(self, || construction.make(self));
@@ -137,6 +135,11 @@ impl Container {
         let missing = match attempt {
             Err(panic) => return construction.finish(self, Err(panic)).is_some(),
             Ok(Attempt::Made(made)) => return construction.finish(self, Ok(made)).is_some(),
+            Ok(Attempt::Task(future)) => {
+                let task = task::new(self, &mut self.lock(), construction, Some(future));
+                spawn_compute(task);
+                return true;
+            }
             Ok(Attempt::MissingInput { input, optional }) => {
                 lacking.retain(|(id, _)| !optional.contains(id));
                 if let Some((_, error)) = lacking.into_iter().next() {
@@ -165,7 +168,11 @@ fn begin_attempt(
     graph.slots.get(build.slot)?;
     inputs.iter().for_each(|id| learn(graph, build.slot, id));
     let recipe = recipe_to_start(graph, build.slot)?;
-    let slots = Vec::from_iter(inputs.iter().map(|id| graph.find(build.scope, id)));
+    let slots = Vec::from_iter(
+        inputs
+            .iter()
+            .map(|id| graph.find_as(Some(build.slot), build.scope, id)),
+    );
     let mut nodes = slots.iter().filter_map(|&slot| graph.node_in(slot?));
     if nodes.any(|node| node.is_disposing) || !Arc::ptr_eq(&recipe, &build.registration) {
         graph.postpone(build.slot);

@@ -25,6 +25,9 @@ pub enum Watch {
     Continue,
     /// What was built from the service is reset.
     ResetDependents,
+    /// The same, but where that takes time, the old instances stay until all the new ones are ready.
+    /// If one of those fails, they stay for good.
+    RebuildDependents,
     /// The service is reset.
     Reset,
 }
@@ -80,10 +83,17 @@ impl Container {
         match (watch, graph.slots.get(build.slot).and_then(|it| it.node)) {
             _ if !build.is_current(graph) => {}
             (Watch::Done, _) => graph.steps.stop_watching(build.slot),
-            (Watch::ResetDependents, Some(node)) => graph.request_dependents(&[node]),
+            (Watch::ResetDependents, Some(node)) => {
+                let dependents = graph.dependents_of(&[node]);
+                graph.request_refresh(dependents);
+            }
+            (Watch::RebuildDependents, Some(node)) => {
+                let dependents = graph.dependents_of(&[node]);
+                graph.rebuild_together(dependents);
+            }
             (Watch::Reset, Some(node)) => graph.request_refresh([node]),
             (Watch::Reset, None) => graph.renew(build.slot),
-            (Watch::Continue | Watch::ResetDependents, _) => {}
+            (Watch::Continue | Watch::ResetDependents | Watch::RebuildDependents, _) => {}
         }
     }
 }

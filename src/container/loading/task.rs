@@ -28,19 +28,35 @@ struct Status {
     is_cancelled: bool,
     /// Whether a poll was turned down, so that the task has to be woken for another.
     is_put_off: bool,
+    has_started: bool,
 }
 
-/// Returns the future to spawn.
+/// Returns the task to spawn. Without a `future`, that first calls the recipe's constructor for one.
 pub(super) fn new(
     container: &Arc<Container>,
     graph: &mut Graph,
     construction: Construction,
+    future: Option<BoxFuture<'static, Made>>,
 ) -> BoxFuture<'static, ()> {
+    graph.instances.hand_to_pool(construction.node);
+    // A constructor system may have had its own service reset.
+    let is_cancelled = !graph.is_attached(construction.node);
+    if !is_cancelled {
+        let slot = graph.instances[construction.node].slot;
+        graph.set_wait(
+            slot,
+            Wait::new("a free thread of the task pool"),
+            Until::Told,
+        );
+    }
     let task = Arc::new(Constructor {
         container: container.clone(),
         node: construction.node,
-        running: Mutex::new(Some((construction, None))),
-        status: Mutex::default(),
+        running: Mutex::new(Some((construction, future))),
+        status: Mutex::new(Status {
+            is_cancelled,
+            ..Status::default()
+        }),
     });
     graph.queue.add_task(task.node, task.clone());
     Box::pin(poll_fn(move |context| task.poll(context)))
@@ -60,15 +76,17 @@ impl Constructor {
             return Poll::Pending;
         }
         let _entered = ThreadState::enter_task(context.waker());
-        let Make::Async(constructor) = &construction.recipe.make else {
-            unreachable!("only an async constructor should have a task");
-        };
+        if !mem::replace(&mut self.status.locked().has_started, true) {
+            self.start_clock();
+        }
         let polled = construction.run(container, || {
-            if future.is_none() {
-                self.start_clock();
+            if let (None, Make::Async(constructor)) = (&future, &construction.recipe.make) {
                 construction.require_prerequisites(container)?;
+                *future = Some(constructor(construction.caller(container)));
             }
-            let future = future.get_or_insert_with(|| constructor(construction.caller(container)));
+            let future = future
+                .as_mut()
+                .expect("only an async constructor should have a task");
             future.as_mut().poll(context)
         });
         let Poll::Ready(made) = polled.map_or_else(|it| Poll::Ready(Err(it)), |it| it.map(Ok))

@@ -1,10 +1,20 @@
 //! The clocks of the waits: time-outs, and the log.
 
-use crate::container::{SlotKey, graph::Graph, lock::Container, parts::*};
+use crate::container::{NodeKey, SlotKey, graph::Graph, lock::Container, parts::*};
 use crate::error::{Joined, ServiceId, ToorError};
 use bevy_platform::time::Instant;
 
 impl Container {
+    /// Notes which share of its work a running constructor has done.
+    pub fn set_progress(&self, key: NodeKey, fraction: f32) {
+        let graph = &mut *self.lock();
+        if graph.is_attached(key) && graph.instances[key].is_building() {
+            graph
+                .queue
+                .set_progress(graph.instances[key].slot, fraction);
+        }
+    }
+
     /// Ends a wait that no constructor ends.
     #[cfg(feature = "option_files")]
     pub fn end_wait(&self, slot: SlotKey) {

@@ -13,7 +13,7 @@
 use super::sort::sort_by_key;
 use crate::container::ServiceModifier;
 use crate::container::{Instance, Make, NodeKey, Registration, ScopeKey, SlotKey, thread::Thread};
-use crate::error::{IdMap, IdSet, ServiceId, ToorError};
+use crate::error::{IdMap, ServiceId, ToorError};
 use bevy_platform::collections::{HashMap, HashSet};
 use slotmap::{SecondaryMap, SlotMap};
 use smallvec::SmallVec;
@@ -39,10 +39,15 @@ pub(crate) struct Instances {
     building: usize,
     /// How long a lazy constructor may hold up a system. `None` during the first frame.
     slow_build_limit: Option<Duration>,
-    /// The services that have been logged for taking longer.
-    slow: IdSet,
-    /// The services that have been logged for being built beside an outgoing instance.
-    overlapping: IdSet,
+    warnings: HashSet<(ServiceId, Warning)>,
+}
+
+/// What is logged only once for each recipe.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) enum Warning {
+    Slow,
+    Overlap,
+    KeptInVain,
 }
 
 /// Orders constructions, in the graph and in standalone child scopes.
@@ -184,9 +189,10 @@ impl Instances {
         })
     }
 
-    /// Returns whether it is news that the node's service is built beside an outgoing instance.
-    pub fn mark_overlapping(&mut self, key: NodeKey) -> bool {
-        self.overlapping.insert(self.nodes[key].recipe.id.clone())
+    /// Returns whether the node's recipe has yet to get this warning, which it is taken to get now.
+    pub fn is_news(&mut self, key: NodeKey, warning: Warning) -> bool {
+        self.warnings
+            .insert((self.nodes[key].recipe.id.clone(), warning))
     }
 
     /// Returns how many constructors are running.
@@ -206,11 +212,6 @@ impl Instances {
         self.slow_build_limit = Some(limit);
     }
 
-    /// Returns whether it is news that the service is slow to build.
-    pub fn mark_slow(&mut self, id: &ServiceId) -> bool {
-        self.slow.insert(id.clone())
-    }
-
     /// Adds a node that is ready if it has an `instance`, and otherwise being built by this thread.
     /// The recipe of a value names its node, so it is made from the key.
     pub fn insert(
@@ -226,10 +227,9 @@ impl Instances {
         }
         self.nodes.insert_with_key(|key| {
             let (recipe, is_given) = (recipe(key), instance.is_some());
-            let (keeper, thread) = match recipe.make {
-                Make::Stored(keeper) => (Some(keeper), None),
-                Make::Async(_) => (None, Some(Thread::POOL)),
-                _ => (None, None),
+            let keeper = match recipe.make {
+                Make::Stored(keeper) => Some(keeper),
+                _ => None,
             };
             Node {
                 slot,
@@ -240,7 +240,7 @@ impl Instances {
                 recipe,
                 state: instance.map_or(State::Building, State::Ready),
                 is_disposing: false,
-                thread: (!is_given).then(|| thread.unwrap_or_else(Thread::current)),
+                thread: (!is_given).then(Thread::current),
                 order,
                 build_time: None,
                 dependencies: SmallVec::new(),
@@ -278,6 +278,11 @@ impl Instances {
             Err(thread) => (State::Building, Some(thread)),
         };
         self.building -= usize::from(!node.is_building());
+    }
+
+    /// Hands a constructor that has begun on this thread to the task pool.
+    pub fn hand_to_pool(&mut self, key: NodeKey) {
+        self.nodes[key].thread = Some(Thread::POOL);
     }
 
     /// Returns the old state.
@@ -324,7 +329,7 @@ impl Instances {
         (!mem::replace(&mut failure.is_logged, true)).then(|| failure.error.clone())
     }
 
-    /// Makes a node that was built in a sub-slot depend on its owner, and own its instance.
+    /// Makes a member depend on its owner, and own its instance.
     pub fn adopt(&mut self, key: NodeKey, owner: NodeKey) {
         self.link(key, owner);
         self.nodes[key].is_owned = true;
@@ -355,6 +360,11 @@ impl Instances {
         for key in keys {
             self.nodes[key].order = self.clock.tick();
         }
+    }
+
+    /// Has a node that was built from nothing go after all others.
+    pub fn make_oldest(&mut self, key: NodeKey) {
+        self.nodes[key].order = 0;
     }
 
     pub fn watch(&mut self, key: NodeKey, id: &ServiceId) {

@@ -172,6 +172,12 @@ impl BuildQueue {
         !self.waits.is_empty() && self.waits.swap_remove(&slot).is_some()
     }
 
+    pub fn set_progress(&mut self, slot: SlotKey, fraction: f32) {
+        self.waits
+            .entry(slot)
+            .and_modify(|it| it.wait.progress = (fraction, 1.0));
+    }
+
     pub fn mark_logged(&mut self, slot: SlotKey) {
         self.waits.entry(slot).and_modify(|it| it.is_logged = true);
     }

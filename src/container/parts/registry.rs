@@ -146,7 +146,7 @@ impl Registry {
     /// Gives a recipe its place in the order of registration, and has its ids print unambiguously.
     /// A child scope's recipes come here too.
     pub fn number(&mut self, new: &mut Registration) {
-        use ServiceKind::{Asset, Async, AsyncFactory};
+        use ServiceKind::{Asset, AsyncFactory};
         self.last_number += 1;
         new.number = self.last_number;
         self.type_names.add(&mut new.id);
@@ -156,9 +156,9 @@ impl Registry {
         for dependency in &mut new.dependencies {
             dependency.id = self.type_names.link(&dependency.id);
         }
-        self.usage.waiting |= new.waits();
+        self.usage.waiting |= new.waits() || new.has(ServiceModifier::KeepWhileRebuilding);
         self.usage.world_constructors |= matches!(new.make, Make::InWorld(_));
-        self.usage.tasks |= matches!(new.kind, Async | AsyncFactory | Asset);
+        self.usage.tasks |= new.is_async || matches!(new.kind, AsyncFactory | Asset);
         self.usage.tasks |= new.has(ServiceModifier::OnDisposeAsync);
         self.usage.optional |= new.has(ServiceModifier::Optional);
         let has_handle = new

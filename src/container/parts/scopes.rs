@@ -46,12 +46,22 @@ pub(crate) struct Scope {
     pub is_open: bool,
     /// Whether it is a child scope that has been torn down for good, and goes once it is empty.
     pub has_ended: bool,
+    /// `Some` while all of its services are built, wanted or not, for a state that is to come.
+    pub loading: Option<Loading>,
     /// How many teardowns that close it are not through. Until then, hooks can read what is alive.
     pub closings: u32,
     /// How many teardowns of the whole scope are running. Nothing is built in it meanwhile.
     pub teardowns: u32,
     /// When a child scope was opened, by the clock of the instances. `None` for the others.
     pub opened_at: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Loading {
+    /// The scope was open before.
+    #[cfg(feature = "state")]
+    InUse,
+    Ahead,
 }
 
 impl Scope {
@@ -300,6 +310,11 @@ impl Scopes {
         }
         let events = self.events.take(all).into_iter();
         Vec::from_iter(events.map(|(key, has_opened)| (self.name(key), has_opened)))
+    }
+
+    #[cfg(feature = "state")]
+    pub fn set_loading(&mut self, key: ScopeKey, loading: Option<Loading>) {
+        self.scopes[key].loading = loading;
     }
 
     pub fn begin_closing(&mut self, key: ScopeKey) {

@@ -7,7 +7,7 @@
 use super::{instances::NodeKeys, scopes::ScopeKeys};
 use crate::container::{Instance, NodeKey, SlotKey};
 use crate::error::Cause;
-use bevy_platform::{collections::HashMap, time::Instant};
+use bevy_platform::{collections::HashMap, collections::HashSet, time::Instant};
 use std::sync::{Arc, Weak};
 use std::{collections::VecDeque, mem, time::Duration};
 
@@ -39,6 +39,9 @@ pub(crate) struct Teardowns {
     inserted: Vec<NodeKey>,
     /// When other code last overwrote each node's value, by the clock of the instances.
     overwritten: HashMap<NodeKey, u64>,
+    /// Nodes whose replacement has been built, and has yet to take their place.
+    rebuilt: Vec<NodeKey>,
+    groups: Vec<Group>,
     running: usize,
     async_hooks: HashMap<NodeKey, Arc<dyn RunningHooks>>,
     /// How long the exit waits for each hook.
@@ -71,6 +74,13 @@ pub(crate) struct Replacement {
     pub dependents: NodeKeys,
 }
 
+/// Nodes that are rebuilt together.
+pub(crate) struct Group {
+    pub members: HashSet<NodeKey>,
+    /// What is disposed, with its dependents, once all members have a replacement.
+    pub outdated: NodeKeys,
+}
+
 /// What becomes of a teardown's scopes.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum TeardownKind {
@@ -101,12 +111,38 @@ impl Teardown {
 
 impl Teardowns {
     pub fn is_empty(&self) -> bool {
-        self.queued.is_empty() && self.replacements.is_empty()
+        self.queued.is_empty() && self.replacements.is_empty() && self.rebuilt.is_empty()
     }
 
     /// Whether any waits for the main world, and for nothing else.
     pub fn has_due(&self) -> bool {
+        self.has_queued_due() || !self.rebuilt.is_empty()
+    }
+
+    pub fn has_queued_due(&self) -> bool {
         !self.replacements.is_empty() || self.queued.iter().any(|it| it.blocker.is_none())
+    }
+
+    pub fn push_rebuilt(&mut self, old: NodeKey) {
+        self.rebuilt.push(old);
+    }
+
+    pub fn take_rebuilt(&mut self) -> Vec<NodeKey> {
+        mem::take(&mut self.rebuilt)
+    }
+
+    pub fn push_group(&mut self, group: Group) {
+        self.groups.push(group);
+    }
+
+    pub fn take_groups(&mut self) -> Vec<Group> {
+        mem::take(&mut self.groups)
+    }
+
+    pub fn group_of(&self, node: NodeKey) -> Option<&Group> {
+        self.groups
+            .iter()
+            .find(|group| group.members.contains(&node))
     }
 
     pub fn is_running(&self) -> bool {

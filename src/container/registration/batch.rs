@@ -1,4 +1,4 @@
-use super::{Lifetime, Make, Registration, ServiceModifier};
+use super::{Lifetime, Registration, ServiceModifier};
 use crate::error::{CallSite, ServiceId};
 use std::panic::Location;
 
@@ -40,10 +40,12 @@ impl Batch {
         if new.limits().dispose.is_some() && !new.has(ServiceModifier::OnDisposeAsync) {
             new.warn_unused("dispose_timeout", "it has no `.on_dispose_async` hook");
         }
-        if new.limits().load.is_some()
-            && new.steps.is_empty()
-            && !matches!(new.make, Make::Async(_))
+        let is_prompt = !new.takes_time();
+        if is_prompt && new.has(ServiceModifier::KeepWhileRebuilding) && !new.may_wait_for_others()
         {
+            new.warn_nothing_waits();
+        }
+        if is_prompt && new.limits().load.is_some() {
             new.warn_unused(
                 "load_timeout",
                 "it is ready as soon as its constructor returns",

@@ -212,24 +212,16 @@ fn publish(graph: &mut Graph, key: NodeKey, mut outcome: Outcome) {
     if let Err(error) = &mut outcome {
         graph.locate(graph.instances[key].scope, error);
     }
-    if let Some(old) = graph
-        .replaced_by(graph.instances[key].slot)
-        .filter(|_| outcome.is_ok())
-    {
-        graph.finish_rebuild(old, key);
-    }
     let node = &graph.instances[key];
-    let (slot, waits) = (node.slot, node.recipe.waits());
-    let is_announced = node.is_owned || node.recipe.owns_instances();
-    if is_announced && !graph.scopes[node.scope].is_child() {
-        let (id, scope) = (node.id.clone(), graph.scopes.name(node.scope));
-        graph.notify(match &outcome {
-            Ok(_) => Notice::Ready(id, scope),
-            Err(error) => Notice::Failed(id, scope, error.clone().into()),
-        });
+    let (slot, replaced) = (node.slot, graph.replaced_by(node.slot));
+    let waits = node.recipe.waits() || replaced.is_some();
+    match replaced.filter(|_| outcome.is_ok()) {
+        Some(old) => graph.teardowns.push_rebuilt(old),
+        None => graph.announce(key, outcome.as_ref().map(drop)),
     }
     match outcome {
         Ok(instance) => {
+            graph.warn_if_kept_in_vain(key);
             graph.instances.set_state(key, State::Ready(instance));
             graph.attempt_succeeded(slot);
         }

@@ -5,7 +5,7 @@
 //! and waits for other threads.
 
 use super::{Resolver, construction::Construction};
-use crate::container::{ServiceKind, lock::Container, thread::ThreadState};
+use crate::container::{ServiceKind, lock::Container, parts::Warning, thread::ThreadState};
 use crate::sync::explored::thread_local;
 use bevy_platform::time::Instant;
 use std::{cell::Cell, time::Duration};
@@ -49,7 +49,12 @@ impl Stall {
         let Some(time) = limit.and_then(|limit| blamed_time(elapsed, excused, limit)) else {
             return excuse(excused);
         };
-        if has_succeeded && container.lock().instances.mark_slow(id) {
+        if has_succeeded
+            && container
+                .lock()
+                .instances
+                .is_news(construction.node, Warning::Slow)
+        {
             log::warn!(
                 "the lazy constructor of `{id}` held up a system for {time:.1?}: add `.preload()` \
                  to its recipe at {}, or make it `Singleton::lazy_async`",

@@ -140,7 +140,7 @@ impl Read<'_> {
             Some(node) if graph.is_dispensable(graph.instances[node].slot) => Demand::Optional,
             _ => Demand::Wanted,
         };
-        if recipe.waits() {
+        if graph.waits(slot) {
             graph.want(slot, demand);
             return self.not_ready(graph, slot, ToorError::not_ready(&self.shown(graph)));
         }

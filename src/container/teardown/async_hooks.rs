@@ -214,7 +214,7 @@ pub(in crate::container) fn obstacle(graph: &Graph, slot: SlotKey) -> Option<Str
     // Readers count on a plain constructor system within the frame, as they do on a lazy one. Only
     // its own hook can take that away.
     let is_prompt =
-        |it: &Arc<Registration>| matches!(it.make, Make::InWorld(_)) && it.steps.is_empty();
+        |it: &Arc<Registration>| matches!(it.make, Make::InWorld(_)) && !it.takes_time();
     let holder = graph.holding_hook(slot)?;
     let mut own = graph.outgoing(slot).iter();
     let must_wait = !graph.recipe(slot).is_some_and(is_prompt)

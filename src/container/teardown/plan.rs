@@ -29,7 +29,7 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> (NodeKeys, NodeKe
         }
     }
     let (mut nodes, kept) = match graph.registry.usage().kept {
-        true => without_kept(graph, start, &teardown.refreshed),
+        true => without_kept(graph, start, teardown),
         false => {
             start.extend_from_slice(&teardown.refreshed);
             (
@@ -56,19 +56,37 @@ pub(super) fn nodes(graph: &mut Graph, teardown: &Teardown) -> (NodeKeys, NodeKe
 fn without_kept(
     graph: &mut Graph,
     mut start: NodeKeys,
-    refreshed: &[NodeKey],
+    teardown: &Teardown,
 ) -> (NodeKeys, NodeKeys) {
+    let refreshed = &teardown.refreshed;
+    let replaced = teardown
+        .replacement
+        .as_ref()
+        .and_then(|it| graph.slots[it.slot].node);
     let lost = graph.instances.with_dependents(&start, &[]);
     let mut kept = graph.instances.with_dependents(refreshed, &[]);
-    kept.retain(|key| graph.is_kept(*key) && !lost.contains(key));
-    // A reset names the traits that a service exposes too, and they stay with it.
+    kept.retain(|key| graph.is_kept(*key) && !lost.contains(key) && Some(*key) != replaced);
+
+    // What was built from a kept service stays with it, or it would be built again from the old
+    // instance. Of an async singleton's dependents only its traits do, which a reset names too.
+    let mut holding = kept.clone();
+    holding.retain(|key| graph.instances[*key].recipe.kind != ServiceKind::Async);
+    let (held, mut spared) = (
+        graph.instances.with_dependents(&holding, &[]),
+        graph.instances.with_dependents(&kept, &[]),
+    );
+    spared.retain(|key| {
+        let node = &graph.instances[*key];
+        let stays = held.contains(key) && graph.replaced_by(node.slot).is_none();
+        kept.contains(key) || stays && !lost.contains(key)
+    });
     let behind_kept = graph.instances.with_dependents(&kept, &[]);
     let is_exposed = |key| graph.instances[key].recipe.kind == ServiceKind::Exposed;
     let stays = |key: &&NodeKey| behind_kept.contains(key) && is_exposed(**key);
     start.extend(refreshed.iter().filter(|key| !stays(key)).copied());
+    let nodes = graph.instances.with_dependents(&start, &spared);
 
-    let nodes = graph.instances.with_dependents(&start, &kept);
-    let spared = kept.clone();
+    // One that is behind another has its turn when that is replaced.
     kept.retain(|key| {
         let dependencies = &graph.instances[*key].dependencies;
         refreshed.contains(key) || dependencies.iter().any(|it| nodes.contains(it))
@@ -123,6 +141,28 @@ pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[Node
                 graph.instances.reorder(taker);
                 has_linked = true;
             }
+        }
+    }
+    has_linked
+}
+
+/// Makes the key of a scope a dependency of all that goes with it, so that each hook gets the old
+/// key. Returns whether there was any.
+pub(super) fn link_keys(graph: &mut Graph, nodes: &[NodeKey]) -> bool {
+    let mut has_linked = false;
+    for &key in nodes {
+        let node = &graph.instances[key];
+        if node.recipe.is_scope_key && node.is_ready() && node.order > 0 {
+            let is_inside = |&it: &NodeKey| {
+                let other = &graph.instances[it];
+                !other.recipe.is_scope_key && graph.scopes.is_within(other.scope, node.scope)
+            };
+            let all = nodes.iter().copied().chain(graph.instances.all_outgoing());
+            for other in Vec::from_iter(all.filter(is_inside)) {
+                graph.instances.link(other, key);
+            }
+            graph.instances.make_oldest(key);
+            has_linked = true;
         }
     }
     has_linked

@@ -198,7 +198,7 @@ pub(super) fn finish(graph: &mut Graph, replacement: Replacement) {
     relink(graph, &dependents, node);
     note_insertion(graph, node);
     announce_value(graph, slot);
-    graph.notify(Notice::Ready(id, graph.scopes.name(scope)));
+    graph.announce(node, Ok(()));
     if !graph.scopes.is_open(scope) {
         graph.request_reset([node]);
     }

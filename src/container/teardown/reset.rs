@@ -23,6 +23,22 @@ impl Container {
         !self.lock().teardowns.is_empty()
     }
 
+    /// Whether one waits for nothing else.
+    pub fn has_due_requests(&self) -> bool {
+        self.lock().teardowns.has_due()
+    }
+
+    /// Has the main world reset a node, unless that is on its way out.
+    pub fn reset_node(&self, key: NodeKey) {
+        let mut graph = self.lock();
+        let node = graph
+            .instances
+            .get(key)
+            .filter(|it| !it.is_disposing)
+            .map(|_| key);
+        graph.request_reset(node);
+    }
+
     /// Returns a slot whose value is out of the world, and holds up the teardown of a scope.
     #[cfg(feature = "state")]
     pub fn scope_blocker(&self) -> Option<SlotKey> {
@@ -60,7 +76,8 @@ impl Container {
             let dependents = own.iter().flat_map(|&key| &graph.instances[key].dependents);
             let members = Vec::from_iter(dependents.copied().filter(is_member));
             own.extend(members);
-            graph.request_dependents(&own);
+            let dependents = graph.dependents_of(&own);
+            graph.request_refresh(dependents);
         }
         Ok(())
     }

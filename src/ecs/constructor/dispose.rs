@@ -1,6 +1,6 @@
 //! Dispose hooks that are Bevy systems.
 
-use super::{runner::Runner, signature::Signature};
+use super::{runner::Runner, signature::Signature, tree};
 use crate::container::{Disposal, Hook, Instance, Readable, ServiceKind, SlotKey, WorldTeardown};
 use crate::ecs::resource::{self, ResourceTable};
 use crate::error::{Cause, span};
@@ -60,7 +60,7 @@ impl<K: Kind> Recipe<K> {
 }
 
 const SKIPPED_FIX: &str = "Bevy applies `DespawnOnExit` before a state's services are disposed, so \
-    despawn such entities in the dispose system instead, or take the parameter as `If<..>` if \
+    spawn such entities in an `EntityTree` instead, or take the parameter as `If<..>` if \
     skipping is what you want";
 
 type RunHook = dyn FnMut(&mut World, &Disposal, &Instance) -> Result + Send;
@@ -154,6 +154,7 @@ impl WorldTeardown for Teardown<'_> {
                 }
             }
         }
+        failures.extend(Cause::catch(|| tree::despawn(world, disposal.node)).err());
         resource::withdraw(world, disposal);
     }
 }

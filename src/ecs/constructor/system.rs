@@ -1,12 +1,13 @@
 //! Constructors that are Bevy systems.
 
 use super::{ErasedConstructor, WorldConstructor, runner::Runner, signature::Signature};
-use crate::container::{Attempt, Build, Instance, Registration, ServiceKind};
+use crate::container::{Attempt, Build, Make, Registration, ServiceKind};
 use crate::ecs::demand::{self, Source};
 use crate::ecs::{resource, view::container};
 use crate::error::{CallSite, Cause, ServiceId};
-use crate::recipe::Outcome;
+use crate::recipe::{Outcome, Storage};
 use bevy_ecs::prelude::*;
+use bevy_ecs::system::{BoxedSystem, RunSystemError};
 use bevy_ecs::system::{IntoAdapterSystem, IntoPipeSystem, IsFunctionSystem};
 use std::{any::type_name, mem};
 
@@ -64,29 +65,67 @@ macro_rules! impl_composed {
 impl_composed!(IntoPipeSystem, IntoAdapterSystem);
 
 #[track_caller]
-pub(crate) fn system_registration<T: ?Sized, M, S: SystemConstructor<T, M>>(
+pub(crate) fn system_registration<T: ?Sized, M, S: SystemConstructor<T, M>, Keep: Storage<T>>(
     id: ServiceId,
     kind: ServiceKind,
     system: S,
-    erase: fn(S::Output) -> Result<Instance>,
 ) -> Registration {
-    let runner = system.into_runner();
-    let make = ErasedConstructor::make(ConstructorSystem {
-        runner,
-        erase,
-        is_announced: false,
+    let make = plain_constructor(system.into_runner(), |output| {
+        Attempt::Made(Keep::store(output))
     });
     Registration::new(id, kind, make, CallSite::here())
 }
 
-struct ConstructorSystem<O> {
+/// `finish` says what has come of the system's output.
+pub(super) fn plain_constructor<O: 'static>(
     runner: Runner<(), O>,
-    erase: fn(O) -> Result<Instance>,
+    finish: fn(O) -> Attempt,
+) -> Make {
+    ErasedConstructor::make((ConstructorSystem::new(runner), finish))
+}
+
+impl<O: 'static> WorldConstructor for (ConstructorSystem<(), O>, fn(O) -> Attempt) {
+    fn attempt(&mut self, world: &mut World, build: &Build) -> bool {
+        let (system, finish) = self;
+        system.attempt_with(world, build, |system, world| {
+            system.run_without_applying_deferred((), world).map(*finish)
+        })
+    }
+
+    fn announce_inputs(&mut self, world: &mut World) -> bool {
+        self.0.announce_inputs(world)
+    }
+
+    fn is_too_early(&mut self, world: &mut World) -> bool {
+        self.0.is_too_early(world)
+    }
+
+    fn apply_deferred(&mut self, world: &mut World) {
+        self.0.runner.apply_deferred(world);
+    }
+}
+
+pub(super) struct ConstructorSystem<I: SystemInput, O> {
+    pub(super) runner: Runner<I, O>,
     is_announced: bool,
 }
 
-impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
-    fn attempt(&mut self, world: &mut World, build: &Build) -> bool {
+impl<I: SystemInput + 'static, O: 'static> ConstructorSystem<I, O> {
+    pub(super) fn new(runner: Runner<I, O>) -> Self {
+        let is_announced = false;
+        Self {
+            runner,
+            is_announced,
+        }
+    }
+
+    /// As [`WorldConstructor::attempt`]. `run` runs the system, in a world that shows its scope.
+    pub(super) fn attempt_with(
+        &mut self,
+        world: &mut World,
+        build: &Build,
+        run: impl FnOnce(&mut BoxedSystem<I, O>, &mut World) -> Result<Attempt, RunSystemError>,
+    ) -> bool {
         let container = container(world).clone();
         // Bevy panics here on parameters that conflict, which is this service's failure.
         let failed = |panic: Cause| Attempt::Made(Err(panic.into()));
@@ -107,11 +146,18 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
                 let declared = build.registration.dependencies.iter();
                 named.extend(declared.map(|dependency| dependency.current().id));
             }
-            let ran = inputs.in_scope(world, build.scope, &named, |world| {
-                let ran = self.runner.system.run_without_applying_deferred((), world);
-                ran.map_err(|error| inputs.explain(world, self.runner.signature, error))
+            // What is rebuilt together with this service is in no world yet.
+            let next = container.rebuilt_with(build, &named);
+            next.iter().for_each(|(id, _)| resource::release(world, id));
+            let lent = Vec::from_iter(next.iter().filter_map(|(_, it)| it.as_ref()));
+            let attempt = inputs.in_scope(world, build.scope, &named, |world| {
+                resource::with_instances(world, &lent, |world| {
+                    let ran = run(&mut self.runner.system, world);
+                    ran.unwrap_or_else(|error| inputs.explain(world, self.runner.signature, error))
+                })
             });
-            ran.map_or_else(|other| other, |made| Attempt::Made((self.erase)(made)))
+            next.iter().for_each(|(id, _)| resource::release(world, id));
+            attempt
         });
         for (id, _) in plain.into_iter().filter(|_| !finished) {
             resource::await_input(world, id);
@@ -119,7 +165,7 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
         finished
     }
 
-    fn announce_inputs(&mut self, world: &mut World) -> bool {
+    pub(super) fn announce_inputs(&mut self, world: &mut World) -> bool {
         let is_news = !mem::replace(&mut self.is_announced, true);
         // Parameters that conflict panic again, and fail the service, when its turn comes.
         if is_news && let Ok(inputs) = Cause::catch(|| self.runner.inputs(world)) {
@@ -139,9 +185,5 @@ impl<O: 'static> WorldConstructor for ConstructorSystem<O> {
             .iter()
             .for_each(|&(id, _)| resource::await_input(world, id));
         inputs.reads_entities || !absent.is_empty()
-    }
-
-    fn apply_deferred(&mut self, world: &mut World) {
-        self.runner.apply_deferred(world);
     }
 }

@@ -11,11 +11,10 @@ use crate::ecs::errors::{catch, report, report_panic, resume};
 use crate::ecs::param::{ServiceDisposed, ServiceFailed, ServiceProgress, ServiceReady};
 use crate::ecs::resource::{self, OwnObserver, keep_observer};
 use crate::recipe::{ChildScope, Services};
-use crate::sync::tick_tasks;
+use crate::sync::{spawn_compute, tick_tasks};
 use crate::{ecs::view::WorldView, ecs::view::container, error::ScopeName, error::ToorError};
 use bevy_ecs::{entity_disabling::Disabled, prelude::*, system::SystemIdMarker};
 use bevy_platform::{collections::HashMap, time::Instant};
-use bevy_tasks::{AsyncComputeTaskPool, TaskPool};
 use std::{mem, sync::Arc, thread};
 
 /// Hooks and observers can keep asking for resets. Past these limits the rest waits a frame.
@@ -193,8 +192,8 @@ impl Run {
         for build in self.container.take_finished() {
             self.container.decide(&build, judge(world, &build));
         }
-        // Observers and constructors must not meet a new instance beside the old one's dependents.
-        self.container.is_replacing_kept()
+        // Observers must hear of a rebuilt service in the same round as of the old one's end.
+        self.container.has_due_requests()
     }
 
     fn announce_scopes(&mut self, world: &mut World, events: Vec<(ScopeName, bool)>) {
@@ -310,8 +309,7 @@ impl Run {
             *starts += u8::from(started);
             if let Some(task) = task {
                 log::debug!("starting the task of `{}`", build.registration.id);
-                let pool = AsyncComputeTaskPool::get_or_init(TaskPool::default);
-                pool.spawn(task).detach();
+                spawn_compute(task);
             }
         }
     }

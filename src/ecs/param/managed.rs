@@ -1,6 +1,9 @@
-use crate::ecs::constructor::{SystemConstructor, system_registration};
+use crate::container::Registration;
+use crate::ecs::constructor::{
+    AsyncSystemConstructor, SystemConstructor, async_system_registration, system_registration,
+};
 use crate::ecs::{resource::ResourceTable, view::ResourceType};
-use crate::recipe::{Outcome, Recipe, Services, Stash, kind};
+use crate::recipe::{AsyncConstructor, Recipe, Services, Stash, kind};
 use crate::{container::ServiceKind, container::ViewScope, error::ServiceId};
 use bevy_ecs::prelude::*;
 use std::marker::PhantomData;
@@ -51,8 +54,34 @@ impl<R: Resource> ManagedResource<R> {
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<R, M>>(system: S) -> Recipe<kind::Managed<R>> {
         let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
-        let erase = |output: S::Output| output.into_owned().map(Stash::instance);
-        let registration = system_registration(id, kind, system, erase);
+        Self::recipe(system_registration::<_, _, _, Stash<R>>(id, kind, system))
+    }
+
+    /// Builds the resource in the background, as [`Singleton::lazy_async`](crate::Singleton::lazy_async)
+    /// does. It appears when that has finished, so read it as `If<Res<R>>` or `If<ResMut<R>>`.
+    #[track_caller]
+    pub fn lazy_async<M>(
+        constructor: impl AsyncConstructor<R, (), M>,
+    ) -> Recipe<kind::AsyncManaged<R>> {
+        let mut registration =
+            Registration::lazy_async::<_, _, _, Stash<R>>(ServiceId::of::<R>(), constructor);
+        registration.kind = ServiceKind::Managed;
+        Self::recipe(registration)
+    }
+
+    /// Builds the resource with the future that `system` returns, as
+    /// [`Singleton::from_async_system`](crate::Singleton::from_async_system) does.
+    #[track_caller]
+    pub fn from_async_system<M>(
+        system: impl AsyncSystemConstructor<R, M>,
+    ) -> Recipe<kind::AsyncManaged<R>> {
+        let (id, kind) = (ServiceId::of::<R>(), ServiceKind::Managed);
+        Self::recipe(async_system_registration::<_, _, _, Stash<R>>(
+            id, kind, system,
+        ))
+    }
+
+    fn recipe<K>(registration: Registration) -> Recipe<K> {
         Recipe::read_as(const { &ResourceType::managed::<R>() }, registration)
     }
 

@@ -1,10 +1,12 @@
 use super::{ServiceCell, impl_service_resource};
 use crate::container::{Alias, Make, Registration, ServiceKind};
-use crate::ecs::constructor::{SystemConstructor, system_registration};
+use crate::ecs::constructor::{
+    AsyncSystemConstructor, SystemConstructor, async_system_registration, system_registration,
+};
 use crate::ecs::view::ServiceResource;
 use crate::error::{CallSite, ToorError};
 use crate::recipe::kind::{self, CanShare};
-use crate::recipe::{self, AsyncConstructor, Constructor, IntoArc, Outcome, Recipe};
+use crate::recipe::{self, AsyncConstructor, Constructor, IntoArc, Recipe};
 use crate::recipe::{erase, id_of, shared};
 use std::{fmt, ops::Deref, sync::Arc};
 
@@ -85,16 +87,49 @@ impl<T: ?Sized + Send + Sync + 'static, N: 'static> Singleton<T, N> {
     ) -> Recipe<kind::Async<T, N>> {
         Recipe::read_as(
             Self::TYPE,
-            Registration::lazy_async(Self::id(), constructor),
+            Registration::lazy_async::<_, _, _, Arc<T>>(Self::id(), constructor),
         )
+    }
+
+    /// Runs `system` as [`from_system`](Self::from_system) does, and then the future that it returns
+    /// as [`lazy_async`](Self::lazy_async) does. The system copies what the future needs from the world.
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::{prelude::*, testing::*}};
+    /// #[derive(Resource, Clone)]
+    /// struct Map(Vec<bool>);
+    ///
+    /// struct NavMesh(usize);
+    ///
+    /// // `use<>` says that the future borrows nothing from the parameters.
+    /// fn bake(map: Res<Map>) -> impl Future<Output = NavMesh> + use<> {
+    ///     let map = map.clone();
+    ///     async move { NavMesh(map.0.iter().filter(|&&is_open| is_open).count()) }
+    /// }
+    ///
+    /// let mut app = App::new();
+    /// app.add_plugins(ToorPlugin)
+    ///     .insert_resource(Map(vec![true, false, true]))
+    ///     .add_services(Singleton::<NavMesh>::from_async_system(bake).preload())
+    ///     .update_until_ready()?;
+    /// assert_eq!(app.services().get::<NavMesh>()?.0, 2);
+    /// # Ok::<(), BevyError>(())
+    /// ```
+    #[track_caller]
+    pub fn from_async_system<M>(
+        system: impl AsyncSystemConstructor<T, M>,
+    ) -> Recipe<kind::Async<T, N>> {
+        let registration =
+            async_system_registration::<_, _, _, Arc<T>>(Self::id(), ServiceKind::Async, system);
+        Recipe::read_as(Self::TYPE, registration)
     }
 
     /// Builds the service by running `system` in the main world, once it is
     /// [wanted](crate::guide::loading#wanted-services) and the system's parameters exist.
     #[track_caller]
     pub fn from_system<M, S: SystemConstructor<T, M>>(system: S) -> Recipe<kind::Built<T, N>> {
-        let erase = |output: S::Output| output.into_shared().map(erase);
-        let registration = system_registration(Self::id(), ServiceKind::System, system, erase);
+        let registration =
+            system_registration::<_, _, _, Arc<T>>(Self::id(), ServiceKind::System, system);
         Recipe::read_as(Self::TYPE, registration)
     }
 

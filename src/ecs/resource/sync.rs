@@ -6,6 +6,7 @@ use crate::ecs::view::{LinkGuard, Presence, ResourceLink, ResourceType, Storage,
 use crate::ecs::{demand::Readers, errors::catch, errors::resume, view::container};
 use crate::error::{ServiceId, ToorError};
 use bevy_ecs::prelude::*;
+use std::sync::Arc;
 
 /// Applies what has changed in the container, and returns any new ambiguities.
 pub(crate) fn sync(world: &mut World) -> Vec<ToorError> {
@@ -139,9 +140,13 @@ fn hide(world: &mut World, id: &ServiceId) {
 /// Removes the resource of an instance that is about to be disposed.
 pub(crate) fn withdraw(world: &mut World, disposal: &Disposal) {
     let entry = world.resource::<ResourceTable>().get(&disposal.id);
+    let is_its_value = |entry: &Entry| {
+        let both = entry.stash.as_ref().zip(disposal.instance.as_ref());
+        both.is_some_and(|(shown, own)| Arc::ptr_eq(shown, own))
+    };
     match entry.filter(|entry| entry.link.slot == disposal.slot) {
         // The resource stands for a newer instance, but may have cached this one before that came.
-        Some(_) if !disposal.current => release(world, &disposal.id),
+        Some(entry) if !disposal.current && !is_its_value(entry) => release(world, &disposal.id),
         Some(entry) if !entry.link.is(Presence::TakenOut) => hide(world, &disposal.id),
         _ => {}
     }

@@ -1,6 +1,40 @@
 //! The modifiers that tie a recipe to a scope's lifetime.
 
-use crate::recipe::{Recipe, kind::Kind};
+use crate::container::Batch;
+use crate::recipe::{Recipe, Recipes, ScopeLabel, kind::Kind};
+use bevy_app::InternedAppLabel;
+
+/// Gives a whole tuple, array or `Vec` of recipes one scope. This trait is sealed.
+pub trait RecipesExt: Recipes + Sized {
+    /// Does [`Recipe::in_scope`] for each member that has no scope of its own.
+    fn in_scope(self, label: impl ScopeLabel) -> InScope<Self> {
+        InScope(self, label.interned())
+    }
+
+    /// Does [`Recipe::in_state`] for each member that has no scope of its own.
+    #[cfg(feature = "state")]
+    fn in_state(self, state: impl bevy_state::state::States) -> InScope<Self> {
+        InScope(self, super::Scope::label_of(state))
+    }
+}
+
+impl<R: Recipes> RecipesExt for R {}
+
+/// Recipes, and the scope of those that have none.
+#[derive(Debug)]
+#[must_use = "recipes do nothing until they are given to `add_services`"]
+pub struct InScope<R>(R, InternedAppLabel);
+
+#[diagnostic::do_not_recommend]
+impl<R: Recipes> Recipes for InScope<R> {
+    fn add_to(self, batch: &mut Batch) {
+        let first = batch.registrations.len();
+        self.0.add_to(batch);
+        for new in &mut batch.registrations[first..] {
+            new.scope.get_or_insert(self.1);
+        }
+    }
+}
 
 impl<K: Kind> Recipe<K> {
     /// Gives the service a state's lifetime: it can be read from `OnEnter(state)` to

@@ -1,6 +1,8 @@
 //! Scopes that follow Bevy states: each state's own, and named ones.
 
 mod label;
+mod load;
+mod modifiers;
 mod own_scopes;
 mod sources;
 mod triggers;
@@ -16,6 +18,9 @@ use bevy_state::prelude::*;
 use bevy_state::state::{StateTransitionSystems, setup_state_transitions_in_world};
 pub(super) use label::StateLabel;
 use label::StateType;
+use load::Moment;
+pub use load::StateLoad;
+pub(crate) use load::{add_loader, load_state};
 use std::mem;
 
 #[derive(Resource, Default)]
@@ -58,8 +63,7 @@ fn add_systems(world: &mut World) {
         .in_set(ToorSystems::Transition)
         .after(StateTransitionSystems::TransitionSchedules)
         .before(StateTransitionSystems::EnterSchedules);
-    // `OnEnter`, like `OnExit`, is where the inputs of constructor systems tend to appear.
-    let after = lazy_init::catch_up.after(StateTransitionSystems::EnterSchedules);
+    let after = end_transition.after(StateTransitionSystems::EnterSchedules);
     let mut schedules = world.resource_mut::<Schedules>();
     let systems = (before, between, after).ambiguous_with_all();
     schedules.add_systems(StateTransition, systems);
@@ -96,6 +100,13 @@ fn forget_added_states(world: &mut World) {
 fn begin_transition(world: &mut World) {
     own_scopes::begin_transition(world);
     frame::expect_schedules(world);
+    load::advance(world, Moment::BeforeTransition);
+}
+
+fn end_transition(world: &mut World) {
+    // `OnEnter`, like `OnExit`, is where the inputs of constructor systems tend to appear.
+    lazy_init::catch_up(world);
+    load::advance(world, Moment::AfterEnter);
 }
 
 fn change_scopes(world: &mut World) {
@@ -104,7 +115,9 @@ fn change_scopes(world: &mut World) {
     }
     // All scopes close before any opens, so that no two are open at once by accident.
     let mut opening = Vec::new();
-    let (mut any_ends, conditions) = triggers::close_exited(world, &mut opening);
+    load::advance(world, Moment::BeforeClosing);
+    let (mut any_ends, conditions) =
+        triggers::close_exited(world, &load::held(world), &mut opening);
     let outcome = catch(|| {
         any_ends |= own_scopes::close_exited(world);
         lazy_init::catch_up(world);
@@ -117,10 +130,12 @@ fn change_scopes(world: &mut World) {
         }
     });
     // An observer's panic must not keep the next state from its services.
-    if own_scopes::open_entered(world) || !opening.is_empty() {
-        for scope in opening {
-            container(world).set_open(scope, true);
-        }
+    load::advance(world, Moment::BeforeOpening);
+    own_scopes::open_entered(world);
+    for scope in opening {
+        container(world).set_open(scope, true);
+    }
+    if container(world).has_changed() {
         lazy_init::catch_up(world);
     }
     resume(conditions.and(outcome));

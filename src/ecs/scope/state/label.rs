@@ -28,11 +28,15 @@ impl StateLabel {
     pub(in crate::ecs::scope) fn from_label(label: InternedAppLabel) -> Option<&'static Self> {
         (label.0 as &dyn Any).downcast_ref()
     }
+
+    pub(super) fn is(&self, state: &dyn DynEq) -> bool {
+        (*self.0).dyn_eq(state)
+    }
 }
 
 impl PartialEq for StateLabel {
     fn eq(&self, other: &Self) -> bool {
-        (*self.0).dyn_eq(&*other.0 as &dyn DynEq)
+        self.is(&*other.0)
     }
 }
 

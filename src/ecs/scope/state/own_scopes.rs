@@ -11,7 +11,7 @@ use crate::container::sort_by_key;
 use crate::container::{Container, Declaration, ScopeKey};
 use crate::ecs::frame::{self, Phase, Runtime, add_frame_hook};
 use crate::{ecs::view::container, error::CallSite};
-use bevy_ecs::prelude::*;
+use bevy_ecs::{label::DynEq, prelude::*};
 use std::{any::TypeId, mem};
 
 #[derive(Resource, Default)]
@@ -33,6 +33,8 @@ struct OwnScope {
     sources: Vec<TypeId>,
     parent: Option<ScopeKey>,
     is_entered: bool,
+    /// Whether a load has it open before its state.
+    is_ahead: bool,
 }
 
 /// Declares the scopes of newly named states, and puts each scope where it belongs.
@@ -79,6 +81,7 @@ fn add(world: &mut World, key: ScopeKey, state: &'static StateLabel) {
         sources: Vec::new(),
         parent: None,
         is_entered: false,
+        is_ahead: false,
     });
 }
 
@@ -108,7 +111,7 @@ pub(super) fn close_exited(world: &mut World) -> bool {
             // Other code may remove or replace `State<S>`, of which Bevy sends no message.
             let (exited, _) = (scope.transitions)(world);
             let is_current = scope.state.is_current(world);
-            if scope.is_entered && (exited || !is_current) {
+            if scope.is_entered && !scope.is_ahead && (exited || !is_current) {
                 scope.is_entered = false;
                 closing.push(scope.key);
             }
@@ -128,15 +131,38 @@ pub(super) fn close_exited(world: &mut World) -> bool {
     })
 }
 
-/// Opens the scopes whose states have begun. Returns whether anything has changed.
-pub(super) fn open_entered(world: &mut World) -> bool {
+/// Opens the scopes whose states have begun.
+pub(super) fn open_entered(world: &mut World) {
     let own = &mut *world.resource_mut::<OwnScopes>();
     own.is_in_transition = false;
-    let is_behind = mem::take(&mut own.is_behind);
-    if is_behind {
+    if mem::take(&mut own.is_behind) {
         edit(world, |own, world| own.enter(world, container(world)));
     }
-    is_behind
+}
+
+/// Opens the scope of a state that is yet to come, if it has one.
+pub(super) fn open_ahead(world: &mut World, state: &dyn DynEq) -> Option<ScopeKey> {
+    edit(world, |own, world| {
+        let scope = own.scopes.iter_mut().find(|it| it.state.is(state))?;
+        scope.is_ahead = true;
+        let key = scope.key;
+        own.enter(world, container(world));
+        Some(key)
+    })
+}
+
+/// Lets these scopes follow their states again.
+pub(super) fn release(world: &mut World, scopes: &[ScopeKey]) {
+    for scope in &mut world.resource_mut::<OwnScopes>().scopes {
+        scope.is_ahead &= !scopes.contains(&scope.key);
+    }
+}
+
+/// Notes that a load has closed these scopes.
+pub(super) fn forget(world: &mut World, closed: &[ScopeKey]) {
+    for scope in &mut world.resource_mut::<OwnScopes>().scopes {
+        scope.is_entered &= !closed.contains(&scope.key);
+    }
 }
 
 fn edit<R>(world: &mut World, edit: impl FnOnce(&mut OwnScopes, &World) -> R) -> R {
@@ -166,10 +192,12 @@ impl OwnScopes {
     fn enter(&mut self, world: &World, container: &Container) {
         for index in 0..self.scopes.len() {
             let scope = &self.scopes[index];
-            if !scope.is_entered && !scope.state.is_current(world) {
+            if !scope.is_entered && !scope.is_ahead && !scope.state.is_current(world) {
                 continue;
             }
-            let open = self.of_sources(scope).filter(|it| it.is_entered);
+            let open = self
+                .of_sources(scope)
+                .filter(|it| it.is_entered && !it.is_ahead);
             let parent = open.max_by_key(|it| {
                 let dependencies = container.count_dependencies(scope.key, it.key);
                 (it.sources.len(), dependencies)
