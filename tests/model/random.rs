@@ -155,9 +155,10 @@ fn spec(
         arguments,
         vec(need, 0..3),
         flags,
-        conducts,
+        (conducts, Just(Modifier::ALL).prop_shuffle()),
     );
-    parts.prop_map(|(key, scope, kind, arguments, look_ups, flags, conducts)| {
+    parts.prop_map(|(key, scope, kind, arguments, look_ups, flags, rest)| {
+        let ((constructor, hook), order) = rest;
         let [per_scope, exposed, default, preload, tagged, rest @ ..] = flags;
         let [
             reads_tag,
@@ -166,7 +167,6 @@ fn spec(
             dispose_system,
             init,
         ] = rest;
-        let (constructor, hook) = conducts;
         let spec = Spec {
             key,
             scope,
@@ -185,6 +185,7 @@ fn spec(
             init,
             constructor,
             hook,
+            order,
         };
         spec.made_valid()
     })

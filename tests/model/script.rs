@@ -149,6 +149,37 @@ pub struct Spec {
     pub init: bool,
     pub constructor: Conduct,
     pub hook: Conduct,
+    /// The order in which it gets those modifiers that it has. The model never reads this.
+    pub order: [Modifier; Modifier::ALL.len()],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Modifier {
+    InScope,
+    IfMissing,
+    UntilScopeCloses,
+    Expose,
+    Tagged,
+    OnDispose,
+    OnDisposeSystem,
+    PerScope,
+    Preload,
+    DependsOn,
+}
+
+impl Modifier {
+    pub const ALL: [Self; 10] = [
+        Self::InScope,
+        Self::IfMissing,
+        Self::UntilScopeCloses,
+        Self::Expose,
+        Self::Tagged,
+        Self::OnDispose,
+        Self::OnDisposeSystem,
+        Self::PerScope,
+        Self::Preload,
+        Self::DependsOn,
+    ];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

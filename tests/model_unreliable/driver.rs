@@ -13,14 +13,14 @@ use crate::{
     readers::{note_resource, watch},
     recipes::{Service, *},
     script::*,
-    tasks::{StandIn, run_tasks, take_over_pool},
+    tasks::{StandIn, run_tasks, take_over_pools},
 };
 
 /// An app that is still busy after this many frames never comes to rest.
 const MAX_FRAMES: usize = 200;
 
 pub fn play(script: &Script) -> Vec<Event> {
-    take_over_pool();
+    take_over_pools();
     let mut driver = Driver::new(script);
     let journal = driver.journal.clone();
     for &step in [Step::Frame].iter().chain(&script.steps) {
@@ -59,6 +59,10 @@ impl Driver {
             .add_scope(Scope::new(Session))
             // A state has a scope only if a recipe names it.
             .add_services(Singleton::<()>::lazy(|| ()).in_state(Playing(true)));
+        #[cfg(feature = "wait_for_assets")]
+        if context.specs.iter().any(Spec::has_assets) {
+            context.files.install(&mut app);
+        }
         let journal = context.journal.clone();
         let note_exit = move || journal.note(Event::EndScope(Home::State));
         app.add_systems(OnExit(Playing(true)), note_exit);
@@ -292,7 +296,7 @@ impl Driver {
         let progress = self.app.world().resource::<ServiceProgress>();
         let is_busy = report
             .iter()
-            .any(|it| matches!(it.status, Waiting | Building));
+            .any(|it| matches!(it.status, Waiting | Building) || it.waiting_for.is_some());
         let is_loading = progress.ready + progress.failed < progress.total;
         (is_busy || is_loading).then(|| format!("{progress:?}\n{report}"))
     }

@@ -67,6 +67,8 @@ pub enum Event {
     Built(Serial),
     /// The constructor itself has failed, with all its needs met.
     Failed(Serial),
+    /// The constructor has made an instance whose file is missing.
+    LacksFile(Serial),
     Disposed(Serial),
     AsyncHookEnded(Serial),
     Dropped(Serial),

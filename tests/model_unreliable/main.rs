@@ -1,4 +1,5 @@
 //! Random scripts for services that fail, retry, are kept, say goodbye, are wrapped or have keys.
+//! With the feature `wait_for_assets`, some also wait for a file that may be missing.
 //!
 //! [`driver`] plays a [`script`] on a real `App` and writes all that happens into a [`journal`].
 //! [`rules`] then reads the journal. Unlike the model in `tests/model`, it does not predict what
@@ -11,6 +12,8 @@
 //! ```
 
 mod driver;
+#[cfg(feature = "wait_for_assets")]
+mod files;
 mod journal;
 mod random;
 mod readers;
@@ -21,7 +24,7 @@ mod runner;
 mod script;
 mod tasks;
 
-/// The only test here, since the driver needs the process's task pool to itself.
+/// The only test here, since the driver needs the process's task pools to itself.
 #[test]
 fn scripts_keep_the_rules() {
     runner::run(200, random::scripts(), |script| {

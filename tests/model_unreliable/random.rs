@@ -37,6 +37,9 @@ fn make_valid(mut spec: Spec, earlier: &[Spec]) -> Spec {
         (spec.optional, spec.preload, spec.watched) = (false, false, false);
         (spec.retries, spec.wrappers) = (0, Vec::new());
     }
+    if spec.is_keyed() || !cfg!(feature = "wait_for_assets") {
+        spec.assets = Assets::None;
+    }
     spec.needs = within_reach(&spec.needs, spec.home, earlier);
     for wrapper in &mut spec.wrappers {
         if spec.home != Home::Root && wrapper.home != Home::Root {
@@ -76,8 +79,14 @@ fn spec() -> impl Strategy<Value = Spec> {
     let retries = prop_oneof![Just(0), 0..=DELAYS.len()];
     let flags = [0.45, 0.3, 0.4, 0.6].map(weighted);
     let wrappers = prop_oneof![Just(Vec::new()), vec(wrapper(), 0..=2)];
-    let parts = (kind, home(), needs(), retries, flags, wrappers);
-    parts.prop_map(|(kind, home, needs, retries, flags, wrappers)| {
+    let assets = prop_oneof![
+        9 => Just(Assets::None),
+        1 => Just(Assets::Present),
+        3 => Just(Assets::MayBeMissing),
+    ];
+    let parts = (kind, home(), needs(), retries, flags, wrappers, assets);
+    (parts, order()).prop_map(|(parts, order)| {
+        let (kind, home, needs, retries, flags, wrappers, assets) = parts;
         let [optional, preload, async_hook, watched] = flags;
         Spec {
             kind,
@@ -89,17 +98,24 @@ fn spec() -> impl Strategy<Value = Spec> {
             async_hook,
             watched,
             wrappers,
+            assets,
+            order,
         }
     })
 }
 
 fn wrapper() -> impl Strategy<Value = Wrapper> {
     let needs = prop_oneof![2 => Just(Needs::default()), 1 => needs()];
-    (home(), needs, weighted(0.3)).prop_map(|(home, needs, async_hook)| Wrapper {
+    (home(), needs, weighted(0.3), order()).prop_map(|(home, needs, async_hook, order)| Wrapper {
         home,
         needs,
         async_hook,
+        order,
     })
+}
+
+fn order() -> impl Strategy<Value = Order> {
+    Just(Modifier::ALL).prop_shuffle()
 }
 
 fn home() -> impl Strategy<Value = Home> {

@@ -63,6 +63,15 @@ struct Instance {
     serial: Serial,
     journal: Journal,
     dependencies: Vec<Shared>,
+    #[cfg(feature = "wait_for_assets")]
+    file: Option<bevy_asset::UntypedHandle>,
+}
+
+#[cfg(feature = "wait_for_assets")]
+impl<const N: Id> bevy_asset::VisitAssetDependencies for Service<N> {
+    fn visit_dependencies(&self, visit: &mut impl FnMut(bevy_asset::UntypedAssetId)) {
+        self.0.file.visit_dependencies(visit);
+    }
 }
 
 impl Drop for Instance {
@@ -154,6 +163,8 @@ pub struct Context {
     pub constructors: Gates,
     pub hooks: Gates,
     pub failing: Mutex<[bool; SERVICES]>,
+    #[cfg(feature = "wait_for_assets")]
+    pub files: crate::files::Files,
 }
 
 impl Context {
@@ -184,6 +195,8 @@ impl Context {
             serial: self.journal.start(source),
             journal: self.journal.clone(),
             dependencies: Vec::new(),
+            #[cfg(feature = "wait_for_assets")]
+            file: None,
         };
         let mut take = |found: Option<Shared>| {
             self.journal.note(match &found {
@@ -206,11 +219,22 @@ impl Context {
 
     /// The second half. Only a real constructor fails by itself.
     fn finish<const N: Id>(&self, role: Role, instance: Instance) -> Result<Service<N>> {
-        if role == Role::Real && self.failing.lock().unwrap()[N] {
+        let fails = role == Role::Real && self.failing.lock().unwrap()[N];
+        if fails && self.specs[N].assets != Assets::MayBeMissing {
             self.journal.note(Event::Failed(instance.serial));
             return Err("it is down".into());
         }
-        self.journal.note(Event::Built(instance.serial));
+        self.journal.note(match fails {
+            true => Event::LacksFile(instance.serial),
+            false => Event::Built(instance.serial),
+        });
+        #[cfg(feature = "wait_for_assets")]
+        let instance = {
+            let (mut instance, has_file) =
+                (instance, role == Role::Real && self.specs[N].has_assets());
+            instance.file = has_file.then(|| self.files.load(!fails));
+            instance
+        };
         Ok(Service(instance))
     }
 
@@ -226,48 +250,50 @@ impl Context {
     }
 }
 
-// These two are macros since the bounds of the modifiers are private.
-
-/// Adds the scope and the dispose hooks of a service or a wrapper.
-macro_rules! placed {
-    ($recipe:expr, $spec:expr, $context:expr) => {{
-        let (plain, waiting) = ($context.clone(), $context.clone());
-        let mut recipe = $recipe.on_dispose(move |it: &Service<N>| {
-            plain.journal.note(Event::Disposed(it.serial()));
-        });
-        if $spec.async_hook {
-            recipe = recipe.on_dispose_async(move |it: Arc<Service<N>>| {
-                let context = waiting.clone();
-                async move {
-                    context.hooks.pass().await;
-                    context.journal.note(Event::AsyncHookEnded(it.serial()));
+/// Adds the scope and the dispose hooks of a service or a wrapper, and the modifiers that follow,
+/// in the spec's order.
+macro_rules! modified {
+    ($recipe:expr, $spec:expr, $context:expr
+        $(, $(#[$gate:meta])? $modifier:ident $(if $has:expr)? => $method:ident $args:tt)* $(,)?
+    ) => {
+        $spec.order.iter().fold($recipe, |recipe, next| {
+            let context = $context.clone();
+            match next {
+                Modifier::Home if $spec.home == Home::Named => recipe.in_scope(Session),
+                Modifier::Home if $spec.home == Home::State => recipe.in_state(Playing(true)),
+                Modifier::OnDispose => recipe.on_dispose(move |it: &Service<N>| {
+                    context.journal.note(Event::Disposed(it.serial()));
+                }),
+                Modifier::OnDisposeAsync if $spec.async_hook => {
+                    recipe.on_dispose_async(move |it: Arc<Service<N>>| {
+                        let context = context.clone();
+                        async move {
+                            context.hooks.pass().await;
+                            context.journal.note(Event::AsyncHookEnded(it.serial()));
+                        }
+                    })
                 }
-            });
-        }
-        match $spec.home {
-            Home::Root => recipe,
-            Home::Named => recipe.in_scope(Session),
-            Home::State => recipe.in_state(Playing(true)),
-        }
-    }};
+                $($(#[$gate])? Modifier::$modifier $(if $has)? => recipe.$method $args,)*
+                _ => recipe,
+            }
+        })
+    };
 }
 
-/// Adds the modifiers of a singleton.
-macro_rules! modified {
-    ($recipe:expr, $spec:expr) => {{
-        let mut recipe = $recipe;
-        if $spec.optional {
-            recipe = recipe.optional();
-        }
-        if $spec.retries > 0 {
-            let delays = DELAYS.map(Duration::from_secs);
-            recipe = recipe.retry(delays[..$spec.retries].to_vec());
-        }
-        if $spec.preload {
-            recipe = recipe.preload();
-        }
-        recipe
-    }};
+/// Like [`modified`], with the modifiers of a singleton too.
+macro_rules! modified_singleton {
+    ($recipe:expr, $spec:expr, $context:expr $(, $($more:tt)*)?) => {
+        modified!(
+            $recipe, $spec, $context,
+            Optional if $spec.optional => optional(),
+            Retry if $spec.retries > 0
+                => retry(DELAYS.map(Duration::from_secs)[..$spec.retries].to_vec()),
+            Preload if $spec.preload => preload(),
+            #[cfg(feature = "wait_for_assets")]
+            WaitForAssets if $spec.has_assets() => wait_for_assets(),
+            $($($more)*)?
+        )
+    };
 }
 
 pub fn add_service(app: &mut App, context: &Arc<Context>, id: Id) {
@@ -288,27 +314,25 @@ fn add_real<const N: Id, A: Argument>(app: &mut App, context: &Arc<Context>) {
             let recipe = Singleton::<Service<N>>::lazy(move |argument: A, services: Services| {
                 own.build::<N>((Role::Real, 0), None, argument.shared(), &services)
             });
-            app.add_services(modified!(placed!(recipe, spec, context), spec));
+            app.add_services(modified_singleton!(recipe, spec, context));
         }
         Kind::Async | Kind::Kept => {
             let constructor = move |argument: A, services: Services| {
                 build_async::<N>(own.clone(), argument.shared(), services)
             };
-            let mut recipe = Singleton::<Service<N>>::lazy_async(constructor);
-            if spec.kind == Kind::Kept {
-                recipe = recipe.keep_while_rebuilding();
-            }
-            app.add_services(modified!(placed!(recipe, spec, context), spec));
+            app.add_services(modified_singleton!(
+                Singleton::<Service<N>>::lazy_async(constructor), spec, context,
+                Keep if spec.kind == Kind::Kept => keep_while_rebuilding(),
+            ));
         }
         Kind::Keyed | Kind::WhileUsed => {
             let constructor = move |In(key): In<Key>, argument: A, services: Services| {
                 own.build::<N>((Role::Real, key), None, argument.shared(), &services)
             };
-            let mut recipe = Keyed::<Service<N>, Key>::new(constructor);
-            if spec.kind == Kind::WhileUsed {
-                recipe = recipe.while_used();
-            }
-            app.add_services(placed!(recipe, spec, context));
+            app.add_services(modified!(
+                Keyed::<Service<N>, Key>::new(constructor), spec, context,
+                WhileUsed if spec.kind == Kind::WhileUsed => while_used(),
+            ));
         }
     }
 }
@@ -330,8 +354,8 @@ fn add_wrapper<const N: Id, A: Argument>(app: &mut App, context: &Arc<Context>, 
         let role = Role::Wrapper(index);
         own.build::<N>((role, 0), inner.shared(), argument.shared(), &services)
     };
-    let recipe = Decorator::<Service<N>>::new(constructor).order(index as i32);
-    app.add_services(placed!(recipe, wrapper, context));
+    let recipe = Decorator::<Service<N>>::new(constructor);
+    app.add_services(modified!(recipe, wrapper, context, Order => order(index as i32)));
 }
 
 /// A fake needs nothing and never waits or fails.
@@ -341,11 +365,11 @@ pub fn add_fake<const N: Id>(app: &mut App, context: &Arc<Context>) {
         let recipe = Keyed::<Service<N>, Key>::new(move |In(key): In<Key>, services: Services| {
             own.build::<N>((Role::Fake, key), None, None, &services)
         });
-        app.override_services(placed!(recipe, spec, context));
+        app.override_services(modified!(recipe, spec, context));
     } else {
         let recipe = Singleton::<Service<N>>::lazy(move |services: Services| {
             own.build::<N>((Role::Fake, 0), None, None, &services)
         });
-        app.override_services(placed!(recipe, spec, context));
+        app.override_services(modified!(recipe, spec, context));
     }
 }

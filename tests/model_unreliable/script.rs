@@ -53,6 +53,50 @@ pub struct Spec {
     pub watched: bool,
     /// Innermost first.
     pub wrappers: Vec<Wrapper>,
+    pub assets: Assets,
+    pub order: Order,
+}
+
+/// Whether a service holds a file and has `.wait_for_assets()`, and how it fails then.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Assets {
+    None,
+    /// Its file is always there, and its constructor fails.
+    Present,
+    /// Its constructor succeeds, with a file that is missing.
+    MayBeMissing,
+}
+
+/// The order in which a recipe gets those modifiers that it has. No rule reads this.
+pub type Order = [Modifier; Modifier::ALL.len()];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Modifier {
+    Home,
+    OnDispose,
+    OnDisposeAsync,
+    Optional,
+    Retry,
+    Preload,
+    WaitForAssets,
+    Keep,
+    WhileUsed,
+    Order,
+}
+
+impl Modifier {
+    pub const ALL: [Self; 10] = [
+        Self::Home,
+        Self::OnDispose,
+        Self::OnDisposeAsync,
+        Self::Optional,
+        Self::Retry,
+        Self::Preload,
+        Self::WaitForAssets,
+        Self::Keep,
+        Self::WhileUsed,
+        Self::Order,
+    ];
 }
 
 #[derive(Clone, Debug)]
@@ -60,6 +104,7 @@ pub struct Wrapper {
     pub home: Home,
     pub needs: Needs,
     pub async_hook: bool,
+    pub order: Order,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -85,7 +130,7 @@ pub enum Step {
     FinishConstructor(usize),
     /// Lets one of the waiting async hooks end.
     FinishHook(usize),
-    /// Makes the service's constructor fail from now on, or succeed again.
+    /// Makes the service fail from now on, or succeed again.
     ToggleFailure(Id),
     /// Makes it fail from now on, and resets the service.
     Break(Id),
@@ -119,7 +164,12 @@ impl Spec {
 
     /// Whether only the lazy-init system can start it.
     pub fn waits(&self) -> bool {
-        matches!(self.kind, Kind::Async | Kind::Kept) || self.optional || self.retries > 0
+        let has_step = self.retries > 0 || self.has_assets();
+        matches!(self.kind, Kind::Async | Kind::Kept) || self.optional || has_step
+    }
+
+    pub fn has_assets(&self) -> bool {
+        self.assets != Assets::None
     }
 }
 

@@ -1,4 +1,4 @@
-//! Runs the task pool by hand, so that a script always goes the same way.
+//! Runs the task pools by hand, so that a script always goes the same way.
 
 use std::{
     sync::{
@@ -8,16 +8,28 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-use bevy_tasks::{AsyncComputeTaskPool, TaskPoolBuilder, futures_lite::future::yield_now};
+use bevy_tasks::{
+    AsyncComputeTaskPool, IoTaskPool, TaskPool, TaskPoolBuilder, futures_lite::future::yield_now,
+};
 
-/// Gives the pool no threads.
-pub fn take_over_pool() {
-    AsyncComputeTaskPool::get_or_init(|| TaskPoolBuilder::new().num_threads(0).build());
+/// Gives the pools no threads. Without assets there is no I/O pool, and the hooks use the other.
+pub fn take_over_pools() {
+    let without_threads = || TaskPoolBuilder::new().num_threads(0).build();
+    AsyncComputeTaskPool::get_or_init(without_threads);
+    if cfg!(feature = "wait_for_assets") {
+        IoTaskPool::get_or_init(without_threads);
+    }
 }
 
 /// Polls the tasks that are awake, and those that they wake.
 pub fn run_tasks() {
-    let pool = AsyncComputeTaskPool::get();
+    run_tasks_of(AsyncComputeTaskPool::get());
+    if let Some(pool) = IoTaskPool::try_get() {
+        run_tasks_of(pool);
+    }
+}
+
+fn run_tasks_of(pool: &TaskPool) {
     pool.with_local_executor(|executor| while executor.try_tick() {});
     pool.scope(|scope| {
         scope.spawn(async {

@@ -12,53 +12,64 @@ use crate::{
     services::{Service, *},
 };
 
-/// Applies the modifiers that every kind takes, and those of the `abilities` that follow.
+/// Applies the modifiers that every kind takes, and those of the `abilities` that follow, in the
+/// spec's order.
 macro_rules! modified {
     ($recipe:expr, $maker:ident, $V:tt $(, $ability:ident)*) => {{
         let (mut recipe, spec) = ($recipe, &$maker.recipe.spec);
-        if spec.scope != ROOT {
-            recipe = recipe.in_scope($maker.workshop.labels[spec.scope - 1]);
+        for next in spec.order {
+            if next == Modifier::InScope && spec.scope != ROOT {
+                recipe = recipe.in_scope($maker.workshop.labels[spec.scope - 1]);
+            }
+            if next == Modifier::IfMissing && spec.default {
+                recipe = recipe.if_missing();
+            }
+            if next == Modifier::UntilScopeCloses && spec.until_scope_closes {
+                recipe = recipe.until_scope_closes();
+            }
+            $(modified!(@$ability recipe, next, spec, $maker, $V);)*
         }
-        if spec.default {
-            recipe = recipe.if_missing();
-        }
-        if spec.until_scope_closes {
-            recipe = recipe.until_scope_closes();
-        }
-        $(modified!(@$ability recipe, spec, $maker, $V);)*
         Some(recipe)
     }};
-    (@shared $recipe:ident, $spec:ident, $maker:ident, $V:tt) => {
-        if $spec.exposed {
+    (@shared $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        if $next == Modifier::Expose && $spec.exposed {
             $recipe = $recipe.expose(|service| Arc::new(Service::<$V>(service.0.clone())));
         }
-        if $spec.tagged {
+        if $next == Modifier::Tagged && $spec.tagged {
             $recipe = $recipe.tagged::<Everyone>(|service| service.0.clone());
         }
     };
-    (@hooked $recipe:ident, $spec:ident, $maker:ident, $V:tt) => {
-        let maker = $maker.clone();
-        if $spec.has_hook {
+    (@hooked $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        if $next == Modifier::OnDispose && $spec.has_hook {
+            let maker = $maker.clone();
             $recipe = $recipe.on_dispose(move |service| maker.dispose(&service.0));
         }
     };
-    (@disposed $recipe:ident, $spec:ident, $maker:ident, $V:tt) => {
-        modified!(@hooked $recipe, $spec, $maker, $V);
-        if $spec.dispose_system {
+    (@disposed $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        modified!(@hooked $recipe, $next, $spec, $maker, $V);
+        if $next == Modifier::OnDisposeSystem && $spec.dispose_system {
             $recipe = $recipe.on_dispose_system(|service: In<Arc<Service<K>>>| ran(&service));
         }
     };
-    (@repeated $recipe:ident, $spec:ident, $maker:ident, $V:tt) => {
-        if $spec.per_scope {
+    (@managed $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        modified!(@hooked $recipe, $next, $spec, $maker, $V);
+        if $next == Modifier::OnDisposeSystem && $spec.dispose_system {
+            $recipe = $recipe.on_dispose_system(|service: If<Res<Service<K>>>| ran(&service));
+        }
+    };
+    (@repeated $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        if $next == Modifier::PerScope && $spec.per_scope {
             $recipe = $recipe.per_scope();
         }
     };
-    (@built $recipe:ident, $spec:ident, $maker:ident, $V:tt) => {
-        if $spec.preload {
+    (@built $recipe:ident, $next:ident, $spec:ident, $maker:ident, $V:tt) => {
+        if $next == Modifier::Preload && $spec.preload {
             $recipe = $recipe.preload();
         }
-        for need in $spec.look_ups.iter().filter(|need| need.declared) {
-            $recipe = with_type!(need.key, D => $recipe.depends_on::<D>());
+        if $next == Modifier::DependsOn {
+            for need in $spec.look_ups.iter().filter(|need| need.declared) {
+                $recipe = with_type!(need.key, D => $recipe.depends_on::<D>());
+            }
         }
     };
 }
@@ -201,7 +212,7 @@ fn options(maker: Maker) -> impl Recipes {
 fn managed<const K: Key, A: Shown>(maker: Maker) -> impl Recipes {
     let (spec, inner) = (&maker.recipe.spec, maker.clone());
     let build = move |services: &Services, found| inner.build(services, found).map(Service::<K>);
-    let mut recipe = match spec.arguments {
+    let recipe = match spec.arguments {
         _ if spec.init => ManagedResource::<Service<K>>::init(),
         Arguments::None => {
             ManagedResource::from_system(move |services: Res<Services>| build(&services, vec![]))
@@ -210,10 +221,7 @@ fn managed<const K: Key, A: Shown>(maker: Maker) -> impl Recipes {
             build(&services, vec![a.found()])
         }),
     };
-    if spec.dispose_system {
-        recipe = recipe.on_dispose_system(|service: If<Res<Service<K>>>| ran(&service));
-    }
-    modified!(recipe, maker, _, hooked, built)
+    modified!(recipe, maker, _, managed, built)
 }
 
 fn ran<const K: Key>(Service(core): &Service<K>) {

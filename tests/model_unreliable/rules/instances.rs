@@ -21,6 +21,7 @@ pub struct Instance {
     stage: Stage,
     /// Whether it got `None` for a service.
     lacks_one: bool,
+    lacks_file: bool,
     /// Whether a step has named it.
     is_reset: bool,
     /// Whether a step that is over has taken it from the readers.
@@ -104,6 +105,10 @@ impl<'a> Instances<'a> {
             }
             Event::GotNone(serial) => self.all[serial].lacks_one = true,
             Event::Built(serial) => self.advance(serial, Stage::Building, Stage::Built)?,
+            Event::LacksFile(serial) => {
+                self.advance(serial, Stage::Building, Stage::Built)?;
+                self.all[serial].lacks_file = true;
+            }
             Event::Disposed(serial) => self.dispose(serial)?,
             Event::AsyncHookEnded(serial) => {
                 self.advance(serial, Stage::InAsyncHook, Stage::Disposed)?;
@@ -190,6 +195,7 @@ impl<'a> Instances<'a> {
             dependencies: Vec::new(),
             stage: Stage::Building,
             lacks_one: false,
+            lacks_file: false,
             is_reset: false,
             is_outdated: false,
             is_held: false,
@@ -204,6 +210,10 @@ impl<'a> Instances<'a> {
         let Instance { source, stage, .. } = self[serial];
         ensure!(stage == Stage::Built, "#{serial} is read while {stage:?}");
         ensure!(!self[serial].is_outdated, "#{serial} is read after a reset");
+        ensure!(
+            !self[serial].lacks_file,
+            "#{serial} is read without its file"
+        );
         let is_wrapper = matches!(source.role, Role::Wrapper(_));
         let mut newer = self.all[serial + 1..].iter();
         let is_replaced = newer.any(|it| it.source == source && it.was_read);
@@ -238,11 +248,15 @@ impl<'a> Instances<'a> {
         Ok(())
     }
 
-    /// Whether it, or something that it was built from, was reset or lacks an optional service.
+    /// Whether it, or something that it was built from, was reset or lacks a file or an optional
+    /// service.
     fn is_stale(&self, serial: Serial) -> bool {
         let instance = &self[serial];
         let mut dependencies = instance.dependencies.iter();
-        instance.is_reset || instance.lacks_one || dependencies.any(|&it| self.is_stale(it))
+        instance.is_reset
+            || instance.lacks_one
+            || instance.lacks_file
+            || dependencies.any(|&it| self.is_stale(it))
     }
 
     fn check_unused_are_freed(&self) -> Verdict {
@@ -257,7 +271,8 @@ impl<'a> Instances<'a> {
     }
 
     fn check_disposed_are_released(&self) -> Verdict {
-        let is_unfinished = |it: &Instance| ![Stage::Built, Stage::Dropped].contains(&it.stage);
+        let is_in_use = |it: &Instance| it.stage == Stage::Built && !it.lacks_file;
+        let is_unfinished = |it: &Instance| !is_in_use(it) && it.stage != Stage::Dropped;
         // What the driver holds keeps its dependencies from being dropped too.
         let holds_any = self.all.iter().any(|it| it.is_held);
         let left = self.find(|it| is_unfinished(it) && !(holds_any && it.stage == Stage::Disposed));

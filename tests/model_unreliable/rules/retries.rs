@@ -13,6 +13,8 @@ pub struct Retries<'a> {
     /// The services that were built, each with the frame. That resets what was built from an older
     /// instance or without one, as soon as the main world hears of it.
     built: Vec<(Id, usize)>,
+    /// The instances that may still be waiting for their file, and so count as built in any frame.
+    loading: Vec<Serial>,
 }
 
 /// The failures of one constructor since anything that may count as a reset of it.
@@ -31,13 +33,22 @@ impl<'a> Retries<'a> {
             seconds: 0,
             failures: HashMap::new(),
             built: Vec::new(),
+            loading: Vec::new(),
         }
     }
 
     pub fn follow(&mut self, event: &Event, instances: &Instances) -> Verdict {
         let script = self.script;
         match *event {
-            Event::Frame => self.frame += 1,
+            Event::Frame => {
+                self.frame += 1;
+                for serial in self.loading.clone() {
+                    self.note_built(instances[serial].source.id);
+                }
+            }
+            Event::Read(_, _, Ok(serial)) | Event::Got(_, serial) | Event::Disposed(serial) => {
+                self.loading.retain(|&it| it != serial);
+            }
             Event::FrameEnded => self.built.retain(|&(_, frame)| frame == self.frame),
             Event::Advance(seconds) => self.seconds += seconds,
             Event::Reset(id, _)
@@ -49,15 +60,26 @@ impl<'a> Retries<'a> {
             Event::Built(serial) => {
                 let source = instances[serial].source;
                 self.failures.remove(&source);
-                self.forget(|it| it != source.id && script.reaches(it, source.id));
-                self.built.push((source.id, self.frame));
+                self.note_built(source.id);
+                if source.role == Role::Real && script.services[source.id].has_assets() {
+                    self.loading.push(serial);
+                }
             }
-            Event::Failed(serial) => self.fail(instances[serial].source),
+            Event::Failed(serial) | Event::LacksFile(serial) => self.fail(instances[serial].source),
             Event::Started(_, source) => self.check_attempt(source)?,
-            Event::Settled(None) => self.check_all_were_made()?,
+            Event::Settled(None) => {
+                self.loading.clear();
+                self.check_all_were_made()?;
+            }
             _ => {}
         }
         Ok(())
+    }
+
+    fn note_built(&mut self, id: Id) {
+        let script = self.script;
+        self.forget(|it| it != id && script.reaches(it, id));
+        self.built.push((id, self.frame));
     }
 
     fn forget(&mut self, is_reset: impl Fn(Id) -> bool) {
