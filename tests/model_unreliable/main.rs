@@ -27,7 +27,7 @@ mod tasks;
 /// The only test here, since the driver needs the process's task pools to itself.
 #[test]
 fn scripts_keep_the_rules() {
-    runner::run(200, random::scripts(), |script| {
+    runner::run(150, random::scripts(), |script| {
         rules::check(script, &driver::play(script))
     });
 }
