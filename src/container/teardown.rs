@@ -123,6 +123,13 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
 fn dispose_all(graph: &mut Locked, mut nodes: NodeKeys, mut world: MainWorld) -> NodeKeys {
     let task_of = |key| graph.queue.tasks().get(key).cloned();
     let tasks: Vec<_> = nodes.iter().filter_map(task_of).collect();
+    for &key in &nodes {
+        // A rebuild may be in the middle of a poll, and has no use for the instance that it replaces.
+        let node = &graph.instances[key];
+        if let Some(old) = graph.replaced_by(node.slot).filter(|_| node.is_building()) {
+            graph.instances.unlink(key, old);
+        }
+    }
     nodes.retain(|key| !graph.instances[*key].is_building());
     if !tasks.is_empty() {
         graph.unlocked(|| tasks.into_iter().for_each(|task| task.cancel()));
