@@ -28,8 +28,8 @@ pub use constructor::{AsyncSystemConstructor, DisposeSystem, SystemConstructor};
 #[cfg(feature = "option_files")]
 pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
 pub(crate) use constructor::{Step, StepState, with_step};
-pub(crate) use frame::note_plugin;
 pub use frame::{ScopeClosed, ScopeOpened, ToorSettings, ToorSystems};
+pub(crate) use frame::{ask_about_loading, note_plugin};
 pub use param::*;
 pub(crate) use resource::{on_insert, on_remove};
 pub(crate) use scope::attach_sub_apps;

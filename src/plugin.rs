@@ -9,7 +9,8 @@ pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};
 use bevy_app::prelude::*;
 
-/// Adds the locator to an app, before or after the plugins that add services.
+/// Adds the locator to an app, before or after the plugins that add services. Adding it again does
+/// nothing, so a library may add it too.
 ///
 /// It runs the [`ToorSystems`](crate::ToorSystems), validates the wiring before the first system as
 /// [`ToorSettings`](crate::ToorSettings) says, and registers the [`Platform`]. With the
@@ -20,7 +21,6 @@ pub struct ToorPlugin;
 impl Plugin for ToorPlugin {
     fn build(&self, app: &mut App) {
         ecs::install(app.world_mut());
-        // A scope's sub-app has the locator already.
         if ecs::note_plugin(app.world_mut()) {
             let mut platform = Singleton::<Platform>::lazy(Platform::current).if_missing();
             platform.registration.is_built_in = true;
@@ -28,6 +28,10 @@ impl Plugin for ToorPlugin {
             #[cfg(feature = "reflect")]
             crate::report::install_inspector(app.world_mut());
         }
+    }
+
+    fn is_unique(&self) -> bool {
+        false
     }
 
     fn finish(&self, app: &mut App) {

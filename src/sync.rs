@@ -1,8 +1,10 @@
 //! Locks that a panic does not poison, tasks, and futures that need not be `Send` on the web.
 
 pub(crate) mod explored;
+mod frame_waker;
 mod job;
 
+pub(crate) use frame_waker::FrameWaker;
 pub(crate) use job::{Job, spawn_compute, tick_tasks};
 
 use bevy_tasks::ConditionalSend;

@@ -3,7 +3,7 @@
 mod event_loop;
 
 use crate::container::Layer;
-use crate::ecs::{Immediate, Target, ToorWorldExt, Verb, service_id};
+use crate::ecs::{Immediate, Target, ToorWorldExt, Verb, ask_about_loading, service_id};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{Recipes, batch};
 use bevy_app::App;
@@ -136,6 +136,7 @@ impl UpdateUntilReadyExt for App {
 
 /// Runs one frame, and returns whether loading is done.
 fn update(app: &mut App, start: Instant, limit: Duration) -> Result<bool, ReadyError> {
+    ask_about_loading(app.world_mut());
     app.update();
     let container = app.services().container;
     let progress = container.summary();

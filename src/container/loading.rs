@@ -2,6 +2,7 @@
 //! preloaded, async and system constructors, and publishing what tasks have made.
 
 mod finish;
+mod frames;
 #[cfg(feature = "state")]
 mod scopes;
 mod start;

@@ -6,13 +6,14 @@
 
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, PoisonError, Weak};
+use std::sync::{Arc, OnceLock, PoisonError, Weak};
 use std::task::Waker;
 use std::time::Duration;
 use std::{mem, ptr};
 
 use super::{ScopeKey, graph::Graph, parts::Cache, parts::Clock};
 use crate::error::Cause;
+use crate::sync::FrameWaker;
 use crate::sync::explored::{Condvar, Mutex, MutexGuard};
 
 /// Whether [`Locked::wait`] may be called. A browser has one thread, which panics if it is put to
@@ -34,6 +35,7 @@ pub(crate) struct Container {
     /// Counts the changes to the graph.
     version: AtomicUsize,
     pub(super) environment_changes: AtomicUsize,
+    pub(super) frame_waker: OnceLock<Arc<FrameWaker>>,
 }
 
 #[derive(Default)]
@@ -58,6 +60,7 @@ impl Container {
             is_running_user_code: AtomicBool::new(false),
             has_changed: AtomicBool::new(false),
             environment_changes: AtomicUsize::new(0),
+            frame_waker: OnceLock::new(),
             version: AtomicUsize::new(0),
         })
     }

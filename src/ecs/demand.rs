@@ -99,6 +99,10 @@ impl Readers {
         self.has_unwanted_tasks() || !self.unchecked.is_empty() || !self.unchecked_plain.is_empty()
     }
 
+    pub(crate) fn is_read(&self, resource: TypeId) -> bool {
+        self.sources.get(&resource) > Some(&Source::Locator)
+    }
+
     pub(crate) fn knows(&self, resource: &ResourceType) -> bool {
         self.sources.contains_key(&resource.type_id)
     }
@@ -209,6 +213,16 @@ pub(crate) fn resources_in(access: &SystemAccess) -> impl Iterator<Item = Compon
     let resources = params.filter(|param| is_resource(param));
     let reads = resources.filter_map(|param| param.access().reads().as_finite_set());
     reads.flatten()
+}
+
+/// Returns the components that a system's queries read. A resource is a component too.
+pub(crate) fn queried_in(access: &SystemAccess) -> Vec<ComponentId> {
+    let all = access.to_filtered_access_set();
+    let queries = all.filtered_accesses().iter().filter(|it| !is_resource(it));
+    queries
+        .filter_map(|it| it.access().reads().as_finite_set())
+        .flatten()
+        .collect()
 }
 
 pub(crate) fn is_resource(param: &FilteredAccess) -> bool {

@@ -2,6 +2,7 @@
 
 pub(super) mod early;
 pub(super) mod exit;
+mod fixed_steps;
 mod hooks;
 pub(super) mod lazy_init;
 pub(super) mod missing;
@@ -18,8 +19,8 @@ use crate::ecs::{errors, errors::report_panic, param::ServiceProgress, view::con
 use bevy_app::prelude::*;
 use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleGraph, ScheduleLabel};
 use bevy_ecs::{error::ErrorHandler, prelude::*};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::{any::TypeId, sync::Arc};
 pub(crate) use {hooks::*, validation::*};
 pub use {scope_events::ScopeClosed, scope_events::ScopeOpened, settings::ToorSettings};
 
@@ -117,9 +118,12 @@ pub(super) fn install(world: &mut World) {
         on_change: lazy_init::run,
         on_input: lazy_init::retry_if_waiting,
     });
-    init::<ServiceProgress>(world);
     settings::apply(world);
     connect(world, &container, None);
+    world
+        .resource_mut::<demand::Readers>()
+        .will_insert(TypeId::of::<ServiceProgress>());
+    init::<ServiceProgress>(world);
     world.resource_mut::<Runtime>().has_edits = world.resource::<WorldView>().has_edits.clone();
     let init = lazy_init.in_set(ToorSystems::Init).before(Main::run_main);
     let exit = end_frame.in_set(ToorSystems::Exit).after(Main::run_main);
@@ -167,6 +171,7 @@ fn lazy_init(world: &mut World) {
     if let Some(mut runtime) = world.get_resource_mut::<Runtime>() {
         runtime.remember_handler(handler);
         runtime.is_in_frame = true;
+        runtime.container.frame_began();
         runtime.last_sub_app.count_frame();
         let may_miss = runtime.may_miss || !runtime.is_quiet(components);
         let hooks = runtime.hooks.of(Phase::Start);
@@ -208,6 +213,7 @@ fn look_for_work(world: &mut World) {
         run_hooks(world, Phase::Wiring);
         let stage = &mut world.resource_mut::<Runtime>().stage;
         *stage = Stage::Startup.max(*stage);
+        fixed_steps::follow(world);
         validation::check_wiring(world);
         run_hooks(world, Phase::Validate);
     }
@@ -287,7 +293,10 @@ fn before_schedule(world: &mut World, label: InternedScheduleLabel, graph: &mut 
     }
     // An exclusive system does not say what its `SystemState` names. `First` always has one.
     if label != First.intern() && schedules::has_exclusive_system(graph) {
-        demand::scan(world, Source::Reader);
+        match demand::needs_scan(world) && schedules::has_run_unwatched(world) {
+            true => demand::scan_late(world),
+            false => _ = demand::scan(world, Source::Reader),
+        }
     }
     report_panic(world, expect_schedules);
     let mut runtime = world.resource_mut::<Runtime>();
@@ -332,6 +341,21 @@ fn end_frame(world: &mut World) {
     if ends_update {
         exit::finish_update(world, world.resource::<Runtime>().summary.sweeps);
     }
+}
+
+/// Has the locator look for what later states read, as if a system took `Res<ServiceProgress>`.
+pub(crate) fn ask_about_loading(world: &mut World) {
+    let progress = world.register_component::<ServiceProgress>();
+    if world.contains_resource::<Runtime>() && !asks_about_loading(world) {
+        demand::note(world, vec![progress], Source::Reader);
+        container(world).wake();
+    }
+}
+
+fn asks_about_loading(world: &World) -> bool {
+    world
+        .resource::<demand::Readers>()
+        .is_read(TypeId::of::<ServiceProgress>())
 }
 
 /// A service that is only preloaded has until the end of the frame to get its inputs.

@@ -10,6 +10,10 @@ use std::sync::Arc;
 #[error("{}", self.0.1)]
 pub struct Cause(Arc<(BevyError, String)>);
 
+#[derive(Debug, thiserror::Error)]
+#[error("panicked: {0}")]
+struct Panic(String);
+
 impl Cause {
     /// Returns the original error, if it is an `E`.
     pub fn downcast_ref<E: Error + 'static>(&self) -> Option<&E> {
@@ -42,7 +46,11 @@ impl Cause {
 
     #[cold]
     fn from_panic(payload: Box<dyn Any + Send>) -> Self {
-        Self::new(format!("panicked: {}", panic_message(&*payload)))
+        Self::new(Panic(panic_message(&*payload).into()))
+    }
+
+    pub(crate) fn is_panic(&self) -> bool {
+        self.downcast_ref::<Panic>().is_some()
     }
 }
 

@@ -89,7 +89,9 @@ impl<T: ?Sized> BuildStep<T> for Retry {
         attempts.pause = delays.next().map(|delay| {
             log::debug!("trying again in {delay:?}: {error}");
             let since = (Instant::now(), driven_time(world));
-            let wait = Wait::new(format!("its next attempt, since {error}")).expected();
+            let wait = Wait::new(format!("its next attempt, since {error}"))
+                .expected()
+                .ends_in(delay);
             Pause { delay, since, wait }
         });
         attempts.pause.is_some()

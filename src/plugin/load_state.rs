@@ -30,6 +30,7 @@ impl<S: FreelyMutableState> LoadStatePlugin<S> {
 impl<S: FreelyMutableState> Plugin for LoadStatePlugin<S> {
     fn build(&self, app: &mut App) {
         ecs::install(app.world_mut());
+        ecs::ask_about_loading(app.world_mut());
         ecs::add_loader(app.world_mut(), self.loading.clone(), self.failure.clone());
         bevy_state::state::setup_state_transitions_in_world(app.world_mut());
         ecs::attach_sub_apps(app);

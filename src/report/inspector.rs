@@ -4,7 +4,7 @@ use super::{ServiceReport, scope_title};
 use crate::container::{Container, ServiceInfo, ServiceStatus, When};
 use crate::ecs::{Phase, Target, Verb, add_frame_hook, container, keep_observer};
 use crate::error::{Joined, ScopeName, ServiceId, short_name};
-use bevy_ecs::{prelude::*, reflect::ReflectEvent};
+use bevy_ecs::{change_detection::Tick, prelude::*, reflect::ReflectEvent};
 use bevy_platform::collections::HashMap;
 use bevy_reflect::{Reflect, std_traits::ReflectDefault};
 use std::time::Duration;
@@ -12,7 +12,11 @@ use std::time::Duration;
 /// The [`ServiceReport`] as a reflected resource, for Bevy Remote and the inspectors.
 ///
 /// [`ToorPlugin`](crate::ToorPlugin) registers it, and refreshes it at the end of each frame in
-/// which a service has changed. It holds no service's value, and editing it changes no service.
+/// which a service has changed, or other code has written to it. It holds no service's value, and
+/// editing it changes no service.
+///
+/// Bevy offers no way to show a resource remotely and keep it out of saved worlds. Leave it out with
+/// `DynamicWorldBuilder::deny_resource`. Loading a world that has it does no harm.
 #[derive(Resource, Reflect, Clone, Debug, Default, PartialEq)]
 #[reflect(Resource, Clone, Debug, Default, PartialEq)]
 #[type_path = "bevy_toor"]
@@ -69,9 +73,17 @@ pub struct ResetService {
     pub service: String,
 }
 
-/// The version of the graph that the [`ServiceInspector`] shows.
-#[derive(Resource)]
-struct InspectedVersion(usize);
+/// The version of the graph that the [`ServiceInspector`] shows, and when that was written.
+#[derive(Resource, PartialEq)]
+struct InspectedVersion(usize, Option<Tick>);
+
+fn last_written(world: &World) -> Option<Tick> {
+    Some(
+        world
+            .get_resource_change_ticks::<ServiceInspector>()?
+            .changed,
+    )
+}
 
 pub(crate) fn install(world: &mut World) {
     let registry = world.get_resource_or_init::<AppTypeRegistry>().clone();
@@ -90,13 +102,15 @@ fn refresh(world: &mut World) {
     // Read before the report, so that a change on another thread meanwhile is not missed.
     let version = container.graph_version();
     let shown = world.get_resource::<InspectedVersion>();
-    if shown.is_some_and(|shown| shown.0 == version) {
+    if shown == Some(&InspectedVersion(version, last_written(world))) {
         return;
     }
     let services = ServiceReport::of(container, container.root()).inspected();
-    world.insert_resource(InspectedVersion(version));
     let mut inspector = world.get_resource_or_init::<ServiceInspector>();
     inspector.set_if_neq(ServiceInspector { services });
+    world.insert_resource(InspectedVersion(version, last_written(world)));
+    // A write outside a system would otherwise have the same tick.
+    world.increment_change_tick();
 }
 
 fn on_reset(event: On<ResetService>, mut commands: Commands) {

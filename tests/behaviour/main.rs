@@ -22,6 +22,7 @@ mod first_guesses;
 mod found;
 #[cfg(feature = "state")]
 mod game_states;
+mod good_guest;
 mod hook_failures;
 mod hook_reads;
 mod hook_turns;
@@ -38,11 +39,14 @@ mod load_state;
 mod loading;
 #[cfg(feature = "state")]
 mod loading_screen;
+#[cfg(feature = "state")]
+mod look_ahead;
 mod main_world;
 mod managed;
 mod managed_init;
 mod many_children;
 mod names;
+mod on_demand_frames;
 mod optional;
 mod optional_chains;
 mod options;

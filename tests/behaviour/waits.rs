@@ -63,6 +63,18 @@ fn remembered_failure_of_a_dependency_is_not_retried() {
 }
 
 #[test]
+fn nor_is_the_panic_of_dereferencing_one() {
+    let mut app = app();
+    let read = Singleton::<u32>::from_system(|db: Res<Singleton<Db>>| db.0);
+    app.add_services(Singleton::<Db>::lazy(|| Err::<Db, _>("refused")));
+    app.add_services(read.retry(repeat(Duration::ZERO)).preload());
+    assert_says(
+        app.update_until_ready().unwrap_err(),
+        &["`u32` failed", "refused"],
+    );
+}
+
+#[test]
 fn failure_of_a_factory_is_retried_since_nothing_remembers_it() {
     let (mut app, journal, calls) = (app(), Journal::default(), AtomicU32::new(0));
     let db = Factory::<Db>::new(move || {

@@ -35,7 +35,15 @@ impl Container {
             };
             let node = &graph.instances[key];
             // A dependency remembers its failure, so another attempt would end the same way.
-            let is_inherited = |error| graph.instances.cause_of(key, error).is_some();
+            let has_failed =
+                |&it: &NodeKey| graph.instances.get(it).and_then(Node::failure).is_some();
+            let is_inherited = |error: &ToorError| match error {
+                // That is what dereferencing a failed service does.
+                ToorError::Failed { cause, .. } if cause.is_panic() => {
+                    node.dependencies.iter().any(has_failed)
+                }
+                _ => graph.instances.cause_of(key, error).is_some(),
+            };
             let is_open = !construction::is_transient(node, &outcome)
                 && !outcome.as_ref().is_err_and(is_inherited);
             let slot = Some(node.slot).filter(|_| is_open && !node.recipe.steps.is_empty());

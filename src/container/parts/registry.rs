@@ -41,9 +41,10 @@ pub(crate) struct Usage {
     pub optional: bool,
     /// Instances that stay through a reset.
     pub kept: bool,
-    /// Async hooks of services that take a handle to another.
-    pub hooks_with_handles: bool,
+    /// Services that take a handle to another.
+    pub handles: bool,
     pub world_hooks: bool,
+    pub while_used: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -161,12 +162,12 @@ impl Registry {
         self.usage.tasks |= new.is_async || matches!(new.kind, AsyncFactory | Asset);
         self.usage.tasks |= new.has(ServiceModifier::OnDisposeAsync);
         self.usage.optional |= new.has(ServiceModifier::Optional);
-        let has_handle = new
+        self.usage.handles |= new
             .dependencies
             .iter()
             .any(|it| it.kind == DependencyKind::Later);
-        self.usage.hooks_with_handles |= has_handle && new.has(ServiceModifier::OnDisposeAsync);
         self.usage.world_hooks |= new.hooks.iter().any(|it| matches!(it, Hook::InWorld(_)));
+        self.usage.while_used |= new.has(ServiceModifier::WhileUsed);
         self.usage.kept |= new.has(ServiceModifier::KeepWhileRebuilding);
     }
 

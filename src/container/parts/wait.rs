@@ -17,6 +17,7 @@ pub struct Wait {
     /// How many parts are done, and how many there are.
     pub(crate) progress: (f32, f32),
     pub(crate) is_expected: bool,
+    pub(crate) ends_at: Option<Instant>,
     /// Whether the attempt is under way, so that the recipe's limits apply.
     pub(crate) is_loading: bool,
 }
@@ -37,6 +38,13 @@ impl Wait {
         self
     }
 
+    /// Says when an [expected](Self::expected) wait ends by itself, so that an app which
+    /// [runs frames only on demand](crate::Services::on_pending_work) gets one then.
+    pub fn ends_in(mut self, delay: Duration) -> Self {
+        self.ends_at = Instant::now().checked_add(delay);
+        self
+    }
+
     /// Says how many parts, such as files, are `done` of the `total`.
     pub fn with_progress(mut self, done: usize, total: usize) -> Self {
         self.progress = (done.min(total) as f32, total as f32);
@@ -49,6 +57,7 @@ impl Wait {
         self.progress.0 += other.progress.0;
         self.progress.1 += other.progress.1;
         self.is_expected &= other.is_expected;
+        self.ends_at = self.ends_at.into_iter().chain(other.ends_at).min();
         self.is_loading |= other.is_loading;
         self
     }

@@ -117,7 +117,8 @@ impl DisposeHook {
             };
             let run = |world: &mut World| resource::with_instances(world, &hidden, run);
             let ran = inputs.in_scope(world, disposal.scope, &named, run);
-            runner.apply_deferred(world);
+            let replaced = Vec::from_iter(replaced.iter().filter(|it| it.id() != id));
+            resource::with_instances(world, &replaced, |world| runner.apply_deferred(world));
             ran
         })))
     }

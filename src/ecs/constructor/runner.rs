@@ -32,6 +32,7 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
     /// Initializes the system on the first call. That registers the types that it reads, which
     /// affects demand, so it waits until the system is needed.
     pub(super) fn inputs(&mut self, world: &mut World) -> Inputs {
+        refresh_hotpatch(&mut *self.system);
         let inputs = self.inputs.get_or_insert_with(|| {
             let access = demand::scan_as(world, Source::Locator, |it| self.system.initialize(it));
             let all = access.to_filtered_access_set();
@@ -39,6 +40,7 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
             let mut params = all.filtered_accesses().iter();
             Inputs {
                 resources: demand::resources_in(&access).collect(),
+                queried: demand::queried_in(&access),
                 reads_anything,
                 reads_entities: reads_anything || params.any(|it| !demand::is_resource(it)),
             }
@@ -54,10 +56,24 @@ impl<I: SystemInput + 'static, O: 'static> Runner<I, O> {
     }
 }
 
+/// Has the system run its latest code, as Bevy's executors do. Its method for that exists only with
+/// Bevy's feature `hotpatching`, and then takes precedence over the one here.
+pub(crate) fn refresh_hotpatch<I: SystemInput + 'static, O: 'static>(
+    system: &mut dyn System<In = I, Out = O>,
+) {
+    #[allow(dead_code, reason = "it is used only without that feature")]
+    trait WithoutHotpatching {
+        fn refresh_hotpatch(&mut self) {}
+    }
+    impl<I: SystemInput, O> WithoutHotpatching for dyn System<In = I, Out = O> {}
+    system.refresh_hotpatch();
+}
+
 #[derive(Clone)]
 pub(super) struct Inputs {
     /// The resources that the system names, in the order of its parameters.
     pub(super) resources: Vec<ComponentId>,
+    queried: Vec<ComponentId>,
     /// Whether it can read other resources too, as an exclusive system can.
     pub(super) reads_anything: bool,
     /// Whether it has a query, or can make one.
@@ -67,7 +83,7 @@ pub(super) struct Inputs {
 impl Inputs {
     /// Returns the resources that are services. One may have become so since the last call.
     pub(super) fn services(&self, world: &World) -> Vec<ServiceId> {
-        let resources = self.resources.iter();
+        let resources = self.resources.iter().chain(&self.queried);
         resources.filter_map(|&id| service_of(world, id)).collect()
     }
 
@@ -98,8 +114,13 @@ impl Inputs {
                 .iter()
                 .any(|&id| !world.contains_resource_by_id(id)),
         };
-        let params = Some(of.skipping()).filter(|it| !is_asked_for && !it.is_empty())?;
-        Some(params.join("` or `"))
+        // Of a piped or mapped system, only the first part's parameters are known, if any.
+        let has_if = of.params().iter().any(|it| it.starts_with("If<"));
+        match of.skipping() {
+            _ if is_asked_for => None,
+            params if params.is_empty() => (!has_if).then(|| "Single` or `Populated".into()),
+            params => Some(params.join("` or `")),
+        }
     }
 
     /// Has Bevy's error for a missing resource name the parameter.

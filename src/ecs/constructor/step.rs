@@ -12,6 +12,12 @@ use std::{any::Any, sync::Mutex};
 pub(crate) trait Step: Any + Send {
     fn before(&mut self, _: StepState, _: &mut World, _: &Build) -> Result<Option<Wait>>;
 
+    /// Whether its `before` is the start of the attempt itself, and so comes only once no other step
+    /// waits. It starts afresh if one does.
+    fn begins_attempt(&self) -> bool {
+        false
+    }
+
     fn check(&mut self, _: StepState, _: &mut World, _: &Instance) -> Result<Option<Wait>> {
         Ok(None)
     }
@@ -95,7 +101,20 @@ fn gather(
 /// Returns what keeps the constructor from starting. An error counts once no step waits, so that it
 /// cannot cut a retry's delay short.
 pub(crate) fn before_build(world: &mut World, build: &Build) -> Result<Option<Wait>> {
-    match gather(build, |step, state| step.before(state, world, build)) {
+    let mut answer = gather(build, |step, state| match step.begins_attempt() {
+        true => Ok(None),
+        false => step.before(state, world, build),
+    });
+    let is_clear = matches!(answer, (None, None));
+    let last = gather(build, |step, state| match step.begins_attempt() {
+        true if is_clear => step.before(state, world, build),
+        true => Ok(state.0.take().and(None)),
+        false => Ok(None),
+    });
+    if is_clear {
+        answer = last;
+    }
+    match answer {
         (None, Some(error)) => Err(error),
         (wait, _) => Ok(wait),
     }

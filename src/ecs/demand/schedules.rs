@@ -8,7 +8,9 @@ use bevy_ecs::system::SystemAccess;
 use bevy_ecs::{component::ComponentId, prelude::*, schedule::graph::DiGraph, schedule::*};
 use bevy_platform::{collections::HashMap, hash::FixedHasher};
 use indexmap::IndexSet;
-use std::sync::Arc;
+use std::{mem, sync::Arc};
+
+const SWITCH: &str = "`ToorSettings::default().with_look_ahead(false)`";
 
 /// Runs once the readers of a newly built schedule have been noted, and before Bevy runs it.
 type BeforeRun = fn(&mut World, InternedScheduleLabel, &mut ScheduleGraph);
@@ -17,6 +19,8 @@ type BeforeRun = fn(&mut World, InternedScheduleLabel, &mut ScheduleGraph);
 struct Watched {
     /// The schedules that were given a build pass. Each is alive while its schedule has the pass.
     passes: HashMap<InternedScheduleLabel, Liveness>,
+    /// How many schedules have run without one.
+    unwatched: usize,
     /// How many systems each schedule had when [`look_ahead`] last met it.
     sizes: HashMap<InternedScheduleLabel, usize>,
 }
@@ -42,6 +46,14 @@ fn has_pass(watched: Option<&Watched>, label: InternedScheduleLabel) -> bool {
     pass.is_some_and(Liveness::is_alive)
 }
 
+/// Returns whether a schedule has been made and run in one go since the last call.
+pub(crate) fn has_run_unwatched(world: &mut World) -> bool {
+    let watched = world.get_resource();
+    let has_run = |it: &&Schedule| !it.is_changed() && !has_pass(watched, it.label());
+    let count = schedules(world).filter(has_run).count();
+    mem::replace(&mut init::<Watched>(world).unwatched, count) < count
+}
+
 /// Like [`watch`], for one schedule, which is added if the world lacks it.
 pub(crate) fn watch_one(world: &mut World, label: InternedScheduleLabel, before_run: BeforeRun) {
     if !has_pass(world.get_resource(), label) {
@@ -64,7 +76,7 @@ pub(crate) fn schedules(world: &World) -> impl Iterator<Item = &Schedule> {
 /// waits for it.
 ///
 /// That takes initializing their systems early, which a `Local` with a `FromWorld` can notice. So
-/// it is done only while some task would otherwise not be started.
+/// it is done only while some task would otherwise not be started, in an app that asks about loading.
 pub(crate) fn look_ahead(world: &mut World) {
     if !world.resource::<Readers>().has_unwanted_tasks() {
         return;
@@ -100,6 +112,8 @@ pub(crate) fn is_fixed_schedule(label: InternedScheduleLabel) -> bool {
 }
 
 fn initialize_early(world: &mut World, schedule: &mut Schedule) {
+    let label = schedule.label();
+    log::debug!("initializing the systems of `{label:?}` early, unless {SWITCH} turns that off");
     // Bevy initializes each of them again when its time comes, whatever happens here.
     let mut read = |initialize: &mut dyn FnMut(&mut World) -> SystemAccess| match scan_as(
         world,
@@ -107,7 +121,13 @@ fn initialize_early(world: &mut World, schedule: &mut Schedule) {
         |it| catch(|| initialize(it)),
     ) {
         Ok(access) => _ = note(world, resources_in(&access).collect(), Source::Upcoming),
-        Err(_) => _ = guess(world, Guess::Tasks),
+        Err(_) => {
+            log::warn!(
+                "a system of `{label:?}` panicked as it was initialized early, to learn what a loading \
+ screen has to wait for: `.preload()` that instead, and insert {SWITCH}"
+            );
+            guess(world, Guess::Tasks);
+        }
     };
     let graph = schedule.graph_mut();
     if graph.systems.is_initialized() {

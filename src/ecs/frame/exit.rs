@@ -97,6 +97,9 @@ pub(super) fn finish_update(world: &mut World, sweeps: bool) {
         }
     }
     exit_if_asked(world);
+    if let Some(runtime) = world.get_resource::<Runtime>() {
+        runtime.container.frame_ended();
+    }
 }
 
 pub(crate) fn is_exiting(world: &World) -> bool {

@@ -2,7 +2,9 @@
 //!
 //! Verbs and observers run it too. It never runs inside itself, and does nothing in a scope's world.
 
-use super::{Phase, Runtime, Stage, missing, run_hooks, scope_events};
+use super::{
+    Phase, Runtime, Stage, ToorSettings, asks_about_loading, missing, run_hooks, scope_events,
+};
 use crate::container::sort_by_key;
 use crate::container::{Build, Container, Demand, Make, Notice, SlotKey, Summary};
 use crate::ecs::constructor::{self, ErasedConstructor, Teardown, before_build, judge};
@@ -213,7 +215,10 @@ impl Run {
         if self.stage == Stage::Setup || !world.resource::<Readers>().has_open_questions() {
             return;
         }
-        if self.stage == Stage::Running {
+        let is_allowed = world
+            .get_resource::<ToorSettings>()
+            .is_none_or(|it| it.look_ahead);
+        if self.stage == Stage::Running && is_allowed && asks_about_loading(world) {
             schedules::look_ahead(world);
             constructor::look_into_closed_scopes(world);
         }

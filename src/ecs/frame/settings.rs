@@ -32,6 +32,14 @@ pub struct ToorSettings {
     /// [async dispose hook](crate::Recipe::on_dispose_async) whose recipe has no
     /// [`dispose_timeout`](crate::Recipe::dispose_timeout). The default is 5 s.
     pub exit_timeout: Duration,
+    /// Whether a loading screen also waits for the async services that only later systems name, such
+    /// as those of `OnEnter`. The default is `true`.
+    ///
+    /// To learn of those, the locator initializes such systems early, and with them each `Local` of
+    /// theirs. It does so only in an app that asks about loading, and has an async service that
+    /// nothing has wanted yet. Turn this off if such a `Local` needs a resource that comes later, and
+    /// [preload](crate::Recipe::preload) the services instead.
+    pub look_ahead: bool,
 }
 
 impl ToorSettings {
@@ -45,6 +53,12 @@ impl ToorSettings {
     #[must_use]
     pub fn with_slow_build(self, slow_build: Duration) -> Self {
         Self { slow_build, ..self }
+    }
+
+    /// Sets [`look_ahead`](Self::look_ahead).
+    #[must_use]
+    pub fn with_look_ahead(self, look_ahead: bool) -> Self {
+        Self { look_ahead, ..self }
     }
 
     /// Sets [`exit_timeout`](Self::exit_timeout).
@@ -63,6 +77,7 @@ impl Default for ToorSettings {
             validation: Severity::Panic,
             slow_build: Duration::from_millis(8),
             exit_timeout: DEFAULT_EXIT_TIMEOUT,
+            look_ahead: true,
         }
     }
 }

@@ -72,10 +72,10 @@ fn subjects(error: &ToorError) -> &[ServiceId] {
     }
 }
 
-/// Notes that the app has `ToorPlugin`. Returns `false` in a scope's world, which needs none.
+/// Notes that the app has `ToorPlugin`. Returns `false` if it had, or in a scope's world, which needs none.
 pub(crate) fn note_plugin(world: &mut World) -> bool {
     let runtime = world.get_resource_mut::<Runtime>();
-    runtime.map(|mut it| it.wiring.has_plugin = true).is_some()
+    runtime.is_some_and(|mut it| !mem::replace(&mut it.wiring.has_plugin, true))
 }
 
 /// Has the next frame check the wiring again.

@@ -146,8 +146,8 @@ impl<T: ?Sized, K, N> HasKeys for kind::PerKey<T, K, N> {}
 
 impl<K> Recipe<K> {
     /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
-    /// frame in which nobody has read it. One from which another service was built stays. So does a
-    /// key's failure, until it is reset.
+    /// frame in which nobody has read it. One that the last fixed step has read stays, and one from
+    /// which another service was built. So does a key's failure, until it is reset.
     pub fn while_used(self) -> Self
     where
         K: HasKeys,

@@ -59,7 +59,7 @@ pub fn service_ready<T: ?Sized + 'static>(mut input: ConditionInput) -> bool {
 }
 
 /// A run condition: every service that [`ServiceProgress`] counts is ready. A failure keeps it `false`.
-pub fn services_ready(mut input: ConditionInput) -> bool {
+pub fn services_ready(mut input: ConditionInput, _asks: Option<Res<ServiceProgress>>) -> bool {
     let is_done = |it: Summary| it.pending + it.failed == 0;
     input.answer(|view| is_done(view.container.summary())) != Some(false)
 }

@@ -5,7 +5,7 @@
 
 use super::{commands::HeldCommands, own_schedule, own_schedule::OwnSchedule};
 use crate::ecs::demand::{self, Guess, Source, schedules};
-use crate::ecs::errors::{catch, report_panic, resume};
+use crate::ecs::errors::report_panic;
 use crate::ecs::frame::{exit::is_exiting, lazy_init, missing};
 use crate::ecs::{resource, view::WorldView, view::container};
 use crate::{container::Container, container::ViewFlags, error::ScopeName};
@@ -243,15 +243,7 @@ pub(super) fn take_extract(sub_app: &mut SubApp) -> Option<Box<Extract>> {
             return extract(main, world);
         }
         lazy_init::before_unannounced_reader(main);
-        let Some(handler) = interceptor.prepare(main) else {
-            return extract(main, world);
-        };
-        handler.install(world);
-        let outcome = catch(|| extract(main, world));
-        handler.uninstall(world);
-        if !matches!(&outcome, Err(panic) if handler.excuses_panic(&**panic)) {
-            resume(outcome);
-        }
+        interceptor.extract(main, world, &mut extract);
     }))
 }
 

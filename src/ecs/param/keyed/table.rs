@@ -17,8 +17,9 @@ type Constructor<K> = Box<dyn Fn(K) -> Made + Send + Sync>;
 
 pub(super) struct Table<T: ?Sized, K> {
     entries: RwLock<HashMap<K, Entry<T>>>,
-    /// Counts the frames, if unused instances are disposed.
-    frame: AtomicU32,
+    /// Counts the frames and the fixed steps, if unused instances are disposed.
+    now: AtomicU32,
+    frame_began_at: AtomicU32,
     owner: Owner,
     constructor: Constructor<K>,
 }
@@ -26,8 +27,10 @@ pub(super) struct Table<T: ?Sized, K> {
 struct Entry<T: ?Sized> {
     slot: SlotKey,
     cached: Option<Arc<T>>,
-    /// The frame in which it was last read.
+    /// When it was last read, by the table's count.
     read_in: AtomicU32,
+    /// Whether the last fixed step has read it, so that the next is likely to.
+    is_read_by_steps: bool,
     /// How many teardowns have taken an instance from the slot.
     teardowns: u32,
 }
@@ -36,7 +39,8 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
     pub(super) fn new(resolver: Resolver, owner: Owner, constructor: Constructor<K>) -> Arc<Self> {
         let table = Arc::new(Self {
             entries: RwLock::default(),
-            frame: AtomicU32::new(0),
+            now: AtomicU32::new(0),
+            frame_began_at: AtomicU32::new(0),
             owner,
             constructor,
         });
@@ -51,7 +55,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
     pub(super) fn cached(&self, key: &K) -> Option<Arc<T>> {
         let entries = self.entries();
         let entry = entries.get(key)?;
-        entry.read_in.store(self.frame.load(Relaxed), Relaxed);
+        entry.read_in.store(self.now.load(Relaxed), Relaxed);
         entry.cached.clone()
     }
 
@@ -79,7 +83,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             && (entry.slot, entry.teardowns) == (slot, teardowns)
         {
             entry.cached = Some(service.clone());
-            entry.read_in = self.frame.load(Relaxed).into();
+            entry.read_in = self.now.load(Relaxed).into();
         }
         Ok(Some(service.clone()))
     }
@@ -96,6 +100,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             slot,
             cached: None,
             read_in: AtomicU32::new(0),
+            is_read_by_steps: false,
             teardowns: 0,
         });
         let winner = (entry.slot, entry.teardowns);
@@ -137,17 +142,34 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Keys<K> for Table<T, K> {
 
 impl<T: ?Sized + Send + Sync + 'static, K: Key> Sweeper for Table<T, K> {
     fn begin_frame(&self) {
-        self.frame.fetch_add(1, Relaxed);
+        self.begin_step();
+        self.frame_began_at.store(self.now.load(Relaxed), Relaxed);
+    }
+
+    fn begin_step(&self) {
+        self.now.fetch_add(1, Relaxed);
+    }
+
+    fn end_step(&self) {
+        let now = self.now.load(Relaxed);
+        for entry in self.entries_mut().values_mut() {
+            entry.is_read_by_steps = *entry.read_in.get_mut() == now;
+        }
     }
 
     /// Takes the instances out of the cache, so that nobody can pick one up unseen by the container.
     fn end_frame(&self) -> Vec<SlotKey> {
-        let frame = self.frame.load(Relaxed);
+        let (now, began) = (self.now.load(Relaxed), self.frame_began_at.load(Relaxed));
+        let is_recent = |entry: &Entry<T>| {
+            now.wrapping_sub(entry.read_in.load(Relaxed)) <= now.wrapping_sub(began)
+        };
         // The container has one reference, and the cache may have another.
         let is_held = |service: &Arc<T>| Arc::strong_count(service) > 2;
         let mut entries = self.entries_mut();
         let idle = entries.values_mut().filter(|entry| {
-            entry.read_in.load(Relaxed) != frame && !entry.cached.as_ref().is_some_and(is_held)
+            !is_recent(entry)
+                && !entry.is_read_by_steps
+                && !entry.cached.as_ref().is_some_and(is_held)
         });
         let taken = Vec::from_iter(idle.map(|entry| (entry.slot, entry.cached.take())));
         drop(entries);

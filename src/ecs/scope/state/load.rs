@@ -67,6 +67,14 @@ pub(crate) fn add_loader<S: FreelyMutableState>(world: &mut World, loading: S, f
     });
     world.insert_resource(StateLoad::<S>::new(None));
     init::<Loads>(world).steps.push(step::<S>);
+    add_frame_hook(world, Phase::Settled, keep_frames_coming::<S>);
+}
+
+/// A load takes several frames even if nothing has to be built.
+fn keep_frames_coming<S: States>(world: &mut World) {
+    if world.resource::<Loader<S>>().stage.is_some() {
+        container(world).frame_is_due();
+    }
 }
 
 pub(super) fn advance(world: &mut World, moment: Moment) {

@@ -11,7 +11,7 @@ impl Scope {
     /// set to itself. After a second call the scope is open in either state, and is still disposed
     /// on leaving each. To keep it through several states, use [`active_while`](Self::active_while).
     ///
-    /// Bevy re-enters a computed state whenever its source changes. Set its
+    /// Bevy re-enters a computed state that has one source whenever that changes. Set its
     /// `ALLOW_SAME_STATE_TRANSITIONS` to `false` to keep the scope through that.
     pub fn active_in(mut self, state: impl States) -> Self {
         self.declaration.open = false;

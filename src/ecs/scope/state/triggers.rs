@@ -44,6 +44,7 @@ struct On<S> {
     state: S,
     effect: Effect,
     transitions: Transitions,
+    was_current: bool,
 }
 
 #[derive(PartialEq)]
@@ -67,14 +68,17 @@ impl<S> On<S> {
 
 impl<S: States> Trigger for On<S> {
     fn follow(&mut self, world: &World) -> Change {
-        let (exited, entered) = (self.transitions)(world);
+        let (mut exited, entered) = (self.transitions)(world);
+        // `insert_state`, and other code that replaces or removes `State<S>`, tell of no exit.
+        let was_current = mem::replace(&mut self.was_current, self.state.is_current(world));
+        exited |= self.effect == Effect::Active && was_current && !self.was_current;
         // The state that the app starts in finds the scope fresh.
         let is_start = self.effect == Effect::ResetOnEnter && !world.resource::<Triggers>().has_run;
         self.change(exited, entered && !is_start)
     }
 
     fn skip(&mut self, world: &World) {
-        (self.transitions)(world);
+        self.follow(world);
     }
 
     fn aim_at(&mut self, target: &dyn Any) -> Change {
@@ -191,6 +195,7 @@ pub(super) fn add_on<S: States>(world: &mut World, scope: ScopeKey, state: S, ef
             state,
             effect,
             transitions,
+            was_current: false,
         },
     );
 }
