@@ -95,6 +95,29 @@ fn what_a_locator_leads_to_goes_after_the_hook() {
 }
 
 #[test]
+fn so_does_what_the_locator_of_a_dependency_leads_to() {
+    let (mut app, journal, (open, gate)) = (app(), Journal::default(), gate());
+    let top = Singleton::<Arc<Profile>>::lazy(|profile: Arc<Profile>| Arc::new(profile))
+        .on_dispose_async(move |it| {
+            let gate = gate.clone();
+            async move { (gate.0.recv().await, it.0.get()).1 }
+        });
+    let clock = journal
+        .clock()
+        .preload()
+        .on_dispose(move |_| _ = open.close());
+    app.add_services((
+        clock,
+        Singleton::<Profile>::lazy(Profile),
+        top.preload(),
+        journal.db().preload(),
+    ));
+    app.exit();
+    assert_eq!(journal.take(), "+Clock +Db -Clock -Db");
+    assert_none(errors());
+}
+
+#[test]
 fn hook_gets_the_old_dependency_and_not_its_replacement() {
     for waits in [false, true] {
         let (mut app, journal, (open, gate)) = (app(), Journal::default(), gate());

@@ -117,6 +117,46 @@ fn value_of_a_dependent_stays_and_is_still_a_dependent() {
 }
 
 #[test]
+fn dependent_that_went_through_a_resource_scope_is_still_built_again() {
+    let (mut app, _) = game();
+    app.world_mut().resource_scope(|_, _: Mut<Stage>| {});
+    app.replace_resource(Save(99));
+    assert_eq!(*app.world().resource::<Stage>(), Stage(99, 0));
+}
+
+#[test]
+fn commands_of_a_dispose_system_do_not_undo_an_earlier_call() {
+    let (mut app, journal) = (app(), Journal::default());
+    let write = |world: &mut World| world.resource_mut::<Save>().0 = 7;
+    let stage = stage().on_dispose_system(move |mut commands: Commands| commands.queue(write));
+    app.add_services((save(&journal), ManagedResource::<Number>::init(), stage))
+        .update();
+    app.replace_resource(Save(99)).replace_resource(Number(2));
+    assert_eq!(app.world().resource::<Save>().0, 99);
+}
+
+#[test]
+fn new_value_is_saved_after_the_old_one() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((open, gate), noted) = (async_channel::unbounded::<()>(), journal.clone());
+    let save = ManagedResource::<Save>::init().on_dispose_async(move |save| {
+        let (gate, journal) = (gate.clone(), noted.clone());
+        async move {
+            if save.0 == 0 {
+                _ = gate.recv().await;
+            }
+            journal.note(save.0);
+        }
+    });
+    app.add_services(save).update();
+    app.replace_resource(Save(99)).remove_service::<Save>();
+    (0..20).for_each(|_| app.update());
+    drop(open);
+    app.exit();
+    assert_eq!(journal.take(), "0 99");
+}
+
+#[test]
 fn no_async_hook_holds_the_value_up() {
     let (mut app, journal) = (app(), Journal::default());
     let (open, gate) = async_channel::unbounded::<()>();

@@ -23,6 +23,10 @@ pub(crate) trait RunningHooks: Send + Sync {
 /// Finds instances that nobody uses any more. Only `is_unused` runs under the container's lock.
 pub(crate) trait Sweeper: Send + Sync {
     fn begin_frame(&self);
+
+    /// These two surround each fixed step.
+    fn begin_step(&self);
+    fn end_step(&self);
     /// Returns the slots whose instances may be unused, at the end of a frame.
     fn end_frame(&self) -> Vec<SlotKey>;
     /// Whether the container has the only reference to the instance.
@@ -35,8 +39,9 @@ pub(crate) struct Teardowns {
     queued: VecDeque<Teardown>,
     /// Old nodes, each with the one that took its place. An overwritten resource's node is both.
     replacements: Vec<(NodeKey, NodeKey)>,
-    /// Nodes whose value other code has inserted in this frame.
-    inserted: Vec<NodeKey>,
+    /// Nodes whose value other code has inserted in this frame, each with whether that is a new one
+    /// for certain. The end of a `resource_scope` looks like an insertion too.
+    inserted: Vec<(NodeKey, bool)>,
     /// When other code last overwrote each node's value, by the clock of the instances.
     overwritten: HashMap<NodeKey, u64>,
     /// Nodes whose replacement has been built, and has yet to take their place.
@@ -218,13 +223,13 @@ impl Teardowns {
         mem::take(&mut self.replacements)
     }
 
-    pub fn inserted(&self) -> &[NodeKey] {
+    pub fn inserted(&self) -> &[(NodeKey, bool)] {
         &self.inserted
     }
 
     /// Takes the node out of the resets that wait for a frame, and returns their other nodes.
-    pub fn push_inserted(&mut self, node: NodeKey) -> NodeKeys {
-        self.inserted.push(node);
+    pub fn push_inserted(&mut self, node: NodeKey, is_new: bool) -> NodeKeys {
+        self.inserted.push((node, is_new));
         let (queued, mut others) = (self.queued.iter_mut(), NodeKeys::new());
         for teardown in queued.filter(|it| it.blocker == Some(Blocker::Frame)) {
             for nodes in [&mut teardown.nodes, &mut teardown.refreshed] {

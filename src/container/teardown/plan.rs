@@ -1,9 +1,10 @@
 //! What a teardown covers, and keeping others out of that meanwhile.
 
 use crate::container::{
-    DependencyKind, Make, NodeKey, ServiceKind, ServiceModifier, SlotKey, graph::Graph, parts::*,
-    thread::Thread,
+    DependencyKind, Make, NodeKey, ScopeKey, ServiceKind, ServiceModifier, SlotKey, graph::Graph,
+    parts::*, thread::Thread,
 };
+use crate::error::ServiceId;
 use bevy_platform::collections::HashSet;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -103,10 +104,11 @@ pub(super) fn add_standalone(graph: &mut Graph, nodes: &[NodeKey]) -> bool {
     graph.close_templates(|template| template.dependencies.iter().any(is_covered))
 }
 
-/// An async hook may use its service's `Locator`s after an await. So where the instance behind one
-/// goes too, this makes it a dependency, which goes later. Returns whether there were any.
+/// After an await, an async hook may use a `Locator` of its service, or of what that was built from.
+/// So where the instance behind one goes too, this makes it a dependency, which goes later. Returns
+/// whether there were any.
 pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
-    if !graph.registry.usage().hooks_with_handles {
+    if !graph.registry.usage().handles {
         return false;
     }
     let mut takers = nodes.to_vec();
@@ -124,14 +126,8 @@ pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[Node
     }
     let (going, mut has_linked) = (HashSet::<_>::from_iter(nodes), false);
     for taker in takers {
-        let Node { recipe, scope, .. } = &graph.instances[taker];
-        let (recipe, scope) = (recipe.clone(), *scope);
-        let handles = recipe
-            .dependencies
-            .iter()
-            .filter(|it| it.kind == DependencyKind::Later);
-        for handle in handles.filter(|_| recipe.has(ServiceModifier::OnDisposeAsync)) {
-            if let Some(slot) = graph.find(scope, &handle.id)
+        for (scope, id) in handles_of(graph, taker) {
+            if let Some(slot) = graph.find(scope, &id)
                 && let Some(target) = graph.slots[slot].node.filter(|it| going.contains(it))
                 && graph.instances[target].is_ready()
                 && !graph.instances[target].dependents.contains(&taker)
@@ -144,6 +140,28 @@ pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[Node
         }
     }
     has_linked
+}
+
+/// Returns the services that the node's hooks may reach through a handle, each after its scope.
+fn handles_of(graph: &Graph, key: NodeKey) -> Vec<(ScopeKey, ServiceId)> {
+    if !graph.instances[key]
+        .recipe
+        .has(ServiceModifier::OnDisposeAsync)
+    {
+        return Vec::new();
+    }
+    let holders = graph
+        .instances
+        .built_from(key)
+        .map(|it| &graph.instances[it]);
+    Vec::from_iter(holders.flat_map(|node| {
+        let handles = node
+            .recipe
+            .dependencies
+            .iter()
+            .filter(|it| it.kind == DependencyKind::Later);
+        handles.map(|it| (node.scope, it.id.clone()))
+    }))
 }
 
 /// Makes the key of a scope a dependency of all that goes with it, so that each hook gets the old

@@ -48,7 +48,7 @@ impl Container {
     pub fn inserted(&self, slot: SlotKey, is_overwrite: bool) {
         let mut graph = self.lock();
         if let Some(node) = graph.slots.get(slot).and_then(|slot| slot.node) {
-            note_insertion(&mut graph, node);
+            note_insertion(&mut graph, node, is_overwrite);
             if is_overwrite {
                 let now = graph.instances.clock().now();
                 graph.teardowns.push_overwrite(node, now);
@@ -108,19 +108,25 @@ fn announce_value(graph: &mut Graph, slot: SlotKey) {
     graph.renew(slot);
 }
 
-fn note_insertion(graph: &mut Graph, node: NodeKey) {
+fn note_insertion(graph: &mut Graph, node: NodeKey, is_new: bool) {
     // A reset that another world's frame has put off is older than this value.
-    let older = graph.teardowns.push_inserted(node);
+    let older = graph.teardowns.push_inserted(node, is_new);
     for outdated in graph.instances.with_dependents(&older, &[node]) {
         graph.instances.unlink(node, outdated);
     }
 }
 
-/// Cuts the values that were inserted in this frame loose from `old`, and returns them.
-fn spare_inserted(graph: &mut Graph, old: NodeKey) -> NodeKeys {
+/// Cuts the values that were inserted in this frame loose from `old`, and returns them. With
+/// `or_returned`, that includes those that may only have come back from a `resource_scope`.
+fn spare_inserted(graph: &mut Graph, old: NodeKey, or_returned: bool) -> NodeKeys {
     let (instances, inserted) = (&mut graph.instances, graph.teardowns.inserted());
     let mut spared = instances.with_dependents(&[old], &[]);
-    spared.retain(|key| *key != old && inserted.contains(key));
+    spared.retain(|key| {
+        *key != old
+            && inserted
+                .iter()
+                .any(|&(it, is_new)| it == *key && (is_new || or_returned))
+    });
     for outdated in instances.with_dependents(&[old], &spared) {
         spared
             .iter()
@@ -142,7 +148,7 @@ fn relink(graph: &mut Graph, spared: &[NodeKey], new: NodeKey) {
 /// Asks for the reset of what was built from the values that were put or overwritten.
 pub(super) fn request_resets(graph: &mut Graph) {
     for (old, new) in graph.teardowns.take_replacements() {
-        let spared = spare_inserted(graph, old);
+        let spared = spare_inserted(graph, old, true);
         let direct = graph
             .instances
             .get(old)
@@ -159,7 +165,9 @@ pub(super) fn begin(graph: &mut Graph, teardown: &mut Teardown) {
     if let Some(replacement) = &mut teardown.replacement
         && let Some(old) = graph.slots[replacement.slot].node
     {
-        replacement.dependents.extend(spare_inserted(graph, old));
+        replacement
+            .dependents
+            .extend(spare_inserted(graph, old, false));
         replacement.dependencies = graph.instances[old].dependencies[..].into();
         teardown.refreshed.push(old);
     }
@@ -196,7 +204,11 @@ pub(super) fn finish(graph: &mut Graph, replacement: Replacement) {
         .iter()
         .for_each(|&it| graph.instances.link(node, it));
     relink(graph, &dependents, node);
-    note_insertion(graph, node);
+    // Its hooks must come after those of the old value, which may save to the same place.
+    for old in graph.outgoing(slot).to_vec() {
+        graph.instances.link(old, node);
+    }
+    note_insertion(graph, node, true);
     announce_value(graph, slot);
     graph.announce(node, Ok(()));
     if !graph.scopes.is_open(scope) {
