@@ -1,6 +1,8 @@
 //! What the lazy-init system does with the [`BuildQueue`](super::parts::BuildQueue): starting
 //! preloaded, async and system constructors, and publishing what tasks have made.
 
+#[cfg(feature = "wait_for_assets")]
+mod dependents;
 mod finish;
 mod frames;
 #[cfg(feature = "state")]

@@ -144,3 +144,94 @@ fn loader_that_hangs_is_named_and_can_be_given_a_limit() {
     );
     game.expect_failure(&["not ready after 1ms", "waiting for the asset `a.txt`"]);
 }
+
+fn cause_of_tiles(game: &mut Game) -> String {
+    game.expect_failure(&[]);
+    cause(&game.services().get::<Tiles>().err().unwrap())
+}
+
+fn shared_tiles(game: &Game, paths: &'static [&'static str]) -> Recipe<kind::Built<Tiles>> {
+    let server = game.server.clone();
+    let load = move || Tiles(paths.iter().map(|&it| server.load(it)).collect());
+    Singleton::<Tiles>::lazy(load).ignore_reloads().preload()
+}
+
+#[test]
+fn failure_names_every_bad_file_and_no_path_of_the_machine() {
+    let mut game = Game::new(&[
+        ("good.txt", "good"),
+        ("late.txt", "slow\nbroken"),
+        ("map.txt", "needs art/one.txt\nneeds art/two.txt"),
+        ("text.txt", "includes art/part.inc"),
+    ]);
+    let paths = &[
+        "art/gone.txt",
+        "good.txt",
+        "late.txt",
+        "map.txt",
+        "text.txt",
+    ];
+    let tiles = shared_tiles(&game, paths);
+    game.add_services(tiles).update();
+    let gone = game.server.get_path_id("art/gone.txt").unwrap();
+    game.until(|game| game.server.load_state(gone).is_failed());
+    game.update();
+    game.gate.close();
+
+    let cause = cause_of_tiles(&mut game);
+    let mut problems = Vec::from_iter(cause.split("; "));
+    problems.sort();
+    assert_eq!(
+        problems,
+        [
+            "a dependency of the asset `map.txt` failed to load: the asset `art/one.txt`: the file was not found",
+            "a dependency of the asset `map.txt` failed to load: the asset `art/two.txt`: the file was not found",
+            "the asset `art/gone.txt` failed to load: the file was not found",
+            "the asset `late.txt` failed to load: the file is broken",
+            "the asset `text.txt` failed to load: `part.inc` was not found",
+        ]
+    );
+}
+
+#[test]
+fn missing_dependency_of_an_unreflected_asset_is_named_by_its_asset_path() {
+    let mut game = Game::new(&[("map.txt", "needs art/one.txt")]);
+    game.insert_resource(AppTypeRegistry::default());
+    let tiles = shared_tiles(&game, &["map.txt"]);
+    game.add_services(tiles);
+    let cause = cause_of_tiles(&mut game);
+    assert!(cause.contains("the asset `art/one.txt`"), "{cause}");
+    assert!(!cause.contains(&game.folder()), "{cause}");
+    game.reload("art/one.txt", "1");
+    game.until(|game| game.services().get::<Tiles>().is_ok());
+}
+
+#[test]
+fn loader_that_hangs_does_not_hide_a_missing_file() {
+    let mut game = Game::new(&[("a.txt", "slow")]).with_tiles(&["a.txt", "b.txt"]);
+    game.expect_failure(&["the asset `b.txt` failed to load"]);
+}
+
+#[test]
+fn bad_file_is_tried_again_when_it_is_reloaded() {
+    let modifiers = [
+        Recipe::wait_for_assets,
+        Recipe::ignore_reloads,
+        Recipe::follow_reloads::<Text>,
+    ];
+    for modifier in modifiers {
+        for (files, mended) in [
+            (&[][..], "a.txt"),
+            (&[("a.txt", "broken")], "a.txt"),
+            (&[("a.txt", "needs b.txt")], "a.txt"),
+            (&[("a.txt", "needs b.txt")], "b.txt"),
+        ] {
+            let mut game = Game::new(files).with(modifier(plain_tiles(&["a.txt"])));
+            game.expect_failure(&["a.txt"]);
+            game.expect_builds(&[]);
+            game.reload(mended, "mended");
+            game.expect_builds(&["mended"]);
+            assert_eq!(errors(), [""; 0]);
+        }
+    }
+}

@@ -161,9 +161,72 @@ fn child_scope_waits_for_its_own_assets_and_lets_them_go() {
 
 #[test]
 fn file_with_a_meta_file_loads() {
-    let meta = r#"(meta_format_version: "1.0",
-        asset: Load(loader: "assets::support::TextLoader", settings: ()))"#;
-    let mut game = Game::new(&[("a.txt", "a"), ("a.txt.meta", meta)]).with_tiles(&["a.txt"]);
+    let mut game = Game::new(&[("a.txt", "a"), ("a.txt.meta", META)]).with_tiles(&["a.txt"]);
     game.expect_builds(&["a"]);
     assert_eq!(game.server.get_path_ids("a.txt").len(), 1);
+}
+
+#[test]
+fn generated_asset_waits_for_what_it_holds_and_survives_a_missing_file() {
+    let mut game = Game::new(&[("a.txt", "slow\na")]);
+    let make = |server: Res<AssetServer>, mut texts: ResMut<Assets<Text>>| {
+        let mut holding = |needs| {
+            texts.add(Text {
+                needs,
+                ..Text::default()
+            })
+        };
+        let inner = holding(vec![server.load("a.txt"), server.load("missing.txt")]);
+        Tiles(vec![holding(vec![inner])])
+    };
+    let tiles = ManagedResource::<Tiles>::from_system(make).ignore_reloads();
+    game.add_services(tiles.preload()).update();
+    game.until(|game| {
+        game.services().report()[0].waiting_for.as_deref() == Some("the asset `a.txt`")
+    });
+    assert!(!game.world().contains_resource::<Tiles>());
+    game.gate.close();
+    game.update_until_ready().unwrap();
+    assert!(game.shows("a.txt", "a"));
+    assert_eq!(errors(), [""; 0]);
+}
+
+#[test]
+fn handles_are_found_in_lists_and_maps_beside_plain_data() {
+    use bevy_platform::collections::HashMap;
+    use bevy_reflect::Reflect;
+
+    #[derive(Asset, Reflect, Default)]
+    struct Map {
+        points: Vec<(f32, f32)>,
+        tiles: Vec<Tile>,
+        by_name: HashMap<String, Option<Handle<Text>>>,
+    }
+
+    #[derive(Reflect)]
+    enum Tile {
+        Empty,
+        Picture { file: Handle<Text> },
+    }
+
+    let mut game = Game::new(&[("a.txt", "slow"), ("b.txt", "slow")]);
+    let make = |server: Res<AssetServer>, mut maps: ResMut<Assets<Map>>| {
+        maps.add(Map {
+            points: vec![(0.0, 0.0); 1_000_000],
+            tiles: vec![
+                Tile::Empty,
+                Tile::Picture {
+                    file: server.load("a.txt"),
+                },
+            ],
+            by_name: [("b".into(), Some(server.load("b.txt")))].into(),
+        })
+    };
+    let map = Singleton::<Handle<Map>>::from_system(make).ignore_reloads();
+    game.init_asset::<Map>().register_asset_reflect::<Map>();
+    game.add_services(map.preload()).update();
+    assert_eq!(
+        game.services().report()[0].waiting_for.as_deref(),
+        Some("the asset `a.txt` and the asset `b.txt`")
+    );
 }

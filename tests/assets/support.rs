@@ -2,6 +2,7 @@
 
 use std::{
     cell::RefCell,
+    collections::HashMap,
     fs,
     ops::{Deref, DerefMut},
     sync::Mutex,
@@ -24,6 +25,7 @@ thread_local! {
 }
 
 /// Each line of its file is text, `#label text`, `needs path`, `includes path`, `broken` or `slow`.
+/// The last may name a gate of its own.
 #[derive(Asset, Reflect, Default)]
 pub struct Text {
     pub text: String,
@@ -33,7 +35,37 @@ pub struct Text {
 
 /// A file with the line `slow` waits until this channel is closed.
 #[derive(TypePath)]
-struct TextLoader(async_channel::Receiver<()>);
+struct TextLoader(async_channel::Receiver<()>, Gates);
+
+/// Holds up the loads of files with the line `slow name`, each name on its own.
+#[derive(Clone, Default)]
+pub struct Gates(Arc<Mutex<HashMap<String, Gate>>>);
+
+type Gate = (async_channel::Sender<()>, async_channel::Receiver<()>);
+
+impl Gates {
+    fn with<R>(&self, name: &str, read: impl FnOnce(&Gate) -> R) -> R {
+        let mut all = self.0.lock().unwrap();
+        read(
+            all.entry(name.into())
+                .or_insert_with(async_channel::unbounded),
+        )
+    }
+
+    pub fn open(&self, name: &str) {
+        self.with(name, |gate| gate.0.close());
+    }
+
+    /// Lets one load through.
+    pub fn admit_one(&self, name: &str) {
+        self.with(name, |gate| gate.0.try_send(()).unwrap());
+    }
+
+    /// Returns how many loads are at the gate.
+    pub fn waiting(&self, name: &str) -> usize {
+        self.with(name, |gate| gate.1.receiver_count() - 1)
+    }
+}
 
 impl AssetLoader for TextLoader {
     type Asset = Text;
@@ -46,7 +78,8 @@ impl AssetLoader for TextLoader {
         for line in file.lines() {
             match line.split_once(' ').unwrap_or((line, "")) {
                 ("broken", _) => return Err("the file is broken".into()),
-                ("slow", _) => _ = self.0.recv().await,
+                ("slow", "") => _ = self.0.recv().await,
+                ("slow", name) => _ = self.1.with(name, |gate| gate.1.clone()).recv().await,
                 ("needs", path) => asset.needs.push(cx.load(path.to_owned())),
                 ("includes", path) => {
                     asset.text += &String::from_utf8(cx.read_asset_bytes(path.to_owned()).await?)?;
@@ -87,14 +120,19 @@ pub struct Heights;
 pub struct Level;
 
 pub fn tiles(paths: &'static [&'static str]) -> Recipe<kind::Managed<Tiles>> {
+    plain_tiles(paths).wait_for_assets()
+}
+
+pub fn plain_tiles(paths: &'static [&'static str]) -> Recipe<kind::Managed<Tiles>> {
     let load = |server: Res<AssetServer>| Tiles(paths.iter().map(|&it| server.load(it)).collect());
-    ManagedResource::<Tiles>::from_system(load).wait_for_assets()
+    ManagedResource::<Tiles>::from_system(load)
 }
 
 pub struct Game {
     app: App,
     pub server: AssetServer,
     pub gate: async_channel::Sender<()>,
+    pub gates: Gates,
     /// The text that each build of [`Heights`] has seen.
     pub builds: Arc<Mutex<Vec<String>>>,
     dir: TempDir,
@@ -106,33 +144,74 @@ impl Game {
     }
 
     pub fn with_watcher(files: &[(&str, &str)], is_watching: bool) -> Self {
+        Self::with_plugin(files, |_, plugin| {
+            plugin.watch_for_changes_override = Some(is_watching);
+        })
+    }
+
+    pub fn with_plugin(
+        files: &[(&str, &str)],
+        edit: impl FnOnce(&mut App, &mut AssetPlugin),
+    ) -> Self {
         let (mut app, dir) = (app(), tempfile::tempdir().unwrap());
         files
             .iter()
             .for_each(|(path, text)| write(&dir, path, text));
         let (gate, waits) = async_channel::unbounded();
-        app.add_plugins(AssetPlugin {
+        let gates = Gates::default();
+        let mut plugin = AssetPlugin {
             file_path: dir.path().canonicalize().unwrap().display().to_string(),
-            watch_for_changes_override: Some(is_watching),
+            watch_for_changes_override: Some(false),
             ..Default::default()
-        })
-        .init_asset::<Text>()
-        .register_asset_reflect::<Text>()
-        .register_asset_loader(TextLoader(waits));
+        };
+        edit(&mut app, &mut plugin);
+        app.add_plugins(plugin)
+            .init_asset::<Text>()
+            .register_asset_reflect::<Text>()
+            .register_asset_loader(TextLoader(waits, gates.clone()));
         Self {
             server: app.world().resource::<AssetServer>().clone(),
             builds: Arc::default(),
             app,
             gate,
+            gates,
             dir,
         }
     }
 
     /// Has [`Tiles`] of these paths, and [`Heights`].
-    pub fn with_tiles(mut self, paths: &'static [&'static str]) -> Self {
+    pub fn with_tiles(self, paths: &'static [&'static str]) -> Self {
+        self.with(tiles(paths))
+    }
+
+    /// The same, with `.follow_reloads`.
+    pub fn following(self, paths: &'static [&'static str]) -> Self {
+        self.with(plain_tiles(paths).follow_reloads::<Text>())
+    }
+
+    pub fn with(mut self, tiles: Recipe<kind::Managed<Tiles>>) -> Self {
         let heights = self.heights();
-        self.add_services((tiles(paths), heights));
+        self.add_services((tiles, heights));
         self
+    }
+
+    /// Returns the folder of the assets, as the machine names it.
+    pub fn folder(&self) -> String {
+        self.dir
+            .path()
+            .canonicalize()
+            .unwrap()
+            .display()
+            .to_string()
+    }
+
+    /// Whether the asset at `path` has this text.
+    pub fn shows(&self, path: &'static str, text: &str) -> bool {
+        let texts = self.world().resource::<Assets<Text>>();
+        let handle = self.server.get_handle::<Text>(path);
+        handle
+            .and_then(|it| texts.get(&it))
+            .is_some_and(|it| it.text == text)
     }
 
     pub fn heights(&self) -> Recipe<kind::Built<Heights>> {
@@ -228,6 +307,17 @@ impl DerefMut for Game {
         &mut self.app
     }
 }
+
+/// Returns what the manual has a game show to its players.
+pub fn cause(error: &ToorError) -> String {
+    match error {
+        ToorError::Failed { cause, .. } => cause.to_string(),
+        other => panic!("expected a failure, not: {other}"),
+    }
+}
+
+pub const META: &str = r#"(meta_format_version: "1.0",
+    asset: Load(loader: "assets::support::TextLoader", settings: ()))"#;
 
 pub fn app() -> App {
     let mut app = App::new();

@@ -23,9 +23,15 @@ pub enum ServiceModifier {
     /// [`wait_until`](crate::Recipe::wait_until)
     #[display("wait_until")]
     WaitUntil,
-    /// `wait_for_assets`
+    /// `wait_for_assets`, which the next two imply
     #[display("wait_for_assets")]
     WaitForAssets,
+    /// `follow_reloads`
+    #[display("follow_reloads")]
+    FollowReloads,
+    /// `ignore_reloads`
+    #[display("ignore_reloads")]
+    IgnoreReloads,
     /// A [step](crate::step) of another crate's, by the name that it gives itself.
     #[display("{_0}")]
     Custom(&'static str),

@@ -50,6 +50,16 @@ impl Registration {
         self.steps
             .push(Box::new(ErasedStep(Mutex::new(Box::new(step)))));
     }
+
+    /// Edits the recipe's step of this type, if it has one.
+    #[cfg(feature = "wait_for_assets")]
+    pub(crate) fn edit_step<S: Step>(&mut self, edit: fn(&mut S)) {
+        for ErasedStep(step) in self.steps.iter().filter_map(|it| it.downcast_ref()) {
+            if let Some(step) = (&mut **step.locked() as &mut dyn Any).downcast_mut() {
+                edit(step);
+            }
+        }
+    }
 }
 
 /// Calls `ask` with each step and its state.

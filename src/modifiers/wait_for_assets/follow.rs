@@ -1,25 +1,22 @@
-//! The assets of one instance, from its construction to its disposal.
+//! Following the files of one instance through witnesses, for a bare `.wait_for_assets()`.
 
-use super::contents::{AssetIds, is_list, with_dependencies, with_listed};
-use super::load::Loading;
+use super::contents::{AssetIds, file_of, is_list, with_dependencies, with_listed};
 use super::witness::{Witness, Witnesses};
-use crate::modifiers::step::{Wait, Watch};
+use crate::modifiers::step::Watch;
 use bevy_asset::{AssetPath, LoadedFolder, UntypedAssetId, prelude::*};
 use bevy_ecs::{change_detection::Tick, prelude::*};
 use bevy_platform::{collections::HashMap, time::Instant};
 use std::sync::Arc;
 
-/// The assets of one instance. It holds no handle to them, so they unload with the instance.
+/// It holds no handle to the assets, so they unload with the instance.
 #[derive(Default)]
-pub(super) struct HeldAssets {
+pub(super) struct FollowedFiles {
     /// What the service itself names.
     roots: Vec<UntypedAssetId>,
     /// The same with the contents of folders, as the service's dependents have seen them.
     ids: AssetIds,
     /// Each with how many of its reloads have been seen.
     witnesses: HashMap<AssetPath<'static>, (Arc<Witness>, usize)>,
-    /// `None` once everything has loaded.
-    loading: Option<Loading>,
     /// The files that are being reloaded, each with when its load state shows that.
     reloading: Vec<(AssetPath<'static>, Instant)>,
     has_new_contents: bool,
@@ -27,34 +24,21 @@ pub(super) struct HeldAssets {
     seen: (usize, Option<Tick>),
 }
 
-impl HeldAssets {
-    pub(super) fn new(world: &World, roots: Vec<UntypedAssetId>) -> Self {
-        let ids = with_dependencies(world, &roots);
-        let loading = Some(Loading::new(world.resource(), ids));
-        Self {
-            roots,
-            loading,
+impl FollowedFiles {
+    pub(super) fn new(world: &World, roots: &[UntypedAssetId]) -> Self {
+        let mut files = Self {
+            roots: roots.to_vec(),
+            ids: with_listed(world, roots),
             ..Self::default()
-        }
+        };
+        files.place_witnesses(world);
+        files
     }
 
-    pub(super) fn check(&mut self, world: &World) -> Result<Option<Wait>> {
-        let Some(loading) = &mut self.loading else {
-            return Ok(None);
-        };
-        self.ids = with_listed(world, &self.roots);
-        if let Some(wait) = loading.check(world.resource(), &self.ids)? {
-            return Ok(Some(wait));
-        }
-        if !world.contains_resource::<Witnesses>() {
-            return Ok(Some(Wait::new("the asset server")));
-        }
-        self.place_witnesses(world);
-        if let Some((file, _)) = self.witnesses.iter().find(|(_, it)| !it.0.is_in_place()) {
-            return Ok(Some(Wait::new(format!("the asset `{file}`"))));
-        }
-        self.loading = None;
-        Ok(None)
+    /// Returns a file whose reload would still go unnoticed.
+    pub(super) fn unwatched(&self) -> Option<&AssetPath<'static>> {
+        let mut witnesses = self.witnesses.iter();
+        Some(witnesses.find(|(_, it)| !it.0.is_in_place())?.0)
     }
 
     pub(super) fn watch(&mut self, world: &World) -> Watch {
@@ -63,7 +47,7 @@ impl HeldAssets {
             world.resource::<Witnesses>().reloads(),
             folders.map(|it| it.changed),
         );
-        if self.loading.is_some() || now == self.seen && !self.has_change() {
+        if now == self.seen && !self.has_change() {
             return Watch::Continue;
         }
         self.seen = now;
@@ -138,8 +122,4 @@ impl HeldAssets {
         self.place_witnesses(world);
         is_new
     }
-}
-
-fn file_of(server: &AssetServer, id: UntypedAssetId) -> Option<AssetPath<'static>> {
-    Some(server.get_path(id)?.without_label().into_owned())
 }
