@@ -1,6 +1,6 @@
-//! A level whose map loads when play begins, reloads when its file is saved, and unloads afterwards.
+//! Levels that load behind a bar, are spawned again when their file is saved, and unload afterwards.
 //!
-//! The example plays the artist too, so it keeps the map in a temporary folder.
+//! The example plays the designer too, so it keeps the files in a temporary folder.
 
 use std::{fs, path::PathBuf, time::Duration};
 
@@ -12,12 +12,22 @@ use bevy_reflect::TypePath;
 use bevy_state::{app::StatesPlugin, prelude::*};
 use bevy_toor::prelude::*;
 
-const MAP: &str = "meadow.map";
-
 fn main() -> Result<AppExit> {
     let folder = tempfile::tempdir()?;
-    let file = folder.path().join(MAP);
-    fs::write(&file, "1 2 3 2")?;
+    for (path, text) in [
+        ("1.level", "grass grass"),
+        ("2.level", "water rock"),
+        ("grass.tile", ","),
+        ("rock.tile", "^"),
+        ("water.tile", "~"),
+    ] {
+        fs::write(folder.path().join(path), text)?;
+    }
+    let level = (
+        ManagedResource::<LevelFile>::from_system(open_file).follow_reloads::<LevelData>(),
+        ManagedResource::<LevelArt>::from_system(load_art).ignore_reloads(),
+        EntityTree::<Terrain>::from_system(spawn_terrain),
+    );
     let exit = App::new()
         .add_plugins((
             TaskPoolPlugin::default(),
@@ -29,113 +39,153 @@ fn main() -> Result<AppExit> {
             },
             StatesPlugin,
             ToorPlugin,
+            LoadStatePlugin::new(Screen::Loading).on_failure(Screen::Failed),
         ))
-        .init_asset::<HeightMap>()
-        .register_asset_loader(HeightMapLoader)
-        .insert_state(Screen::Playing)
-        .insert_resource(MapFile(file))
-        .add_services((
-            ManagedResource::<LevelAssets>::from_system(LevelAssets::load)
-                .wait_for_assets()
-                .in_state(Screen::Playing),
-            Singleton::<Terrain>::from_system(Terrain::build)
-                .on_dispose(|_| println!("the terrain is gone"))
-                .in_state(Screen::Playing),
-        ))
+        .init_asset::<LevelData>()
+        .init_asset::<Picture>()
+        .register_asset_loader(TextLoader(LevelData))
+        .register_asset_loader(TextLoader(Picture))
+        .init_state::<Screen>()
+        .insert_resource(AssetFolder(folder.path().into()))
+        .add_scope(
+            Scope::new(Level).active_for(|screen: &Screen| match screen {
+                Screen::Level(number) => Some(LevelId(*number)),
+                _ => None,
+            }),
+        )
+        .add_services(level.in_scope(Level))
+        .add_systems(OnEnter(Screen::Failed), show_failures)
         .add_systems(
             Update,
-            (play, quit_once_unloaded.run_if(in_state(Screen::Credits))),
+            (
+                draw_bar.run_if(in_state(Screen::Loading)),
+                play.run_if(is_playing),
+                quit_once_unloaded.run_if(in_state(Screen::Credits)),
+            ),
         )
+        .load_state(Screen::Level(1))
         .run();
     Ok(exit)
 }
 
-#[derive(States, Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(States, Clone, Debug, Default, PartialEq, Eq, Hash)]
 enum Screen {
-    Playing,
+    #[default]
+    Loading,
+    Failed,
+    Level(u32),
     Credits,
 }
 
+fn is_playing(screen: Res<State<Screen>>) -> bool {
+    matches!(screen.get(), Screen::Level(_))
+}
+
+#[derive(AppLabel, Clone, Debug, PartialEq, Eq, Hash)]
+struct Level;
+
+#[derive(PartialEq)]
+struct LevelId(u32);
+
 #[derive(Resource, VisitAssetDependencies)]
-struct LevelAssets {
-    #[dependency]
-    map: Handle<HeightMap>,
+struct LevelFile(#[dependency] Handle<LevelData>);
+
+#[derive(Resource, VisitAssetDependencies)]
+struct LevelArt(#[dependency] Vec<Handle<Picture>>);
+
+struct Terrain;
+
+#[derive(Component)]
+struct Tile(Handle<Picture>);
+
+fn open_file(id: Res<Singleton<LevelId>>, server: Res<AssetServer>) -> LevelFile {
+    LevelFile(server.load(format!("{}.level", id.0)))
 }
 
-impl LevelAssets {
-    fn load(server: Res<AssetServer>) -> Self {
-        println!("loading {MAP}");
-        let map = server.load(MAP);
-        Self { map }
+/// Runs once the file has loaded, and again after each reload.
+fn load_art(
+    file: Res<LevelFile>,
+    levels: Res<Assets<LevelData>>,
+    server: Res<AssetServer>,
+) -> Result<LevelArt> {
+    let names = &levels.get(&file.0).ok_or("the file should have loaded")?.0;
+    let load = |name| server.load(format!("{name}.tile"));
+    Ok(LevelArt(names.split_whitespace().map(load).collect()))
+}
+
+/// Runs once the pictures have loaded. Until then, the tiles from before a reload stay.
+fn spawn_terrain(In(root): In<Entity>, art: Res<LevelArt>, mut commands: Commands) {
+    for picture in &art.0 {
+        commands.spawn((Tile(picture.clone()), ChildOf(root)));
     }
 }
 
-struct Terrain {
-    peak: u32,
+fn draw_bar(load: Res<StateLoad<Screen>>) {
+    let bar = "#".repeat((load.fraction() * 20.0) as usize);
+    println!("[{bar:20}] {}", load.waiting_for().join(", "));
 }
 
-impl Terrain {
-    /// Runs once the map has loaded, and again after each reload.
-    fn build(level: Res<LevelAssets>, maps: Res<Assets<HeightMap>>) -> Result<Self> {
-        let map = maps.get(&level.map).ok_or("the map should have loaded")?;
-        let peak = *map.0.iter().max().ok_or("the map is empty")?;
-        println!("built terrain with a peak of {peak}");
-        Ok(Self { peak })
+fn show_failures(load: Res<StateLoad<Screen>>, mut exit: MessageWriter<AppExit>) {
+    for error in load.failures() {
+        if let ToorError::Failed { cause, .. } = error {
+            println!("{cause}");
+        }
     }
+    exit.write(AppExit::error());
 }
 
 #[derive(Resource)]
-struct MapFile(PathBuf);
+struct AssetFolder(PathBuf);
 
 fn play(
-    terrain: If<Res<Singleton<Terrain>>>,
-    file: Res<MapFile>,
-    server: Res<AssetServer>,
-    mut next: ResMut<NextState<Screen>>,
+    new_tiles: Populated<&Tile, Added<Tile>>,
+    pictures: Res<Assets<Picture>>,
+    (folder, server): (Res<AssetFolder>, Res<AssetServer>),
+    id: Res<Singleton<LevelId>>,
+    mut commands: Commands,
 ) -> Result {
-    if terrain.peak == 9 {
-        println!("leaving the level");
-        next.set(Screen::Credits);
-    } else if terrain.is_changed() {
-        println!("the artist raises a mountain");
-        fs::write(&file.0, "1 2 9 2")?;
+    let shown = new_tiles.iter().filter_map(|tile| pictures.get(&tile.0));
+    let shown = String::from_iter(shown.map(|picture| &*picture.0));
+    println!("level {}: {shown}", id.0);
+    if id.0 == 2 {
+        commands.set_state(Screen::Credits);
+    } else if shown.contains('^') {
+        commands.load_state(Screen::Level(2));
+    } else {
+        println!("the designer adds a rock");
+        fs::write(folder.0.join("1.level"), "grass rock grass")?;
         // With Bevy's `file_watcher` feature, saving the file is enough.
-        server.reload(MAP);
+        server.reload("1.level");
     }
     Ok(())
 }
 
-fn quit_once_unloaded(maps: Res<Assets<HeightMap>>, mut exit: MessageWriter<AppExit>) {
-    if maps.is_empty() {
-        println!("Bevy has unloaded the map");
+fn quit_once_unloaded(pictures: Res<Assets<Picture>>, mut exit: MessageWriter<AppExit>) {
+    if pictures.is_empty() {
+        println!("Bevy has unloaded the pictures");
         exit.write(AppExit::Success);
     }
 }
 
+/// The names of a level's pictures.
 #[derive(Asset, TypePath)]
-struct HeightMap(Vec<u32>);
+struct LevelData(String);
+
+/// Stands in for an `Image`.
+#[derive(Asset, TypePath)]
+struct Picture(String);
 
 #[derive(TypePath)]
-struct HeightMapLoader;
+struct TextLoader<A>(fn(String) -> A);
 
-impl AssetLoader for HeightMapLoader {
-    type Asset = HeightMap;
+impl<A: Asset> AssetLoader for TextLoader<A> {
+    type Asset = A;
     type Settings = ();
     type Error = BevyError;
 
-    async fn load(
-        &self,
-        reader: &mut dyn Reader,
-        _: &(),
-        _: &mut LoadContext<'_>,
-    ) -> Result<HeightMap> {
+    async fn load(&self, reader: &mut dyn Reader, _: &(), _: &mut LoadContext<'_>) -> Result<A> {
         let mut text = String::new();
         reader.read_to_string(&mut text).await?;
-        let heights = text.split_whitespace().map(str::parse);
-        Ok(HeightMap(heights.collect::<Result<_, _>>()?))
-    }
-
-    fn extensions(&self) -> &[&str] {
-        &["map"]
+        Ok(self.0(text))
     }
 }
