@@ -179,3 +179,26 @@ fn file_in_a_folder_is_followed() {
     game.reload("music/a.txt", "2");
     game.expect_builds(&["1", "2"]);
 }
+
+#[cfg(feature = "file_watcher")]
+#[test]
+fn folder_is_followed_as_it_gains_and_loses_files() {
+    type Music = Singleton<Handle<LoadedFolder>>;
+    let mut game = Game::with_watcher(&[("music/a.txt", "a"), ("music/b.txt", "b")], true);
+    let builds = game.builds.clone();
+    let build = move |music: Res<Music>, all: Res<Assets<LoadedFolder>>| {
+        let count = all.get(music.id()).unwrap().handles.len();
+        builds.lock().unwrap().push(count.to_string());
+        Heights
+    };
+    let load = |server: Res<AssetServer>| server.load_folder("music");
+    game.add_services((
+        Music::from_system(load).follow_reloads::<LoadedFolder>(),
+        Singleton::<Heights>::from_system(build).preload(),
+    ));
+    game.expect_builds(&["2"]);
+    game.delete("music/b.txt");
+    game.expect_builds(&["2", "1"]);
+    game.write("music/c.txt", "c");
+    game.expect_builds(&["2", "1", "2"]);
+}
