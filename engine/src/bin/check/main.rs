@@ -1,8 +1,10 @@
-//! Plays a small game in a real window, and fails if its services misbehave.
+//! Plays small games on the real engine, and fails if their services misbehave.
 //!
 //! `.ci/check-engine` runs it in each of its modes, with a time limit.
 
+mod asset_collection;
 mod assets;
+mod desktop;
 mod extract;
 mod game;
 mod probe;
@@ -10,10 +12,11 @@ mod problems;
 mod quit;
 mod remote;
 mod render_scope;
+mod script;
 
 use std::{
     env, panic,
-    process::{ExitCode, Termination},
+    process::{self, ExitCode, Termination},
 };
 
 use bevy::{log::LogPlugin, prelude::*, render::pipelined_rendering::RenderAppChannels};
@@ -21,19 +24,34 @@ use bevy_toor::prelude::*;
 
 use quit::Quit;
 
+const USAGE: &str = "usage: check <scope|plain> <app-exit|ctrl-c>
+       check <level|collection|warm-up|headless|recovery|desktop>";
+
 fn main() -> ExitCode {
-    let Some((render_app_is_scope, quit)) = parse_arguments() else {
-        eprintln!("usage: check <scope|plain> <app-exit|ctrl-c>");
-        return ExitCode::from(2);
+    let arguments = Vec::from_iter(env::args().skip(1));
+    let arguments = Vec::from_iter(arguments.iter().map(String::as_str));
+    let quit = match arguments.last() {
+        Some(&"ctrl-c") => Quit::CtrlC,
+        _ => Quit::AppExit,
     };
 
     problems::watch_panics();
     // The panic hook records a panic, and the hooks are still worth checking after one.
-    if let Ok(exit) = panic::catch_unwind(|| play(render_app_is_scope, quit))
-        && exit != quit.expected_exit()
-    {
-        problems::record(format!("{quit:?} ended the app with {exit:?}"));
-    }
+    _ = panic::catch_unwind(|| match arguments[..] {
+        [mode @ ("scope" | "plain"), "app-exit" | "ctrl-c"] => {
+            assert_eq!(play(mode == "scope", quit), quit.expected_exit());
+        }
+        ["level"] => script::level::check(),
+        ["collection"] => script::collection::check(),
+        ["warm-up"] => script::warm_up::check(),
+        ["headless"] => script::warm_up::check_headless(),
+        ["recovery"] => script::renderer::check_recovery(),
+        ["desktop"] => desktop::check(),
+        _ => {
+            eprintln!("{USAGE}");
+            process::exit(2);
+        }
+    });
     probe::check_hooks();
     probe::check_readers();
 
@@ -46,21 +64,6 @@ fn main() -> ExitCode {
     }
     println!("passed");
     quit.expected_exit().report()
-}
-
-fn parse_arguments() -> Option<(bool, Quit)> {
-    let mut arguments = env::args().skip(1);
-    let render_app_is_scope = match arguments.next()?.as_str() {
-        "scope" => true,
-        "plain" => false,
-        _ => return None,
-    };
-    let quit = match arguments.next()?.as_str() {
-        "app-exit" => Quit::AppExit,
-        "ctrl-c" => Quit::CtrlC,
-        _ => return None,
-    };
-    Some((render_app_is_scope, quit))
 }
 
 fn play(render_app_is_scope: bool, quit: Quit) -> AppExit {

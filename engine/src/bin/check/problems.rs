@@ -18,6 +18,15 @@ pub fn record(problem: String) {
     *PROBLEMS.lock().unwrap().entry(problem).or_default() += 1;
 }
 
+/// Forgets the problems that mention `text`, for a check that has caused them. Returns whether
+/// there were any.
+pub fn excuse(text: &str) -> bool {
+    let mut problems = PROBLEMS.lock().unwrap();
+    let before = problems.len();
+    problems.retain(|problem, _| !problem.contains(text));
+    problems.len() < before
+}
+
 /// Returns each problem, and how often it happened.
 pub fn take() -> BTreeMap<String, u32> {
     mem::take(&mut PROBLEMS.lock().unwrap())
