@@ -6,11 +6,12 @@ mod live;
 mod resource;
 mod verbs;
 
-use crate::container::{Dependency, DependencyKind, Registration, Resolver, ServiceKind};
+use crate::container::{Cast, Dependency, DependencyKind, Instance, Made};
+use crate::container::{Registration, Resolver, ServiceKind};
 use crate::ecs::{ServiceCell, ServiceResource, impl_service_resource};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::{
-    Argument, Constructor, Recipe, Source, impl_service_argument, kind, shared, unerase,
+    Argument, Constructor, Recipe, Source, erase, impl_service_argument, kind, shared, unerase,
 };
 use bevy_ecs::error::BevyError;
 pub use live::LiveOptions;
@@ -95,11 +96,63 @@ impl<T: Send + Sync + 'static> Recipe<kind::Config<T>> {
         mut self,
         check: impl Fn(&T) -> Result<(), E> + Send + Sync + 'static,
     ) -> Self {
+        self.preparation();
         self.registration.checks.push(Arc::new(move |instance| {
             check(unerase::<T>(instance)).map_err(Into::into)?;
             Ok(instance.clone())
         }));
         self
+    }
+
+    /// Has `edit` change each value, from any source, before it is validated.
+    ///
+    /// This lays flags and environment variables over a file. Several edits run in the order in which
+    /// they were added. `edit` may be given its own result, as by
+    /// [`edit_options`](OptionsExt::edit_options), and must then change nothing more. A resource that
+    /// the options follow keeps the value without the edit.
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_toor::prelude::*};
+    /// #[derive(Clone)]
+    /// struct Players {
+    ///     most: u8,
+    /// }
+    ///
+    /// let players = Options::<Players>::value(Players { most: 4 });
+    /// let mut app = App::new();
+    /// app.add_plugins(ToorPlugin)
+    ///     .add_services(players.adjust(|players| players.most = players.most.min(8)))
+    ///     .set_options(Players { most: 100 });
+    /// assert_eq!(app.world().resource::<Options<Players>>().most, 8);
+    /// ```
+    pub fn adjust(mut self, edit: impl Fn(&mut T) + Send + Sync + 'static) -> Self
+    where
+        T: Clone,
+    {
+        self.wrap_preparation(move |prepare, instance| {
+            let mut value = T::clone(unerase::<T>(&prepare(instance)?));
+            edit(&mut value);
+            Ok(erase(Arc::new(value)))
+        });
+        self
+    }
+
+    /// The first check prepares a value and the others validate it, whichever was added first.
+    fn preparation(&mut self) -> &mut Cast {
+        let checks = &mut self.registration.checks;
+        if checks.is_empty() {
+            checks.push(Arc::new(|instance| Ok(instance.clone())));
+        }
+        &mut checks[0]
+    }
+
+    fn wrap_preparation(
+        &mut self,
+        around: impl Fn(&Cast, &Instance) -> Made + Send + Sync + 'static,
+    ) {
+        let preparation = self.preparation();
+        let inner = preparation.clone();
+        *preparation = Arc::new(move |instance| around(&inner, instance));
     }
 }
 

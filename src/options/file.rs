@@ -1,14 +1,18 @@
 //! Options from a file in the assets: loading each wanted file, and applying its changes.
 
 mod format;
+mod merge;
 mod problem;
 mod read;
+mod reader;
+mod reading;
 mod ron;
 mod text;
 mod toml;
 mod watch;
 
-use self::{format::Document, problem::Problem, read::Contents, read::Reads};
+use self::read::{Contents, Read, shared, shared::Stamp};
+use self::{format::Document, problem::Problem, reading::Reading};
 use super::Options;
 use crate::container::{
     Attempt, Build, Instance, Registration, ServiceKind, ViewScope, Wait, Watch,
@@ -20,7 +24,6 @@ use crate::recipe::{Recipe, erase, kind};
 use bevy_asset::{AssetPath, AssetServer};
 use bevy_ecs::prelude::*;
 use serde::de::DeserializeOwned;
-use std::mem;
 use std::sync::{Arc, Weak};
 
 const NO_SERVER: &str = "there is no `AssetServer` to read it: add Bevy's `AssetPlugin`, \
@@ -31,7 +34,7 @@ impl<T: DeserializeOwned + Send + Sync + 'static> Options<T> {
     ///
     /// Takers wait for the file as for any async service. In the environment `development`,
     /// `game.development.toml` is laid over `game.toml` if it exists. While Bevy watches for
-    /// changes, saving either file applies it, and a bad edit is reported and changes nothing.
+    /// changes, an edit to what `T` reads is applied, and a bad one is reported and changes nothing.
     /// See [the guide to options](crate::guide::options).
     ///
     /// ```
@@ -79,11 +82,10 @@ impl<T: Default + Send + Sync + 'static> Recipe<kind::Config<T>> {
             self.registration
                 .warn_unused("or_default", "they are not from a file");
         }
-        let fill = |instance: &Instance| match instance.is::<NoFile>() {
-            true => Ok(erase(Arc::new(T::default()))),
-            false => Ok(instance.clone()),
-        };
-        self.registration.checks.insert(0, Arc::new(fill));
+        self.wrap_preparation(|prepare, instance| match instance.is::<NoFile>() {
+            true => prepare(&erase(Arc::new(T::default()))),
+            false => prepare(instance),
+        });
         self
     }
 }
@@ -116,15 +118,48 @@ struct FileStep {
 /// The file of one slot.
 #[derive(Default)]
 struct OpenFile {
-    reads: Reads,
-    /// How often the environment had been set, and any file had changed, when a read was last asked for.
-    asked_at: (usize, usize),
+    /// The slot's own first read, so that a reset sees the file as it is now. Later ones are shared.
+    first: Option<Read>,
+    /// What was last read, good or bad, so that nothing is applied or reported twice.
+    last: Option<Contents>,
+    /// When that read started.
+    read_at: Stamp,
     is_watched: bool,
     /// Whether the constructor has yet to use a read.
     is_awaited: bool,
+    /// Whether the constructor has been started. The slot may also be filled by `set_options`.
+    is_started: bool,
     /// What the options were last made from, unless they have failed.
-    good: Option<Vec<Document>>,
+    good: Option<Reading>,
     spoken_of: Option<Arc<Contents>>,
+}
+
+impl OpenFile {
+    /// Starts the first read, or collects it.
+    fn read_first(&mut self, world: &World, server: &AssetServer, path: &AssetPath) {
+        match &mut self.first {
+            _ if self.last.is_some() => {}
+            Some(read) => self.last = read.poll(),
+            None => {
+                let paths = read::paths(path, container(world).environment());
+                (self.read_at, self.first) = (stamp(world), Some(Read::start(server, paths)));
+            }
+        }
+    }
+}
+
+fn stamp(world: &World) -> Stamp {
+    Stamp {
+        environment: container(world).environment_changes(),
+        changes: watch::changes(world),
+    }
+}
+
+impl OptionsFile {
+    fn read(&self, documents: Vec<Document>) -> Result<(Reading, Option<Instance>), Problem> {
+        let outcome = Cause::catch(|| Reading::new(self.parse, documents));
+        outcome.map_err(|panic| Problem::new(&self.path, panic))?
+    }
 }
 
 struct FromFile;
@@ -150,21 +185,16 @@ impl Step for FileStep {
         let (open, path) = (state.get::<OpenFile>(), &self.file.path);
         let server = world.get_resource::<AssetServer>().cloned();
         let server = server.ok_or_else(|| Problem::new(path, NO_SERVER))?;
-        let environment = container(world).environment_changes();
-        if !open.is_awaited || open.asked_at.0 != environment {
+        if !open.is_awaited || open.read_at.environment != stamp(world).environment {
             *open = OpenFile::default();
-            (open.is_awaited, open.asked_at) = (true, (environment, watch::changes(world)));
+            (open.is_started, open.is_awaited) = (true, true);
             let KnownFiles(known) = world.get_resource_or_init::<KnownFiles>().into_inner();
             known.retain(|it| it.upgrade().is_some_and(|it| !Arc::ptr_eq(&it, &self.file)));
             known.push(Arc::downgrade(&self.file));
         }
-        open.reads
-            .poll(&server, read::paths(path, container(world).environment()));
-        Ok(open
-            .reads
-            .last
-            .is_none()
-            .then(|| Wait::new(format!("its file `{path}`")).loading()))
+        open.read_first(world, &server, path);
+        let wait = || Wait::new(format!("its file `{path}`")).loading();
+        Ok(open.last.is_none().then(wait))
     }
 
     fn watch(
@@ -174,8 +204,8 @@ impl Step for FileStep {
         at: &Build,
     ) -> Result<Watch, ToorError> {
         let (open, container) = (state.get::<OpenFile>(), container(world).clone());
-        let now = (container.environment_changes(), watch::changes(world));
-        if now == open.asked_at && open.is_watched && open.reads.is_done() {
+        let now = stamp(world);
+        if now == open.read_at && open.is_watched && open.last.is_some() && !open.is_awaited {
             return Ok(Watch::Continue);
         }
         let Some(server) = world.get_resource::<AssetServer>().cloned() else {
@@ -184,20 +214,36 @@ impl Step for FileStep {
         };
         let paths = read::paths(&self.file.path, container.environment());
         let has_watcher = paths.iter().all(|it| watch::add(world, &server, it));
-        open.reads.is_up_to_date &= !has_watcher || now.1 == open.asked_at.1;
-        (open.is_watched, open.asked_at.1) = (true, now.1);
+        open.is_watched = true;
         // An empty slot is the constructor's to fill, from a read of its own.
         let is_filled = container.is_filled(at.slot);
-        if !is_filled && open.is_awaited {
+        if !is_filled && open.is_started {
             return Ok(Watch::Continue);
         }
-        open.reads.is_up_to_date &= mem::replace(&mut open.asked_at.0, now.0) == now.0;
-        let differs = open.reads.poll(&server, paths);
-        if is_filled && open.reads.is_done() {
+        if !has_watcher {
+            open.read_at.changes = now.changes;
+        }
+        // `set_options` may have overtaken the constructor, before or after its read had finished.
+        let is_first = open.last.is_none() || open.is_awaited;
+        let mut differs = false;
+        if is_first {
+            open.read_first(world, &server, &self.file.path);
+            differs = open.last.is_some();
+            open.is_awaited &= !differs;
+        } else if open.read_at != now
+            && let Some((stamp, new)) = shared::newer_read(world, &server, paths, open.read_at, now)
+        {
+            open.read_at = stamp;
+            differs = open.last.replace(new) != open.last;
+        }
+        if is_filled && open.last.is_some() && open.read_at.environment == now.environment {
             container.end_wait(at.slot);
         }
-        // If `set_options` overtook the first read, that holds until the file differs from it.
-        if is_filled && differs && !mem::take(&mut open.is_awaited) {
+        if differs && (is_first || !is_filled) {
+            // A value from `set_options` holds until the type reads something other than this.
+            let has_failed = is_filled && container.built(at.slot).is_none();
+            open.good = self.read_quietly(open).filter(|_| !has_failed);
+        } else if differs {
             let (is_news, service) = (self.is_news(open), at.registration.id.clone());
             match self.make(open, world, &at.registration).map_err(Cause::new) {
                 Ok(Some(new)) => _ = container.put(ViewScope::Scope(at.scope), &service, new)?,
@@ -212,54 +258,65 @@ impl Step for FileStep {
 impl FileStep {
     /// Whether no other scope's copy of these options has read, and so spoken of, the same contents.
     fn is_news(&self, open: &OpenFile) -> bool {
-        self.spoken_of.upgrade().as_deref() != open.reads.last.as_ref()
+        self.spoken_of.upgrade().as_deref() != open.last.as_ref()
     }
 
-    /// Makes and checks options from the last read, if there is one and they are not from it yet.
+    fn read_quietly(&self, open: &OpenFile) -> Option<Reading> {
+        let documents = format::documents(&self.file.path, open.last.clone()?.ok()?);
+        Some(self.file.read(documents.ok()?).ok()?.0)
+    }
+
+    /// Makes and checks options from the last read, if there is one and it has news for their type.
     fn make(
         &mut self,
         open: &mut OpenFile,
         world: &World,
         recipe: &Registration,
     ) -> Result<Option<Instance>, Problem> {
-        let Some(texts) = open.reads.last.clone() else {
+        let Some(texts) = open.last.clone() else {
             return Ok(None);
         };
         let is_news = self.is_news(open);
         if is_news {
             self.spoken_of = Arc::downgrade(open.spoken_of.insert(Arc::new(texts.clone())));
         }
-        let (path, old) = (&self.file.path, open.good.as_deref());
+        let path = &self.file.path;
         let documents = format::documents(path, texts?)?;
+        let old = open.good.as_ref().map(|it| &it.documents[..]);
         if old == Some(&documents) {
             return Ok(None);
         }
-
-        let parse = |file: &OptionsFile| Cause::catch(|| (file.parse)(&documents));
-        let (instance, mut unknown) = match documents.is_empty() {
-            true => (Arc::new(NoFile) as Instance, Vec::new()),
-            false => parse(&self.file).map_err(|panic| Problem::new(path, panic))??,
-        };
-        // A key is no typo if another type reads it from the same file.
-        let known = world
-            .resource::<KnownFiles>()
-            .0
-            .iter()
-            .filter_map(Weak::upgrade);
-        for other in known.filter(|it| it.path == *path && !Arc::ptr_eq(it, &self.file)) {
-            if let Some(Ok(Ok((_, theirs)))) = (!unknown.is_empty()).then(|| parse(&other)) {
-                unknown.retain(|key| theirs.iter().any(|outer| format::is_within(key, outer)));
-            }
-        }
+        let (reading, instance) = self.file.read(documents)?;
         if is_news {
-            format::warn(&recipe.id, &documents, &unknown);
+            format::warn(&recipe.id, &reading.documents, &self.typos(world, &reading));
+        }
+        let is_same = |old: &Reading| Cause::catch(|| old.is_same(&reading)).unwrap_or(false);
+        if open.good.as_ref().is_some_and(is_same) {
+            open.good = Some(reading);
+            return Ok(None);
         }
 
         // The container checks the options too, but could not name the file.
-        let suspects = || format::suspects(path, old.unwrap_or_default(), &documents);
-        let instance =
-            Cause::of(|| recipe.check(instance)).map_err(|it| Problem::new(suspects(), it))?;
-        open.good = Some(documents);
+        let instance = instance.unwrap_or_else(|| Arc::new(NoFile));
+        let suspects = || format::suspects(path, old.unwrap_or_default(), &reading.documents);
+        Cause::of(|| recipe.check(instance.clone())).map_err(|it| Problem::new(suspects(), it))?;
+        open.good = Some(reading);
         Ok(Some(instance))
+    }
+
+    /// Returns the keys that neither this type nor any other reads from the file.
+    fn typos(&self, world: &World, reading: &Reading) -> Vec<String> {
+        let (mut typos, KnownFiles(known)) = (reading.ignored().to_vec(), world.resource());
+        let is_other =
+            |it: &Arc<OptionsFile>| it.path == self.file.path && !Arc::ptr_eq(it, &self.file);
+        for other in known.iter().filter_map(Weak::upgrade).filter(is_other) {
+            if !typos.is_empty()
+                && let Ok((theirs, _)) = other.read(reading.documents.clone())
+            {
+                let ignored = theirs.ignored();
+                typos.retain(|key| ignored.iter().any(|outer| format::is_within(key, outer)));
+            }
+        }
+        typos
     }
 }

@@ -1,9 +1,9 @@
 //! Options that follow an ordinary resource, and write their changes back to it.
 
 use super::Options;
-use crate::container::{Build, Instance, ViewScope, Wait, Watch};
+use crate::container::{Build, Container, Instance, ViewScope, Wait, Watch};
 use crate::ecs::{ServiceResource, Singleton, Step, StepState, container, with_step};
-use crate::error::{ServiceId, ToorError};
+use crate::error::{Cause, ServiceId, ToorError};
 use crate::recipe::{Recipe, erase, kind, unerase};
 use bevy_ecs::{change_detection::Tick, prelude::*};
 use std::{mem, sync::Arc};
@@ -41,6 +41,7 @@ impl<R: Resource + Clone + PartialEq> Options<R> {
             read: |world| Some(erase(Arc::new(world.get_resource::<R>()?.clone()))),
             write: |world, value| world.insert_resource(R::clone(unerase::<R>(value))),
             holds: |world, value| world.get_resource::<R>() == Some(unerase::<R>(value)),
+            are_equal: |a, b| unerase::<R>(a) == unerase::<R>(b),
         });
         Self::recipe(registration)
     }
@@ -53,6 +54,7 @@ struct Source {
     read: fn(&World) -> Option<Instance>,
     write: fn(&mut World, &Instance),
     holds: fn(&World, &Instance) -> bool,
+    are_equal: fn(&Instance, &Instance) -> bool,
 }
 
 /// What was so when the options of one slot and their resource were last compared.
@@ -62,6 +64,8 @@ struct Seen {
     /// The resource, so that a value which was refused is reported only once.
     value: Option<Instance>,
     changed_at: Option<Tick>,
+    /// What was set and is yet to be written, as it was before any `.adjust`.
+    unwritten: Option<Instance>,
 }
 
 impl Source {
@@ -79,6 +83,12 @@ impl Source {
             seen.value = (self.read)(world);
         }
         is_new
+    }
+
+    /// Whether the options would stay as they are, once `new` has been adjusted.
+    fn changes_nothing(&self, at: &Build, old: &Instance, new: &Instance) -> bool {
+        let adjusted = Cause::of(|| at.registration.check(new.clone()));
+        adjusted.is_ok_and(|new| (self.are_equal)(old, &new))
     }
 
     fn write(&self, world: &mut World, options: Option<Instance>) {
@@ -106,9 +116,12 @@ impl Step for Source {
     ) -> Result<Watch, ToorError> {
         let (container, seen) = (container(world).clone(), state.get::<Seen>());
         let was_set = mem::replace(&mut seen.version, at.version) != at.version;
-        if self.look(seen, world) {
+        let unwritten = seen.unwritten.take();
+        // The first look finds a new value in any resource, which must not undo what was set.
+        let is_set_early = unwritten.is_some() && seen.changed_at.is_none();
+        if self.look(seen, world) && !is_set_early {
             match (container.built(at.slot), seen.value.clone()) {
-                (Some(old), Some(new)) if !(self.holds)(world, &old) => {
+                (Some(old), Some(new)) if !self.changes_nothing(at, &old, &new) => {
                     seen.version =
                         container.put(ViewScope::Scope(at.scope), &at.registration.id, new)?;
                 }
@@ -116,10 +129,10 @@ impl Step for Source {
                 (None, _) if container.is_filled(at.slot) => return Ok(Watch::Reset),
                 _ => {}
             }
-        } else if was_set {
+        } else if was_set || unwritten.is_some() {
             // A scope's world has set the options, and could not reach the resource. Observers of the
             // resource may use verbs, which must not meet this step while it runs.
-            let (source, options) = (*self, container.built(at.slot));
+            let (source, options) = (*self, unwritten.or_else(|| container.built(at.slot)));
             world
                 .commands()
                 .queue(move |world: &mut World| source.write(world, options));
@@ -141,10 +154,20 @@ pub(super) fn read_source(world: &World, view: ViewScope, id: &ServiceId) -> Opt
     (source_of(world, view, id)?.0.read)(world)
 }
 
+/// Remembers a value that has just been set, for the resource that the options may follow.
+pub(super) fn note_set(container: &Container, view: ViewScope, id: &ServiceId, value: Instance) {
+    if let Some(build) = container.source_of(view, id) {
+        with_step(&build, |_: &mut Source, state| {
+            state.get::<Seen>().unwritten.replace(value)
+        });
+    }
+}
+
 /// Writes options that have just been set to their resource, if they have one.
 pub(super) fn write_back(world: &mut World, view: ViewScope, id: &ServiceId) {
     if let Some((source, build)) = source_of(world, view, id) {
-        source.write(world, container(world).built(build.slot));
+        let take = |_: &mut Source, state: StepState| state.get::<Seen>().unwritten.take();
+        source.write(world, with_step(&build, take).flatten());
         with_step(&build, |source: &mut Source, state| {
             source.before(state, world, &build)
         });

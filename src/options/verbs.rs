@@ -1,4 +1,5 @@
-use super::{Options, resource::read_source, resource::write_back};
+use super::Options;
+use super::resource::{note_set, read_source, write_back};
 use crate::container::{Container, ViewScope};
 use crate::ecs::{Immediate, Target, Verb};
 use crate::error::{ServiceId, ToorError};
@@ -75,5 +76,8 @@ fn set<T: Send + Sync + 'static>(
     value: T,
 ) -> Result<(), ToorError> {
     let id = ServiceId::of::<Options<T>>();
-    container.put(view, &id, erase(Arc::new(value))).map(drop)
+    let value = erase(Arc::new(value));
+    container.put(view, &id, value.clone())?;
+    note_set(container, view, &id, value);
+    Ok(())
 }

@@ -1,30 +1,28 @@
 //! What TOML and RON have in common: from texts to a value, and from a key back to its line.
 
 use super::problem::{BACKSLASH_HINT, Problem, has_drive_path};
-use super::text::{Key, Text, join};
-use super::{ron, toml};
+use super::reader::{self, Log};
+use super::text::{Key, Text};
+use super::{merge::Merge, ron, toml};
 use crate::{container::Instance, error::ServiceId, recipe::erase};
 use bevy_asset::AssetPath;
 use bevy_platform::collections::HashMap;
-use serde::{Deserializer, de::DeserializeOwned};
-use serde_ignored::Path;
+use serde::de::DeserializeOwned;
 use std::sync::Arc;
 
 /// How many keys of one file are logged by name.
 const MAX_WARNINGS: usize = 32;
 
 /// A text that is well-formed and within the limits.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Document {
-    is_ron: bool,
+    pub(super) is_ron: bool,
     text: Text,
     /// In the order of the text. Those inside a RON list or tuple are left out.
     keys: Vec<Key>,
 }
 
-/// The options, and the keys that their type does not have.
-type Parsed = (Instance, Vec<String>);
-pub(super) type Parse = fn(&[Document]) -> Result<Parsed, Problem>;
+pub(super) type Parse = fn(&[Document], &mut Merge, &Log) -> Result<Instance, Problem>;
 
 /// Checks the file and its overlay. An overlay that holds nothing is left out.
 pub(super) fn documents(path: &AssetPath, texts: Vec<Text>) -> Result<Vec<Document>, Problem> {
@@ -47,47 +45,20 @@ pub(super) fn documents(path: &AssetPath, texts: Vec<Text>) -> Result<Vec<Docume
     Ok(documents)
 }
 
-pub(super) fn parse<T>(documents: &[Document]) -> Result<Parsed, Problem>
-where
-    T: DeserializeOwned + Send + Sync + 'static,
-{
+pub(super) fn parse<T: DeserializeOwned + Send + Sync + 'static>(
+    documents: &[Document],
+    merge: &mut Merge,
+    log: &Log,
+) -> Result<Instance, Problem> {
     let (file, overlay) = (&documents[0].text, documents.get(1).map(|it| &it.text));
     if documents[0].is_ron {
-        ron::parse(file, overlay, |input| track_unknown::<T, _>(input))
-            .or_else(|_| ron::parse(file, overlay, |input| deserialize::<T, _>(input)))
+        ron::parse(file, overlay, merge, log, |input, log| {
+            reader::deserialize::<T, _>(input, log).map(|it| erase(Arc::new(it)))
+        })
     } else {
-        toml::parse(file, overlay, |input| track_unknown::<T, _>(input))
-            .or_else(|_| toml::parse(file, overlay, |input| deserialize::<T, _>(input)))
-    }
-}
-
-/// Also fails on a map key that `serde_ignored` cannot name, such as a `char` or a tuple.
-fn track_unknown<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
-    input: D,
-) -> Result<Parsed, (D::Error, String)> {
-    let mut unknown = Vec::new();
-    let mut note = |path: Path| unknown.push(dotted(&path));
-    let (instance, _) = deserialize::<T, _>(serde_ignored::Deserializer::new(input, &mut note))?;
-    Ok((instance, unknown))
-}
-
-fn deserialize<'de, T: DeserializeOwned + Send + Sync + 'static, D: Deserializer<'de>>(
-    input: D,
-) -> Result<Parsed, (D::Error, String)> {
-    let value: T = serde_path_to_error::deserialize(input).map_err(|error| {
-        let key = error.path().to_string();
-        (error.into_inner(), key.trim_end_matches(['.', '?']).into())
-    })?;
-    Ok((erase(Arc::new(value)), Vec::new()))
-}
-
-fn dotted(path: &Path) -> String {
-    match path {
-        Path::Root => String::new(),
-        Path::Seq { parent, index } => format!("{}[{index}]", dotted(parent)),
-        Path::Map { parent, key } => join(&dotted(parent), key),
-        Path::Some { parent } => dotted(parent),
-        Path::NewtypeStruct { parent } | Path::NewtypeVariant { parent } => dotted(parent),
+        toml::parse(file, overlay, merge, log, |input, log| {
+            reader::deserialize::<T, _>(input, log).map(|it| erase(Arc::new(it)))
+        })
     }
 }
 

@@ -14,7 +14,7 @@ impl Problem {
 
 pub(super) const BACKSLASH_HINT: &str = r#"a backslash between double quotes starts an escape: in a path, double each one, or use a literal string ('C:\Games' in TOML, r"C:\Games" in RON)"#;
 
-/// Parsers quote the offending value, however long it is.
+/// A key or a type's own message may have any length.
 pub(super) fn shorten(text: &str) -> String {
     match text.char_indices().nth(400) {
         Some((end, _)) => format!("{}...", &text[..end]),
@@ -57,10 +57,35 @@ pub(super) fn has_drive_path(code: &str) -> bool {
     parts.is_some_and(|(before, after)| is_drive(before) && !after.starts_with('\\'))
 }
 
-/// Returns what the writer of `line` probably did, given the parser's `reason` at `column`.
-pub(super) fn likely_cause(line: &str, column: usize, reason: &str) -> Option<String> {
-    let is_escape = ["escape", "unicode", "hex"].map(|word| reason.contains(word));
-    if has_drive_path(line) || line.contains('\\') && is_escape.contains(&true) {
+/// Whether a string in double quotes has a backslash that starts no escape.
+fn has_bad_escape(line: &str) -> bool {
+    let Some((before, mut rest)) = line.split_once('"') else {
+        return false;
+    };
+    while let Some((_, escape)) = rest.split_once('\\') {
+        let digits = escape.bytes().skip(1).take_while(u8::is_ascii_hexdigit);
+        let is_good = match escape.as_bytes() {
+            [b'u', b'{', ..] => true,
+            [b'x', ..] => digits.count() >= 2,
+            [b'u', ..] => digits.count() >= 4,
+            [b'U', ..] => digits.count() >= 8,
+            [next, ..] => br#"nrt\""#.contains(next),
+            [] => false,
+        };
+        if !is_good {
+            // A raw or literal string has no escapes.
+            return !before.ends_with(['r', '#', '\'']);
+        }
+        rest = &escape[1..];
+    }
+    false
+}
+
+/// Returns what the writer of `line` probably did, given that the parser stopped at `column`.
+pub(super) fn likely_cause(line: &str, column: usize) -> Option<String> {
+    // The parser stops at a bad escape or just after it, so one in a later comment is not meant.
+    let read = &line[..line.ceil_char_boundary(column + 2)];
+    if has_drive_path(line) || read.contains('\\') && has_bad_escape(line) {
         return Some(BACKSLASH_HINT.into());
     }
     let odd = (unquoted(line).iter()).find_map(|&(_, char)| odd_character(line, char));
@@ -83,14 +108,19 @@ fn odd_character(line: &str, char: char) -> Option<String> {
     })
 }
 
-/// Names the number at `column` if it has a comma, and is a key's whole value and not a list.
+/// Points out a comma in the number at `column`, if that is a key's whole value and not a list.
 fn number_with_comma(line: &str, column: usize) -> Option<String> {
     let is_in_number = |char: char| char.is_ascii_digit() || ",.+-\"".contains(char);
     let before = line[..column].trim_end_matches(is_in_number);
     let rest = &line[before.len()..];
     let number = rest.split(|char| !is_in_number(char)).next()?;
-    let number = shorten(number.trim_matches([',', '"']));
+    let number = number.trim_matches([',', '"']);
+    // A digit on each side shows the mistake best, and is too short to be a secret.
+    let name = match number.len() {
+        3 => format!("`{number}`"),
+        _ => "the number".into(),
+    };
     let hint = "has a decimal comma or a thousands separator: write numbers as 1234.5";
     let is_whole_value = before.trim_end().ends_with(['=', ':']);
-    (is_whole_value && number.contains(',')).then(|| format!("`{number}` {hint}"))
+    (is_whole_value && number.contains(',')).then(|| format!("{name} {hint}"))
 }

@@ -3,6 +3,8 @@
 //! `AssetServer::load` cannot do this: it logs an error for each absent file, obeys a `.meta` file
 //! that is meant for another loader, and lets a slow reload of a truncated file overtake a later one.
 
+pub(super) mod shared;
+
 use super::{problem::Problem, text::Text};
 use crate::error::Cause;
 use bevy_asset::io::AssetReaderError::{HttpError, NotFound};
@@ -15,36 +17,18 @@ const MAX_BYTES: usize = 1 << 20;
 /// The file, and then its overlay if it has one. Empty if there is no file.
 pub(super) type Contents = Result<Vec<Text>, Problem>;
 
-/// The reads of one file, which run one after the other. Dropping this cancels them.
-#[derive(Default)]
-pub(super) struct Reads {
-    task: Option<Task<Contents>>,
-    /// Clear this to ask for another read. One that is under way is left to finish first, so that
-    /// a stream of events cannot starve it.
-    pub(super) is_up_to_date: bool,
-    /// What was last read, good or bad, so that nothing is applied or reported twice.
-    pub(super) last: Option<Contents>,
-}
+/// A read that is under way. Dropping this cancels it.
+pub(super) struct Read(Task<Contents>);
 
-impl Reads {
-    pub(super) fn is_done(&self) -> bool {
-        self.is_up_to_date && self.task.is_none()
+impl Read {
+    pub(super) fn start(server: &AssetServer, paths: Vec<AssetPath<'static>>) -> Self {
+        Self(IoTaskPool::get_or_init(TaskPool::default).spawn(read(server.clone(), paths)))
     }
 
-    /// Starts a read if one is due. Returns whether one has finished that differs from the last.
-    pub(super) fn poll(&mut self, server: &AssetServer, paths: Vec<AssetPath<'static>>) -> bool {
-        let pool = IoTaskPool::get_or_init(TaskPool::default);
-        if self.task.is_none() && !std::mem::replace(&mut self.is_up_to_date, true) {
-            self.task = Some(pool.spawn(read(server.clone(), paths)));
-            return false;
-        }
+    pub(super) fn poll(&mut self) -> Option<Contents> {
         // Without `multi_threaded`, tasks run only when this thread's executor is ticked.
-        pool.with_local_executor(|executor| executor.try_tick());
-        let Some(contents) = self.task.as_mut().and_then(check_ready) else {
-            return false;
-        };
-        self.task = None;
-        self.last.replace(contents) != self.last
+        IoTaskPool::get().with_local_executor(|executor| executor.try_tick());
+        check_ready(&mut self.0)
     }
 }
 

@@ -55,7 +55,7 @@ impl Text {
     pub(super) fn problem(&self, at: Option<usize>, key: &str, reason: impl Display) -> Problem {
         let (place, reason) = (self.place(at, key), shorten(&reason.to_string()));
         let line = at.map(|offset| self.line(offset));
-        match line.and_then(|(line, column)| likely_cause(line, column, &reason)) {
+        match line.and_then(|(line, column)| likely_cause(line, column)) {
             Some(cause) => Problem::new(place, format!("{cause} ({reason})")),
             None => Problem::new(place, reason),
         }
@@ -83,7 +83,7 @@ impl Text {
 }
 
 /// A key that is written in a [`Text`].
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Key {
     /// Dotted.
     pub(super) path: String,

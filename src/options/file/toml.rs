@@ -1,7 +1,10 @@
 //! Reading TOML, and laying one file over another.
 
-use super::problem::Problem;
+use super::merge::{Merge, Words};
 use super::text::{Key, MAX_DEPTH, Text, join};
+use super::{problem::Problem, reader::Log};
+use crate::container::Instance;
+use std::mem;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer, Error};
 use toml_parser::{Source, lexer::TokenKind};
@@ -9,8 +12,6 @@ use toml_parser::{Source, lexer::TokenKind};
 pub(super) fn keys(text: &Text) -> Result<Vec<Key>, Problem> {
     check_brackets(text)?;
     let root = DeTable::parse(&text.body).map_err(|error| match error.span() {
-        // The parser has a higher limit of its own.
-        span if error.message().contains("recurs") => text.too_deep(span.unwrap_or(0..0).start),
         Some(span) => text.syntax_problem(span.start, error.message()),
         None => Problem::new(&text.name, error.message()),
     })?;
@@ -25,10 +26,12 @@ fn check_brackets(text: &Text) -> Result<(), Problem> {
     let (mut depths, mut dots) = (Vec::new(), 0);
     for token in Source::new(&text.body).lex() {
         match token.kind() {
+            // One of them may be the point of a float.
+            TokenKind::Dot if dots > MAX_DEPTH => return Err(text.too_deep(token.span().start())),
             TokenKind::Dot => dots += 1,
             TokenKind::Comma | TokenKind::Newline => dots = 0,
             TokenKind::LeftCurlyBracket | TokenKind::LeftSquareBracket => {
-                let depth = depths.last().unwrap_or(&0) + std::mem::take(&mut dots) + 1;
+                let depth = depths.last().unwrap_or(&0) + mem::take(&mut dots) + 1;
                 if depth > MAX_DEPTH {
                     return Err(text.too_deep(token.span().start()));
                 }
@@ -66,12 +69,13 @@ fn list(text: &Text, value: &Spanned<DeValue>, at: &str, depth: usize) -> Result
     Ok(keys)
 }
 
-/// `deserialize` fails with an error and its key.
-pub(super) fn parse<R>(
+pub(super) fn parse(
     file: &Text,
     overlay: Option<&Text>,
-    deserialize: fn(Deserializer) -> Result<R, (Error, String)>,
-) -> Result<R, Problem> {
+    plan: &mut Merge,
+    log: &Log,
+    deserialize: fn(Deserializer, &Log) -> Result<Instance, Error>,
+) -> Result<Instance, Problem> {
     // Padding puts the overlay's spans after the file's, so that a span also tells which it is in.
     let shift = file.body.len() + 1;
     let padded = overlay.map_or(String::new(), |it| " ".repeat(shift) + &it.body);
@@ -83,49 +87,28 @@ pub(super) fn parse<R>(
         }
     };
     let table = |body| DeTable::parse(body).map_err(|error| problem(error, ""));
-    let (under, over) = (table(&file.body)?, table(&padded)?);
-    let read = |is_enum: &mut dyn FnMut() -> bool| {
-        let mut merged = under.clone();
-        merge(merged.get_mut(), over.get_ref(), is_enum);
-        deserialize(merged.into())
-    };
-
-    // An enum is a table of one key, and only the type can tell that it is not to be merged. If the
-    // type finds two variants, each table that may be an enum is merged in turn, to see if it is.
-    let mut are_enums = Vec::new();
-    let mut outcome = read(&mut || {
-        are_enums.push(true);
-        false
-    });
-    if has_two_variants(&outcome) {
-        let read = |are_enums: &[bool]| {
-            let mut answers = are_enums.iter();
-            read(&mut || answers.next() == Some(&true))
-        };
-        for index in 0..are_enums.len() {
-            are_enums[index] = false;
-            are_enums[index] = has_two_variants(&read(&are_enums));
-        }
-        outcome = read(&are_enums);
+    let mut merged = table(&file.body)?;
+    if overlay.is_some() {
+        merge(merged.get_mut(), table(&padded)?.get_ref(), "", plan);
     }
-    outcome.map_err(|(error, key)| problem(error, &key))
+    deserialize(merged.into(), log).map_err(|error| problem(error, &log.failed_key()))
 }
 
-/// The first wording is `toml`'s, and the second is serde's inside a flattened struct.
-fn has_two_variants<R>(outcome: &Result<R, (Error, String)>) -> bool {
-    let says = |words| matches!(outcome, Err((error, _)) if error.message().contains(words));
-    says("more than 1 element") || says("map with a single key")
-}
-
-/// Asks `is_enum` about each table in which the files have one key each, and not the same one.
-fn merge<'a>(under: &mut DeTable<'a>, over: &DeTable<'a>, is_enum: &mut dyn FnMut() -> bool) {
-    if under.len() == 1 && over.len() == 1 && under.keys().ne(over.keys()) && is_enum() {
-        under.clear();
-    }
+fn merge<'a>(under: &mut DeTable<'a>, over: &DeTable<'a>, path: &str, plan: &mut Merge) {
+    plan.note(path, words(under), words(over));
+    let entries = mem::take(under).into_iter();
+    under.extend(entries.filter(|(key, _)| plan.keeps(path, key.get_ref())));
     for (key, value) in over {
         match (under.get_mut(key).map(Spanned::get_mut), value.get_ref()) {
-            (Some(DeValue::Table(under)), DeValue::Table(over)) => merge(under, over, is_enum),
+            (Some(DeValue::Table(under)), DeValue::Table(over)) => {
+                merge(under, over, &join(path, key.get_ref()), plan);
+            }
             _ => drop(under.insert(key.clone(), value.clone())),
         }
     }
+}
+
+fn words(table: &DeTable) -> Words {
+    let word = |value: &Spanned<DeValue>| value.get_ref().as_str().map(String::from);
+    Words::from_iter((table.iter()).map(|(key, value)| (key.get_ref().to_string(), word(value))))
 }

@@ -36,6 +36,23 @@ impl Node<'_> {
         self.name == other.name || self.name.is_empty() || other.name.is_empty()
     }
 
+    /// What the type's reading calls this as a key: its plain values, joined by commas.
+    pub(super) fn label(&self) -> String {
+        if self.opening.is_empty() {
+            return match ron::from_str(self.code) {
+                Ok(Value::String(text)) => text,
+                Ok(Value::Char(char)) => char.into(),
+                _ => self.value(),
+            };
+        }
+        // The type is told the name of a variant, but not that of a struct or `Some`.
+        let is_variant = !matches!(self.name, "" | "Some") && self.fields.is_empty();
+        let values = self.fields.iter().map(|[_, value]| value);
+        let mut parts = Vec::from_iter(is_variant.then(|| self.name.to_owned()));
+        parts.extend(values.chain(&self.items).map(Self::label));
+        parts.join(",")
+    }
+
     /// One spelling for all the ways to write this value, without its own name.
     pub(super) fn value(&self) -> String {
         if self.opening.is_empty() {
@@ -58,13 +75,30 @@ pub(super) fn parse(text: &Text) -> Result<(Node<'_>, Extensions), Problem> {
     let header = Deserializer::from_str(&text.body).map_err(|error| {
         let lines = text.body.split_inclusive('\n');
         let offset = lines.take(error.span.end.line - 1).map(str::len).sum();
-        text.syntax_problem(offset, error.code)
+        text.syntax_problem(offset, reason(error.code))
     })?;
     let rest = skip_comments(skip_value(text, header.remainder(), Extensions::empty())?);
     if !rest.is_empty() {
         return Err(text.syntax_problem(text.offset(rest), Error::TrailingCharacters));
     }
     Ok((node(text, header.remainder(), 1)?.0, header.extensions()))
+}
+
+/// Words an error of `ron` without the value that it would quote.
+pub(super) fn reason(error: Error) -> String {
+    match error {
+        Error::InvalidValueForType { expected, .. } => format!("Expected {expected}"),
+        Error::ExpectedDifferentStructName { expected, .. } => {
+            format!("Expected struct `{expected}`")
+        }
+        Error::InvalidIntegerDigit { base, .. } => format!("Invalid digit for base {base}"),
+        Error::UnexpectedChar(_) => "Unexpected character".into(),
+        Error::InvalidIdentifier(_) => "Invalid identifier".into(),
+        Error::SuggestRawIdentifier(_) => {
+            "Invalid identifier: put a string in double quotes, or `r#` before a name".into()
+        }
+        without_value => without_value.to_string(),
+    }
 }
 
 pub(super) fn skip_comments(code: &str) -> &str {
@@ -74,7 +108,8 @@ pub(super) fn skip_comments(code: &str) -> &str {
 fn skip_value<'a>(text: &Text, code: &'a str, syntax: Extensions) -> Result<&'a str, Problem> {
     let options = Options::default().with_default_extension(syntax);
     let input = Deserializer::from_str_with_options(code, &options);
-    let mut input = input.map_err(|error| text.syntax_problem(text.offset(code), error.code))?;
+    let mut input =
+        input.map_err(|error| text.syntax_problem(text.offset(code), reason(error.code)))?;
     let outcome = IgnoredAny::deserialize(&mut input);
     let offset = || (text.offset(input.remainder())).min(text.body.trim_end().len());
     match outcome {
@@ -82,7 +117,7 @@ fn skip_value<'a>(text: &Text, code: &'a str, syntax: Extensions) -> Result<&'a 
         Err(Error::ExceededRecursionLimit) => Err(text.too_deep(offset())),
         // The other file may enable this extension. It is slow on deep values, so it comes second.
         Err(_) if syntax.is_empty() => skip_value(text, code, Extensions::UNWRAP_VARIANT_NEWTYPES),
-        Err(error) => Err(text.syntax_problem(offset(), error)),
+        Err(error) => Err(text.syntax_problem(offset(), reason(error))),
     }
 }
 
