@@ -41,6 +41,19 @@ fn no_message_quotes_a_value() {
 }
 
 #[test]
+fn mistake_that_is_hard_to_see_is_named() {
+    for (path, text, cause) in [
+        ("a.toml", "ok = 1", "upper and lower case"),
+        ("a.ron", "ok(1)", "upper and lower case"),
+        ("a.toml", "'Ｏk' = 1", "not ASCII"),
+        ("a.ron", "\u{1B}[0mOk(1)", "colour code"),
+    ] {
+        let error = load::<Result<u8, u8>>(&[(path, text.as_bytes())]).unwrap_err();
+        assert_says(error, &[path, "line 1", cause]);
+    }
+}
+
+#[test]
 fn buffered_value_is_not_quoted_either() {
     #[derive(Deserialize, Clone)]
     struct Flat {

@@ -102,6 +102,7 @@ fn odd_character(line: &str, char: char) -> Option<String> {
             let code = u32::from(char);
             format!("U+{code:04X} is a no-break or invisible space: use a plain space, or none")
         }
+        '\u{1B}' => "U+001B starts a terminal's colour code: delete those codes".into(),
         '`' if line.starts_with("```") => "``` is a Markdown fence: delete the line".into(),
         '\u{FF01}'..='\u{FF5E}' => format!("{char} is a full-width character: use ASCII"),
         _ => return None,

@@ -81,7 +81,18 @@ impl<E: Debug + Display> de::Error for Error<E> {
             NO_NAME => Fault::NoSuchVariant,
             _ => Fault::Other,
         };
-        Self::new(fault, format!("unknown variant, {}", one_of(expected)))
+        // The value is not shown, so the message points out what is hard to see in the file.
+        let hint = if expected.iter().any(|it| it.eq_ignore_ascii_case(found)) {
+            " (upper and lower case count)"
+        } else if !found.is_ascii() && expected.iter().all(|it| it.is_ascii()) {
+            " (it has a character that is not ASCII)"
+        } else {
+            ""
+        };
+        Self::new(
+            fault,
+            format!("unknown variant{hint}, {}", one_of(expected)),
+        )
     }
 
     fn unknown_field(found: &str, expected: &'static [&'static str]) -> Self {
