@@ -70,7 +70,8 @@ pub enum ToorError {
 
     /// A constructor returned an error or panicked.
     #[error(
-        "`{service}` failed to build{chain}: {cause}; reset it to try again, with `reset_service`"
+        "`{service}` failed to build{chain}: {cause}; reset it to try again, with {}",
+        chain.reset_verb(service)
     )]
     #[non_exhaustive]
     Failed {

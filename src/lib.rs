@@ -136,7 +136,8 @@ pub use options::{LiveOptions, Options, OptionsExt};
 pub use plugin::{HostOs, Medium, Platform, ToorPlugin};
 pub use recipe::{
     AsyncConstructor, AsyncFactoryLocator, BuildProgress, ChildScope, Constructor, Dispose,
-    FactoryLocator, Inject, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag, kind,
+    FactoryLocator, Inject, Live, Locator, Named, Recipe, Recipes, RequiredLifetime, Services, Tag,
+    kind,
 };
 pub use report::ServiceReport;
 #[cfg(feature = "reflect")]
@@ -158,8 +159,8 @@ pub mod prelude {
     #[doc(no_inline)]
     pub use crate::{
         AsyncFactory, AsyncFactoryLocator, BuildProgress, ChildScope, Decorator, Dispose,
-        EntityTree, Factory, FactoryLocator, HostOs, Keyed, LiveOptions, Locator, ManagedResource,
-        Medium, Named, Options, OptionsExt, Platform, Recipe, Recipes, RecipesExt,
+        EntityTree, Factory, FactoryLocator, HostOs, Keyed, Live, LiveOptions, Locator,
+        ManagedResource, Medium, Named, Options, OptionsExt, Platform, Recipe, Recipes, RecipesExt,
         RequiredLifetime, Scope, ScopeClosed, ScopeName, ScopeOpened, ServiceDisposed,
         ServiceFailed, ServiceId, ServiceInfo, ServiceKind, ServiceProgress, ServiceReady,
         ServiceReport, ServiceStatus, Services, Singleton, Tag, Tagged, ToorAppExt, ToorError,

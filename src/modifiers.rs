@@ -8,3 +8,4 @@ pub mod step;
 #[cfg(feature = "wait_for_assets")]
 mod wait_for_assets;
 mod wait_until;
+mod with_task;

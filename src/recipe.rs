@@ -28,7 +28,7 @@ pub use inject::Inject;
 pub(crate) use inject::{Argument, Item, Source, impl_service_argument};
 use kind::{CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, Kind};
 pub use lifetime::RequiredLifetime;
-pub use locator::{AsyncFactoryLocator, FactoryLocator, Locator};
+pub use locator::{AsyncFactoryLocator, FactoryLocator, Live, Locator};
 pub(crate) use locator::{Handle, create_async};
 pub use named::Named;
 pub(crate) use named::id_of;
@@ -283,9 +283,9 @@ impl<L: AppLabel> ScopeLabel for L {
     }
 }
 
-/// What a dispose hook may return.
+/// What a dispose hook or a task may return.
 #[diagnostic::on_unimplemented(
-    message = "a dispose hook cannot return `{Self}`",
+    message = "a dispose hook or a task cannot return `{Self}`",
     label = "return nothing, or a `Result` whose error converts to `BevyError`"
 )]
 pub trait HookOutput<Marker> {

@@ -12,7 +12,7 @@ mod outgoing;
 mod rebuild;
 mod wrappers;
 
-use super::{Instance, NodeKey, Registration, ScopeKey, SlotKey, parts::*};
+use super::{Instance, NodeKey, Registration, ScopeKey, ServiceModifier, SlotKey, parts::*};
 use crate::error::{IdSet, Place, ServiceId, ToorError};
 use bevy_platform::collections::HashSet;
 use std::{any::Any, mem, sync::Arc};
@@ -97,6 +97,9 @@ impl Graph {
 
     /// Tells observers that the node has been built, or has failed.
     pub fn announce(&mut self, key: NodeKey, outcome: Result<(), &ToorError>) {
+        if outcome.is_ok() {
+            self.request_workers(key);
+        }
         let node = &self.instances[key];
         if (node.is_owned || node.recipe.owns_instances()) && !self.scopes[node.scope].is_child() {
             let (id, scope) = (node.id.clone(), self.scopes.name(node.scope));
@@ -104,6 +107,14 @@ impl Graph {
                 Ok(()) => Notice::Ready(id, scope),
                 Err(error) => Notice::Failed(id, scope, error.clone().into()),
             });
+        }
+    }
+
+    /// Has the main world start the tasks of a node that is ready.
+    pub fn request_workers(&mut self, key: NodeKey) {
+        let node = &self.instances[key];
+        if node.is_owned && node.recipe.has(ServiceModifier::WithTask) {
+            self.notify(Notice::Workers(key));
         }
     }
 
@@ -220,8 +231,15 @@ impl Graph {
                 self.slots.forget_clear();
             }
             let slot = node.slot;
+            if node.recipe.per_key.is_some() {
+                self.forget_unbuilt_members(key);
+            }
             if let Some(rebuild) = self.slots.set_rebuild(slot, None) {
                 self.remove_slot(rebuild);
+            }
+            if self.slots[slot].member.is_some() && self.queue.entry(slot).demand > Demand::None {
+                // A key is built again only for a new reader.
+                self.queue.set_demand(slot, Demand::None);
             }
             self.slots.set_node(slot, None);
             self.renew(slot);
@@ -378,8 +396,28 @@ impl Graph {
     pub fn prune(&mut self, key: SlotKey) {
         let slot = &self.slots[key];
         let is_empty = slot.id.text().is_some() && slot.node.is_none() && slot.teardowns == 0;
-        if is_empty && (slot.member.is_some() || self.provider(slot.scope, &slot.id).is_none()) {
+        let is_of_use = || match slot.member {
+            Some(_) => self.queue.entry(key).demand > Demand::None,
+            None => self.provider(slot.scope, &slot.id).is_some(),
+        };
+        if is_empty && !is_of_use() {
             self.remove_slot(key);
+        }
+    }
+
+    /// Forgets a member that waits for its constructor to start.
+    pub fn forget_unbuilt_member(&mut self, slot: SlotKey) {
+        if self.slots.get(slot).is_some_and(|it| it.node.is_none()) {
+            self.queue.remove(slot);
+            self.prune(slot);
+            self.set_changed();
+        }
+    }
+
+    fn forget_unbuilt_members(&mut self, owner: NodeKey) {
+        let members = self.slots.iter().filter(|(_, it)| it.owner == Some(owner));
+        for slot in Vec::from_iter(members.map(|(slot, _)| slot)) {
+            self.forget_unbuilt_member(slot);
         }
     }
 

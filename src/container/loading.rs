@@ -11,6 +11,7 @@ mod start;
 mod steps;
 mod task;
 pub(super) mod waits;
+mod workers;
 
 pub(crate) use self::finish::{FinishedBuild, Verdict};
 #[cfg(feature = "state")]

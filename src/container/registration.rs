@@ -118,6 +118,8 @@ pub struct Registration {
     pub(crate) is_async: bool,
     /// Boxed because few recipes have any.
     pub(crate) limits: Option<Box<Limits>>,
+    /// The recipe of a keyed service's members, if they have to wait and its table must not.
+    pub(crate) per_key: Option<Arc<Self>>,
     /// How the service appears in a world.
     pub(crate) resource_type: Option<&'static (dyn Any + Send + Sync)>,
     pub(crate) site: CallSite,
@@ -179,6 +181,7 @@ impl Registration {
             requires_lifetime: false,
             is_built_in: false,
             limits: None,
+            per_key: None,
             resource_type: None,
             site,
             number: 0,
@@ -195,6 +198,16 @@ impl Registration {
         (new.if_missing, new.per_scope) = (self.if_missing, self.is_per_scope());
         (new.resource_type, new.number) = (alias.resource_type, self.number);
         Arc::new(new)
+    }
+
+    /// Moves what concerns the instances of a keyed service into a recipe of their own, if it has one.
+    pub(super) fn split_off_members(&mut self) {
+        if let Some(members) = self.per_key.as_mut().and_then(Arc::get_mut) {
+            (members.id, members.number) = (self.id.clone(), self.number);
+            (members.modifiers, members.limits) = (self.modifiers.clone(), self.limits.take());
+            (members.steps, members.hooks) =
+                (mem::take(&mut self.steps), mem::take(&mut self.hooks));
+        }
     }
 
     /// An exposed trait has its owner's name.
@@ -363,9 +376,13 @@ pub(crate) enum Hook {
     Async {
         /// Turns the instance into what `run` takes, once for all such hooks.
         share: fn(&Instance) -> Option<Instance>,
-        run: Box<dyn Fn(&Instance) -> BoxFuture<'static, Result<(), BevyError>> + Send + Sync>,
+        run: StartTask,
     },
+    /// Runs on the task pool from when the instance is ready until the other hooks begin.
+    Task(StartTask),
 }
+
+type StartTask = Box<dyn Fn(&Instance) -> BoxFuture<'static, Result<(), BevyError>> + Send + Sync>;
 
 /// Another way to see a service: an exposed trait, or a tag.
 #[derive(Clone)]
@@ -425,4 +442,15 @@ pub(crate) enum DependencyKind {
     Optional,
     /// It must be registered, but is not read during construction.
     Later,
+    /// It is wanted and outlasts its taker, which neither waits for it nor is reset with it.
+    Live {
+        is_optional: bool,
+    },
+}
+
+impl DependencyKind {
+    /// Whether the constructor gets a handle, and so can start without the service.
+    pub(crate) fn is_handle(self) -> bool {
+        matches!(self, Self::Later | Self::Live { .. })
+    }
 }

@@ -15,7 +15,7 @@ pub(super) use self::reset::scopes_meant_by;
 use crate::container::{Hook, Instance, NodeKey, Readable, Registration, ScopeKey, SlotKey};
 use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
 use crate::error::{Cause, IdSet, Place, ScopeName, ServiceId, ToorError, span};
-use std::sync::Arc;
+use std::{mem, sync::Arc};
 
 /// The main world's part in a teardown.
 pub(crate) trait WorldTeardown {
@@ -83,10 +83,11 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
         exit::begin(graph);
     }
     replace::begin(graph, &mut teardown);
+    let mut loose = Vec::new();
     loop {
         let (nodes, kept) = plan::nodes(graph, &teardown);
         if plan::add_standalone(graph, &nodes)
-            || plan::link_handles(graph, &teardown, &nodes)
+            || plan::link_handles(graph, &teardown, &nodes, &mut loose)
             || plan::link_keys(graph, &nodes)
         {
             continue;
@@ -99,9 +100,11 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
         let needs_world = |&key| graph.instances[key].needs_main_thread();
         let lacks_world = world.is_none() && graph.has_app() && nodes.iter().any(needs_world);
         if lacks_world || teardown.blocker.is_some() {
+            plan::unlink(graph, loose);
             return graph.request(teardown);
         }
         let slots = plan::begin(graph, &teardown, &nodes);
+        plan::unlink(graph, mem::take(&mut loose));
         kept.into_iter().for_each(|key| graph.begin_rebuild(key));
         let mut unused = dispose_all(graph, nodes, world.as_deref_mut());
         if teardown.kind == TeardownKind::Exit {
@@ -155,8 +158,12 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     let (id, scope) = (node.id.clone(), graph.scopes.name(node.scope));
     let is_owned = node.is_owned && node.instance().is_some();
     let with_hooks = (is_owned && !node.recipe.hooks.is_empty()).then(|| node.recipe.clone());
-    let mut failures = Vec::new();
     let needs_world = with_hooks.is_some() && node.recipe.needs_world_to_dispose();
+    let (guards, mut failures) = (graph.instances.take_guards(key), Vec::new());
+    if !guards.is_empty() {
+        failures.extend(graph.unlocked(|| Cause::catch(|| drop(guards)).err()));
+    }
+    let node = &graph.instances[key];
     // Only a type can be a resource.
     if let Some(world) = world.filter(|_| needs_world || node.read_as().text().is_none()) {
         let mut disposal = Disposal {
@@ -188,14 +195,12 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     graph.detach(key);
     // The node stays in the graph meanwhile, which keeps what it was built from alive.
     let state = graph.instances.set_state(key, State::RunningHooks);
-    let guards = graph.instances.take_guards(key);
     let (address, mut task) = (graph.address(), None);
     let container = with_hooks.as_ref().map(|_| graph.container());
     graph.unlocked(|| {
         if is_owned {
             log::debug!("disposing `{id}` in {scope}");
         }
-        failures.extend(Cause::catch(|| drop(guards)).err());
         if let Some((recipe, container)) = with_hooks.zip(container)
             && let State::Ready(it) | State::Finished(Ok(it)) = &state
         {

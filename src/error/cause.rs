@@ -49,6 +49,14 @@ impl Cause {
         Self::new(Panic(panic_message(&*payload).into()))
     }
 
+    /// Puts words in front of the message of a cause that nobody has cloned yet.
+    pub(crate) fn prefixed(mut self, words: &str) -> Self {
+        if let Some((_, message)) = Arc::get_mut(&mut self.0) {
+            message.insert_str(0, words);
+        }
+        self
+    }
+
     pub(crate) fn is_panic(&self) -> bool {
         self.downcast_ref::<Panic>().is_some()
     }

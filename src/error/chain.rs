@@ -53,6 +53,17 @@ impl Chain {
         self.remarks.as_ref()?.place
     }
 
+    /// Returns how to reset the one instance that has failed, and no other player's or key's.
+    pub(super) fn reset_verb(&self, service: &ServiceId) -> &'static str {
+        match self.place() {
+            _ if service.text().is_some() => "`reset_keyed_service` or `reset_named_service`",
+            Some(Place::Entity(_) | Place::Numbered(_)) => {
+                "`request_reset` on its scope's `Services`"
+            }
+            _ => "`reset_service`",
+        }
+    }
+
     pub(super) fn set_place_if_missing(&mut self, place: Place) {
         self.remarks
             .get_or_insert_default()

@@ -1,8 +1,11 @@
 use super::step::{BuildStep, Wait};
-use crate::{Recipe, ServiceModifier, ToorError, kind::CanPreload};
+use crate::{Recipe, ServiceModifier, ToorError, kind::CanRetry};
 use bevy_ecs::prelude::*;
 use bevy_platform::time::Instant;
 use std::time::Duration;
+
+/// An instance whose task fails after this long starts the delays again.
+const STABLE_AFTER: Duration = Duration::from_secs(10);
 
 type BoxedDelays = Box<dyn Iterator<Item = Duration> + Send>;
 
@@ -46,9 +49,9 @@ impl<K> Recipe<K> {
     /// ```
     pub fn retry(self, delays: impl Delays) -> Self
     where
-        K: CanPreload,
+        K: CanRetry,
     {
-        self.with_step(Retry(Box::new(delays)))
+        self.with_any_step(Retry(Box::new(delays)))
     }
 }
 
@@ -58,13 +61,29 @@ struct Retry(Box<dyn Delays>);
 struct Attempts {
     delays: Option<BoxedDelays>,
     pause: Option<Pause>,
+    built_at: Option<Moment>,
 }
 
 struct Pause {
     delay: Duration,
-    /// When it began, by the system's clock and by one that a test moves.
-    since: (Instant, Option<Duration>),
+    since: Moment,
     wait: Wait,
+}
+
+/// A time by the system's clock, and by one that a test moves.
+struct Moment(Instant, Option<Duration>);
+
+impl Moment {
+    fn now(world: &World) -> Self {
+        Self(Instant::now(), driven_time(world))
+    }
+
+    fn elapsed(&self, world: &World) -> Duration {
+        match self.1.zip(driven_time(world)) {
+            Some((then, now)) => now.saturating_sub(then),
+            None => self.0.elapsed(),
+        }
+    }
 }
 
 impl<T: ?Sized> BuildStep<T> for Retry {
@@ -72,11 +91,7 @@ impl<T: ?Sized> BuildStep<T> for Retry {
     type State = Attempts;
 
     fn before(&mut self, attempts: &mut Attempts, world: &mut World) -> Result<Option<Wait>> {
-        let is_running = |Pause { delay, since, .. }: &&Pause| match since.1.zip(driven_time(world))
-        {
-            Some((then, now)) => now.saturating_sub(then) < *delay,
-            None => since.0.elapsed() < *delay,
-        };
+        let is_running = |it: &&Pause| it.since.elapsed(world) < it.delay;
         Ok(attempts
             .pause
             .as_ref()
@@ -84,11 +99,18 @@ impl<T: ?Sized> BuildStep<T> for Retry {
             .map(|it| it.wait.clone()))
     }
 
+    fn check(&mut self, attempts: &mut Attempts, world: &mut World, _: &T) -> Result<Option<Wait>> {
+        attempts.built_at = Some(Moment::now(world));
+        Ok(None)
+    }
+
     fn retry(&mut self, attempts: &mut Attempts, world: &mut World, error: &ToorError) -> bool {
+        let lasted = attempts.built_at.take().map(|it| it.elapsed(world));
+        attempts.delays.take_if(|_| lasted >= Some(STABLE_AFTER));
         let delays = attempts.delays.get_or_insert_with(|| self.0.start());
         attempts.pause = delays.next().map(|delay| {
             log::debug!("trying again in {delay:?}: {error}");
-            let since = (Instant::now(), driven_time(world));
+            let since = Moment::now(world);
             let wait = Wait::new(format!("its next attempt, since {error}"))
                 .expected()
                 .ends_in(delay);

@@ -15,6 +15,7 @@ use variadics_please::all_tuples;
 /// | [`Tagged<G>`](crate::Tagged) | every service with the tag `G` |
 /// | [`Options<T>`](crate::Options), [`LiveOptions<T>`](crate::LiveOptions) | configuration |
 /// | [`Locator<T>`](crate::Locator), [`FactoryLocator`](crate::FactoryLocator), [`AsyncFactoryLocator`](crate::AsyncFactoryLocator) | a handle for later, which builds nothing now |
+/// | [`Live<T>`](crate::Live) | whatever instance is current, for a taker that outlives resets of `T` |
 /// | [`Services`] | the locator itself |
 /// | `Option` of one of these | `None` if it is not registered, or is [optional](crate::Recipe::optional) and has failed |
 ///
@@ -150,8 +151,12 @@ impl<A: Argument> Argument for Option<A> {
         A::needs(name, &mut inner);
         // An optional locator is neither read during construction nor has to be registered.
         inner.retain(|dependency| dependency.kind != DependencyKind::Later);
-        for Dependency { id, .. } in inner {
-            dependencies.push(Dependency::new(id, DependencyKind::Optional));
+        for Dependency { id, kind, .. } in inner {
+            let kind = match kind {
+                DependencyKind::Live { .. } => DependencyKind::Live { is_optional: true },
+                _ => DependencyKind::Optional,
+            };
+            dependencies.push(Dependency::new(id, kind));
         }
     }
 
@@ -159,8 +164,7 @@ impl<A: Argument> Argument for Option<A> {
         let mut dependencies = Vec::new();
         A::needs(name, &mut dependencies);
         let is_there = |Dependency { id, kind, .. }: &Dependency| {
-            let is_read = *kind != DependencyKind::Later;
-            resolver.contains(id) && !(is_read && resolver.is_unavailable(id))
+            resolver.contains(id) && (kind.is_handle() || !resolver.is_unavailable(id))
         };
         if dependencies.iter().all(is_there) {
             return A::bind(resolver, name).map(Some);

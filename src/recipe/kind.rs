@@ -8,7 +8,8 @@ use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, 
 use crate::container::Instance;
 pub use abilities::Kind;
 pub use abilities::{
-    CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanShare, IsAsync, IsShared,
+    CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanRetry, CanRunTasks, CanShare, IsAsync,
+    IsShared,
 };
 use std::marker::PhantomData;
 
@@ -52,6 +53,8 @@ kinds! {
     AsyncFresh<T, Args, N> => AsyncFactoryLocator<T, Args, N>, AsyncFactoryLocator::new;
     /// Of [`Keyed::new`](crate::Keyed::new).
     PerKey<T, K, N> => (), drop;
+    /// Of [`Keyed::new_async`](crate::Keyed::new_async).
+    AsyncPerKey<T, K, N> => (), drop;
     /// Of [`Decorator::new`](crate::Decorator::new).
     Wrapper<T, N> => (), drop;
     /// Of the recipes that start at [`Options`](crate::Options).
@@ -100,13 +103,29 @@ mod abilities {
     /// A recipe whose instances the locator owns, each as an `Arc` of the service. This trait is sealed.
     pub trait IsShared: Kind {}
 
-    /// A recipe with one instance to build, so that it takes `.preload`, `.retry` and other steps. This trait is sealed.
+    /// A recipe with one instance to build, so that it takes `.preload` and steps. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe has no one instance to build ahead of time",
         label = "a value is built already, and a factory, a keyed service or a decorator is built when it is read",
         note = "remove this modifier, or use `Singleton::lazy`"
     )]
-    pub trait CanPreload: CanLoad {}
+    pub trait CanPreload: CanRetry {}
+
+    /// A recipe whose readers can wait for another attempt, so that it takes `.retry`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "this recipe's readers cannot wait for another attempt",
+        label = "a value is built already, and a factory, `Keyed::new` or a decorator builds when it is read",
+        note = "remove `.retry(..)`, or use `Singleton::lazy` or `Keyed::new_async`"
+    )]
+    pub trait CanRetry: CanLoad {}
+
+    /// A recipe that can replace an instance whose task has failed, so that it takes `.with_task`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "only a keyed service, or a singleton that can be built again, can have a task",
+        label = "this recipe cannot replace an instance whose task has failed",
+        note = "use `Singleton::lazy` or `Singleton::lazy_async`"
+    )]
+    pub trait CanRunTasks: IsShared {}
 
     /// A recipe whose service may take time to load, so that it takes `.load_timeout`. This trait is sealed.
     #[diagnostic::on_unimplemented(
@@ -168,6 +187,15 @@ impl_abilities! {
     CanDispose {} for PerKey<T: ?Sized, K, N>, Wrapper<T: ?Sized, N>;
     IsShared {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
     IsShared {} for PerKey<T: ?Sized, K, N>, Wrapper<T: ?Sized, N>;
+    CanDispose {} for AsyncPerKey<T: ?Sized, K, N>;
+    IsShared {} for AsyncPerKey<T: ?Sized, K, N>;
+    IsAsync {} for AsyncPerKey<T: ?Sized, K, N>;
+    CanLoad {} for AsyncPerKey<T: ?Sized, K, N>;
+    CanRepeat {} for AsyncPerKey<T: ?Sized, K, N>;
+    CanRetry {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, AsyncPerKey<T: ?Sized, K, N>;
+    CanRetry {} for Managed<T>, AsyncManaged<T>, Config<T>;
+    CanRunTasks {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
+    CanRunTasks {} for PerKey<T: ?Sized, K, N>, AsyncPerKey<T: ?Sized, K, N>;
     CanName {} for Wrapper<T: ?Sized, N>;
     CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;

@@ -1,5 +1,8 @@
 //! Typed handles to services.
 
+mod live;
+
+pub use self::live::Live;
 use super::{Argument, AsyncMaker, Services, id_of, maker_of};
 use crate::container::{Dependency, DependencyKind, Resolver};
 use crate::error::{ServiceId, ToorError};

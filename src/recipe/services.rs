@@ -163,6 +163,17 @@ impl Services {
         self.inject_as(Some(name))
     }
 
+    /// Resets just the instance of `T` that this scope sees, and what was built from it. Any thread
+    /// may ask, and the main world carries it out by the next frame.
+    ///
+    /// # Errors
+    ///
+    /// `NotRegistered` or `ScopeClosed`.
+    pub fn request_reset<T: ?Sized + 'static>(&self) -> Result<(), ToorError> {
+        let scope = self.resolver().scope;
+        self.container.reset_seen_from(scope, &ServiceId::of::<T>())
+    }
+
     /// Returns the locator of a named scope, anywhere in the tree.
     ///
     /// It stays valid: while the scope is closed, it answers `ScopeClosed`.

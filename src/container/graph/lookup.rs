@@ -87,9 +87,12 @@ impl Graph {
             return Some(&own.recipe);
         }
         if let Some(owner) = slot.owner {
-            return self
-                .is_attached(owner)
-                .then(|| &self.instances[owner].recipe);
+            let recipe = &self
+                .instances
+                .get(owner)
+                .filter(|_| self.is_attached(owner))?
+                .recipe;
+            return Some(recipe.per_key.as_ref().unwrap_or(recipe));
         }
         let (_, inherited) = self.provider(slot.scope, &slot.id)?;
         let follows_its_service = inherited.recipe.wraps().is_some();

@@ -123,15 +123,20 @@ impl Walk {
                 continue;
             };
             match (graph.find_as(Some(slot), scope, &id), kind) {
-                (None, DependencyKind::Optional) | (Some(_), DependencyKind::Later) => {}
+                (None, DependencyKind::Optional | DependencyKind::Live { is_optional: true })
+                | (Some(_), DependencyKind::Later) => {}
                 (None, _) => self.missing(graph, graph.missing_dependency(scope, &id)),
                 (Some(next), _) => {
                     let problem = why_unshareable(graph, next);
-                    if let Some(problem) = problem.filter(|_| kind == DependencyKind::Required) {
+                    let is_shared = kind == DependencyKind::Required || kind.is_handle();
+                    if let Some(problem) = problem.filter(|_| is_shared) {
                         let error = ToorError::wrong_lifetime(&id, problem);
                         self.findings.mistakes.push(pass_on(graph, slot, error));
                     }
-                    self.enter(graph, next);
+                    // A handle closes no cycle.
+                    if !kind.is_handle() {
+                        self.enter(graph, next);
+                    }
                 }
             }
         }

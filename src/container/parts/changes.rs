@@ -3,7 +3,7 @@
 //! - No change is lost: a view whose list grows too long is told that everything has changed.
 //! - A view's [`ViewFlags`] say that it is behind whenever it has a change to take.
 
-use crate::container::{Instance, ScopeKey, ViewKey};
+use crate::container::{Instance, NodeKey, ScopeKey, ViewKey};
 use crate::error::{IdMap, IdSet, Ids, ScopeName, ServiceId, ToorError};
 use slotmap::SlotMap;
 use std::mem;
@@ -68,6 +68,8 @@ pub(crate) enum Notice {
     Ready(ServiceId, ScopeName),
     Failed(ServiceId, ScopeName, Box<ToorError>),
     Disposed(ServiceId, ScopeName),
+    /// The tasks of this node are to start.
+    Workers(NodeKey),
     /// An error that no caller could take.
     Error(Box<ToorError>),
 }

@@ -161,14 +161,14 @@ impl Registry {
         self.usage.world_constructors |= matches!(new.make, Make::InWorld(_));
         self.usage.tasks |= new.is_async || matches!(new.kind, AsyncFactory | Asset);
         self.usage.tasks |= new.has(ServiceModifier::OnDisposeAsync);
+        self.usage.tasks |= new.has(ServiceModifier::WithTask) || new.per_key.is_some();
+        self.usage.waiting |= new.per_key.is_some();
         self.usage.optional |= new.has(ServiceModifier::Optional);
-        self.usage.handles |= new
-            .dependencies
-            .iter()
-            .any(|it| it.kind == DependencyKind::Later);
+        self.usage.handles |= new.dependencies.iter().any(|it| it.kind.is_handle());
         self.usage.world_hooks |= new.hooks.iter().any(|it| matches!(it, Hook::InWorld(_)));
         self.usage.while_used |= new.has(ServiceModifier::WhileUsed);
         self.usage.kept |= new.has(ServiceModifier::KeepWhileRebuilding);
+        new.split_off_members();
     }
 
     pub fn require(&mut self, new: Requirement) {

@@ -5,7 +5,7 @@
 //! - A *sub-slot* belongs to a node, and shares its recipe. No look-up by id finds it, and what is
 //!   built in it depends on that node.
 
-use crate::container::registration::Made;
+use crate::container::registration::{BoxFuture, Made};
 use crate::container::{Alias, Dependency, NodeKey, Registration, ScopeKey, ServiceKind, SlotKey};
 use crate::error::{IdMap, ServiceId, ToorError};
 use slotmap::{SecondaryMap, SlotMap};
@@ -50,6 +50,8 @@ pub(crate) struct Slot {
 /// methods are called without the container's lock.
 pub(crate) trait Member: Send + Sync {
     fn make(&self) -> Made;
+    /// Takes the place of `make` if the owner's recipe has a `per_key`. `None` if the owner has gone.
+    fn make_async(&self) -> Option<BoxFuture<'static, Made>>;
     /// Called when a teardown has taken its instance, before any hook runs.
     fn uncache(&self);
 }

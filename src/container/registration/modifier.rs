@@ -32,6 +32,9 @@ pub enum ServiceModifier {
     /// `ignore_reloads`
     #[display("ignore_reloads")]
     IgnoreReloads,
+    /// [`with_task`](crate::Recipe::with_task)
+    #[display("with_task")]
+    WithTask,
     /// A [step](crate::step) of another crate's, by the name that it gives itself.
     #[display("{_0}")]
     Custom(&'static str),

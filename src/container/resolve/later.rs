@@ -1,8 +1,9 @@
 //! Readers that hear of a service later: futures that await it, and subscribers, which are told of
 //! each new instance where others would be rebuilt.
 
-use super::{Mode, Resolver, construction::Outcome};
-use crate::container::{Instance, Subscriber, lock::Container, thread::ThreadState};
+use super::{Mode, Resolver, construction::Outcome, readiness};
+use crate::container::{Demand, Instance, Subscriber};
+use crate::container::{graph::Graph, lock::Container, thread::ThreadState};
 use crate::error::{Cause, ServiceId, ToorError};
 use std::task::{Context, Poll};
 use std::{any::Any, sync::Arc, sync::Weak};
@@ -22,17 +23,29 @@ impl Waiter {
 
     /// Reads the service, or has the task woken when it may have stopped waiting.
     pub fn poll(&self, resolver: Resolver, context: &mut Context) -> Poll<Outcome> {
+        self.poll_with(resolver, context, || {
+            let found = resolver.read(&self.id, Mode::Awaiting)?;
+            found.ok_or_else(|| resolver.missing(&self.id))
+        })
+    }
+
+    /// The same, for what `read` finds through the service.
+    pub fn poll_with<T>(
+        &self,
+        resolver: Resolver,
+        context: &mut Context,
+        read: impl FnOnce() -> Result<T, ToorError>,
+    ) -> Poll<Result<T, ToorError>> {
         let (state, waker) = (ThreadState::current(), context.waker());
         let interrupts = self.is_independent && state.is_busy() && !state.is_in_task(waker);
         let _entered = interrupts.then(ThreadState::enter_interruption);
         let version = resolver.container.graph_version();
-        let may_retry_now = match resolver.read(&self.id, Mode::Awaiting) {
+        let may_retry_now = match read() {
             Err(ToorError::NotReady { .. }) => true,
             // Only the code that it has interrupted can change these, so trying again would spin.
             Err(ToorError::Disposing { .. }) if interrupts => false,
             Err(error) if interrupts && error.is_interruption() => false,
-            Err(error) => return Poll::Ready(Err(error)),
-            Ok(found) => return Poll::Ready(found.ok_or_else(|| resolver.missing(&self.id))),
+            answer => return Poll::Ready(answer),
         };
         let mut graph = resolver.container.lock();
         if may_retry_now && resolver.container.graph_version() != version {
@@ -51,6 +64,45 @@ impl Resolver<'_> {
     pub(crate) fn peek(self, id: &ServiceId) -> Result<Instance, ToorError> {
         let instance = self.read(id, Mode::Subscribing).ok().flatten();
         instance.map_or_else(|| self.require(id), Ok)
+    }
+
+    /// Runs `read`, and takes back the edge to `id` that this has given a running constructor.
+    pub(crate) fn without_edge<R>(self, id: &ServiceId, read: impl FnOnce() -> R) -> R {
+        let edge = |graph: &Graph| {
+            let node = self.dependent(graph)?;
+            let is_meant = |it: &&_| {
+                graph
+                    .instances
+                    .get(**it)
+                    .is_some_and(|it| it.read_as() == id)
+            };
+            Some((
+                node,
+                *graph.instances[node].dependencies.iter().find(is_meant)?,
+            ))
+        };
+        let had_edge = edge(&self.container.lock()).is_some();
+        let answer = read();
+        let mut graph = self.container.lock();
+        if let Some((node, target)) = edge(&graph).filter(|_| !had_edge) {
+            graph.instances.unlink(node, target);
+            // A constructor that fails with it has to be reset with it.
+            if graph.instances[target].failure().is_some() {
+                graph.instances.watch(node, id);
+            }
+        }
+        answer
+    }
+
+    /// Has what a read of `id` would wait for loaded, as much as the running constructor is wanted.
+    pub(crate) fn want(self, id: &ServiceId) {
+        let graph = &mut *self.container.lock();
+        let taker = self.dependent(graph).map(|it| graph.instances[it].slot);
+        let taker = taker.filter(|&it| graph.slots.contains_key(it));
+        let demand = taker.map_or(Demand::Wanted, |it| graph.demand(it));
+        if let Some(slot) = graph.find(self.scope, id) {
+            readiness::is_readable(graph, slot, demand);
+        }
     }
 
     /// Tells `subscriber` of each new instance. If a constructor asks, `guard` lives as long as its

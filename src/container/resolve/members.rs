@@ -1,11 +1,11 @@
 //! Services that another instance makes on demand, such as one for each key.
 //!
-//! Each lives in a sub-slot of its owner's node, for as long as it has an instance or a failure.
+//! Each lives in a sub-slot of its owner's node, for as long as it is wanted or has a node.
 //! The owner keeps the list of its members, and may cache their instances.
 
 use super::{Answer, Mode, Resolver};
 use crate::container::{
-    Instance, NodeKey, Registration, ScopeKey, SlotKey, lock::Container, parts::*,
+    BoxFuture, Instance, Made, NodeKey, Registration, ScopeKey, SlotKey, lock::Container, parts::*,
 };
 use crate::error::ServiceId;
 use std::sync::{Arc, Weak};
@@ -34,10 +34,20 @@ impl Resolver<'_> {
     }
 
     /// Reads a member, and builds it if need be. Gives `None` if the slot or its owner has gone.
-    pub(crate) fn read_member(self, slot: SlotKey, id: &ServiceId) -> Answer {
-        let answer = self.read(id, Mode::Member(slot));
+    pub(crate) fn read_member(self, slot: SlotKey, id: &ServiceId, is_awaited: bool) -> Answer {
+        let answer = self.read(id, Mode::Member { slot, is_awaited });
         self.container.prune(slot);
         answer
+    }
+
+    /// Returns the future of the member whose async constructor was given this.
+    pub(crate) fn member_future(self) -> BoxFuture<'static, Made> {
+        let graph = self.container.lock();
+        let slot = self.given_to.and_then(|it| graph.instances.get(it));
+        let member = slot.and_then(|it| graph.slots.get(it.slot)?.member.clone());
+        drop(graph);
+        let future = member.and_then(|it| it.make_async());
+        future.unwrap_or_else(|| Box::pin(async { Err("a reset has overtaken it".into()) }))
     }
 }
 

@@ -100,7 +100,7 @@ pub fn pass_on(graph: &Graph, slot: SlotKey, error: ToorError) -> ToorError {
 /// Returns the slots that the slot's constructor is known to read.
 pub fn dependencies(graph: &mut Graph, slot: SlotKey) -> Vec<SlotKey> {
     let all = graph.dependencies(slot).into_iter();
-    let read = all.filter(|(_, dependency)| dependency.kind != DependencyKind::Later);
+    let read = all.filter(|(_, dependency)| !dependency.kind.is_handle());
     Vec::from_iter(read.filter_map(|(scope, dependency)| {
         let found = graph.find_as(Some(slot), scope, &dependency.id)?;
         (!goes_without(graph, slot, &dependency, found)).then_some(found)

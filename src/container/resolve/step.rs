@@ -25,7 +25,10 @@ pub(super) enum Mode {
     /// The service itself is meant, and not its outermost wrapper.
     Unwrapped,
     /// This sub-slot is meant, and the id only names it in errors.
-    Member(SlotKey),
+    Member {
+        slot: SlotKey,
+        is_awaited: bool,
+    },
 }
 
 pub(super) enum Step {
@@ -48,8 +51,8 @@ impl Read<'_> {
         let reader = self.dependent.map(|node| graph.instances[node].slot);
         let slot = match self.mode {
             Mode::Unwrapped => graph.find_unwrapped(scope, id),
-            Mode::Member(slot) if !graph.slots.contains_key(slot) => return Ok(Step::Done(None)),
-            Mode::Member(slot) => Some(slot),
+            Mode::Member { slot, .. } if graph.slots.contains_key(slot) => Some(slot),
+            Mode::Member { .. } => return Ok(Step::Done(None)),
             _ => graph.find_alive(reader, scope, id),
         };
         if let Some(old) = self.hook.and_then(|it| graph.old_dependency(it, id, slot)) {
@@ -65,7 +68,8 @@ impl Read<'_> {
         };
         let node = &graph.instances[key];
         // A member that is found unused must not be picked up again before its hooks have run.
-        let is_swept = matches!(self.mode, Mode::Member(_)) && !ThreadState::current().in_teardown;
+        let is_swept =
+            matches!(self.mode, Mode::Member { .. }) && !ThreadState::current().in_teardown;
         let outcome = match &node.state {
             _ if node.is_disposing && (self.dependent.is_some() || is_swept) => {
                 return self.wait_for_teardown(graph);
@@ -108,7 +112,10 @@ impl Read<'_> {
 
     fn step_unbuilt(&self, graph: &mut Graph, slot: SlotKey) -> Next {
         let (home, is_in_teardown) = (graph.slots[slot].scope, graph.is_in_teardown(slot));
-        let outgoing = graph.outgoing(slot).iter().filter(|_| self.hook.is_some());
+        // The old instance may be a dead connection, so a hook that can wait gets the next.
+        let gets_next = self.mode == Mode::Awaiting && graph.scopes.is_open(home);
+        let outgoing = graph.outgoing(slot).iter();
+        let outgoing = outgoing.filter(|_| self.hook.is_some() && !gets_next);
         if let Some(old) = outgoing
             .rev()
             .find_map(|&key| graph.instances[key].instance())
@@ -213,7 +220,11 @@ impl Read<'_> {
         {
             return Err(ToorError::disposing(&self.shown(graph)));
         }
-        if self.mode == Mode::Awaiting {
+        if let Mode::Awaiting
+        | Mode::Member {
+            is_awaited: true, ..
+        } = self.mode
+        {
             self.note_wait(graph);
         }
         Err(error)
@@ -223,7 +234,7 @@ impl Read<'_> {
     fn note_wait(&self, graph: &mut Graph) {
         if let Some(node) = self.dependent {
             let awaited = match self.mode {
-                Mode::Member(slot) => Awaited::Member(slot),
+                Mode::Member { slot, .. } => Awaited::Member(slot),
                 _ => Awaited::Service(self.scope, self.id.clone()),
             };
             graph.instances.add_awaited(node, awaited);

@@ -73,7 +73,7 @@ impl Hooks {
     fn spawn_rest(self: &Arc<Self>) {
         let (this, mut turn) = (self.clone(), self.state.locked().current);
         let job = turn.is_some().then(|| {
-            Job::spawn(async move {
+            Job::new(async move {
                 while let Some(index) = turn {
                     let failure = this.run(index).await.err();
                     turn = this.end_turn(index, failure).flatten();
@@ -81,7 +81,8 @@ impl Hooks {
                 this.container.upgrade().inspect(|it| it.wake());
             })
         });
-        self.state.locked().job = job;
+        self.state.locked().job = job.clone();
+        job.inspect(Job::start);
     }
 
     /// Returns the instance and restarts the clock, unless this hook has been given up.

@@ -1,10 +1,9 @@
 //! What a teardown covers, and keeping others out of that meanwhile.
 
 use crate::container::{
-    DependencyKind, Make, NodeKey, ScopeKey, ServiceKind, ServiceModifier, SlotKey, graph::Graph,
-    parts::*, thread::Thread,
+    Dependency, DependencyKind, Make, NodeKey, ScopeKey, ServiceKind, ServiceModifier, SlotKey,
+    graph::Graph, parts::*, thread::Thread,
 };
-use crate::error::ServiceId;
 use bevy_platform::collections::HashSet;
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -104,10 +103,15 @@ pub(super) fn add_standalone(graph: &mut Graph, nodes: &[NodeKey]) -> bool {
     graph.close_templates(|template| template.dependencies.iter().any(is_covered))
 }
 
-/// After an await, an async hook may use a `Locator` of its service, or of what that was built from.
-/// So where the instance behind one goes too, this makes it a dependency, which goes later. Returns
-/// whether there were any.
-pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[NodeKey]) -> bool {
+/// A hook may use a handle that its service has taken, or what that was built from has. So where the
+/// instance behind one goes too, this makes it a dependency, which goes later. Returns whether there
+/// were any. The edges that only settle the order are added to `loose`.
+pub(super) fn link_handles(
+    graph: &mut Graph,
+    teardown: &Teardown,
+    nodes: &[NodeKey],
+    loose: &mut Vec<(NodeKey, NodeKey)>,
+) -> bool {
     if !graph.registry.usage().handles {
         return false;
     }
@@ -126,7 +130,7 @@ pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[Node
     }
     let (going, mut has_linked) = (HashSet::<_>::from_iter(nodes), false);
     for taker in takers {
-        for (scope, id) in handles_of(graph, taker) {
+        for (scope, Dependency { id, kind, .. }) in handles_of(graph, taker) {
             if let Some(slot) = graph.find(scope, &id)
                 && let Some(target) = graph.slots[slot].node.filter(|it| going.contains(it))
                 && graph.instances[target].is_ready()
@@ -136,31 +140,44 @@ pub(super) fn link_handles(graph: &mut Graph, teardown: &Teardown, nodes: &[Node
                 graph.instances.link(taker, target);
                 graph.instances.reorder(taker);
                 has_linked = true;
+                // An async hook is better off with the next instance, if there will be one.
+                let comes_back = teardown.kind != TeardownKind::Exit
+                    && !teardown.scopes.contains(&graph.instances[target].scope);
+                if comes_back && kind != DependencyKind::Later && has_async_hook(graph, taker) {
+                    loose.push((taker, target));
+                }
             }
         }
     }
     has_linked
 }
 
-/// Returns the services that the node's hooks may reach through a handle, each after its scope.
-fn handles_of(graph: &Graph, key: NodeKey) -> Vec<(ScopeKey, ServiceId)> {
-    if !graph.instances[key]
-        .recipe
-        .has(ServiceModifier::OnDisposeAsync)
-    {
-        return Vec::new();
+pub(super) fn unlink(graph: &mut Graph, edges: Vec<(NodeKey, NodeKey)>) {
+    for (taker, target) in edges {
+        graph.instances.unlink(taker, target);
     }
-    let holders = graph
-        .instances
-        .built_from(key)
-        .map(|it| &graph.instances[it]);
-    Vec::from_iter(holders.flat_map(|node| {
-        let handles = node
-            .recipe
-            .dependencies
-            .iter()
-            .filter(|it| it.kind == DependencyKind::Later);
-        handles.map(|it| (node.scope, it.id.clone()))
+}
+
+fn has_async_hook(graph: &Graph, key: NodeKey) -> bool {
+    let recipe = &graph.instances[key].recipe;
+    recipe.has(ServiceModifier::OnDisposeAsync)
+}
+
+/// Returns the handles that have to last as long as the node, each after its scope. A `Locator` is
+/// one only for an async hook, which may use it after an await.
+fn handles_of(graph: &Graph, key: NodeKey) -> Vec<(ScopeKey, Dependency)> {
+    let is_async = has_async_hook(graph, key);
+    let counts = |it: &&Dependency| match it.kind {
+        DependencyKind::Later => is_async,
+        other => other.is_handle(),
+    };
+    let has_hooks = !graph.instances[key].recipe.hooks.is_empty();
+    let holders = graph.instances.built_from(key);
+    let holders = holders.take(if has_hooks { usize::MAX } else { 1 });
+    Vec::from_iter(holders.flat_map(|holder| {
+        let node = &graph.instances[holder];
+        let handles = node.recipe.dependencies.iter().filter(counts);
+        handles.map(|it| (node.scope, it.clone()))
     }))
 }
 

@@ -89,6 +89,7 @@ impl Container {
         graph.uncache_slot(slot);
         let node = graph.attach(slot, recipe, Some(new));
         old.inspect(|&old| graph.teardowns.push_replacement(old, node));
+        graph.request_workers(node);
         announce_value(&mut graph, slot);
         states
             .into_iter()

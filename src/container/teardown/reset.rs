@@ -117,6 +117,24 @@ impl Container {
         let mut graph = self.lock();
         let node = graph.slots.get(slot).and_then(|slot| slot.node);
         graph.request_refresh(node);
+        graph.forget_unbuilt_member(slot);
+    }
+
+    /// Has the main world reset just the instance of `id` that `from` sees.
+    pub fn reset_seen_from(&self, from: ScopeKey, id: &ServiceId) -> Result<(), ToorError> {
+        let graph = &mut *self.lock();
+        if !graph.scopes.is_open(from) {
+            return Err(graph.scopes.closed(from));
+        }
+        let slot = graph.find_unwrapped(from, id);
+        let scope = graph.slots[slot.ok_or_else(|| graph.not_registered(id))?].scope;
+        let mut nodes = begin_reset(graph, scope, id);
+        nodes.retain(|key| {
+            let node = &graph.instances[*key];
+            node.scope == scope || !node.recipe.is_per_scope()
+        });
+        graph.request_refresh(nodes);
+        Ok(())
     }
 
     /// Disposes the members that `sweeper` finds unused, and from which nothing was built. Returns

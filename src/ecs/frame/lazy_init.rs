@@ -255,6 +255,10 @@ impl Run {
             Notice::Disposed(service, scope) => {
                 self.trigger(world, ServiceDisposed { service, scope })
             }
+            Notice::Workers(node) => {
+                self.container.start_workers(node);
+                false
+            }
             Notice::Error(error) => {
                 self.errors.push(*error);
                 false

@@ -4,14 +4,14 @@ mod table;
 
 use super::{ServiceCell, impl_service_resource, unreadable};
 use crate::container::{BoundFactory, Container, Make, Registration, Resolver};
-use crate::container::{ServiceKind, ServiceModifier, ViewScope};
+use crate::container::{ServiceKind, ServiceModifier, ViewScope, Waiter};
 use crate::ecs::view::ServiceResource;
 use crate::error::{CallSite, ServiceId, ToorError};
-use crate::recipe::{Argument, Constructor, Outcome, Recipe, Services};
+use crate::recipe::{Argument, AsyncConstructor, Constructor, Outcome, Recipe, Services};
 use crate::recipe::{erase, id_of, kind, maker_of};
 use bevy_ecs::{prelude::*, system::SystemParam};
-use std::{any::type_name, fmt::Debug, hash::Hash, sync::Arc};
-use table::{Keys, Table};
+use std::{any::type_name, fmt::Debug, future::poll_fn, hash::Hash, sync::Arc};
+use table::{Claim, Keys, Maker, Table};
 
 /// What a [`Keyed`] service can be keyed by.
 #[diagnostic::on_unimplemented(
@@ -60,14 +60,80 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
     /// built at the first read of any key.
     #[track_caller]
     pub fn new<M, C: Constructor<T, K, M>>(constructor: C) -> Recipe<kind::PerKey<T, K, N>> {
-        let (constructor, name) = (Arc::new(constructor), type_name::<Self>());
-        let make = Make::sync(move |resolver| {
-            let (constructor, bound) = (constructor.clone(), C::Deps::bind(resolver, None)?);
-            let make = Box::new(move |key| {
+        let constructor = Arc::new(constructor);
+        let registration = Self::registration::<C::Deps>(move |bound| {
+            let constructor = constructor.clone();
+            Maker::Sync(Box::new(move |key| {
                 let mut loan = Default::default();
                 let deps = C::Deps::lend(&bound, &mut loan).map_err(|error| *error)?;
                 constructor.construct(key, deps).into_shared().map(erase)
-            });
+            }))
+        });
+        Recipe::read_as(KeyedResource::<T, K, N>::TYPE, registration)
+    }
+
+    /// Like [`new`](Self::new), for an async constructor, which runs on Bevy's task pool.
+    ///
+    /// The first read of a key starts it, and gives `NotReady`, so read it with
+    /// [`try_get`](Self::try_get) or [`Services::get_keyed_async`]. A key's next instance starts only
+    /// after the last one's async hooks, so a player who rejoins loads what was saved on leaving.
+    /// No loading screen waits for a key.
+    ///
+    /// ```
+    /// # use {bevy_app::prelude::*, bevy_ecs::prelude::*, bevy_toor::prelude::*};
+    /// struct Profile(String);
+    ///
+    /// async fn load(In(account): In<u32>) -> std::io::Result<Profile> {
+    ///     Ok(Profile(format!("player {account}")))
+    /// }
+    ///
+    /// fn greet(profiles: Keyed<Profile, u32>, mut exit: MessageWriter<AppExit>) {
+    ///     if let Ok(profile) = profiles.try_get(&7) {
+    ///         assert_eq!(profile.0, "player 7");
+    ///         exit.write(AppExit::Success);
+    ///     }
+    /// }
+    ///
+    /// App::new()
+    ///     .add_plugins((bevy_app::ScheduleRunnerPlugin::default(), ToorPlugin))
+    ///     .add_services(Keyed::<Profile, u32>::new_async(load))
+    ///     .add_systems(Update, greet)
+    ///     .run();
+    /// ```
+    #[track_caller]
+    pub fn new_async<M, C: AsyncConstructor<T, K, M>>(
+        constructor: C,
+    ) -> Recipe<kind::AsyncPerKey<T, K, N>> {
+        let constructor = Arc::new(constructor);
+        let mut registration = Self::registration::<C::Deps>(move |bound| {
+            let parts = Arc::new((constructor.clone(), bound));
+            Maker::Async(Box::new(move |key| {
+                let parts = parts.clone();
+                Box::pin(async move {
+                    let ((constructor, bound), mut loan) = (&*parts, Default::default());
+                    let deps = C::Deps::lend(bound, &mut loan).map_err(|error| *error)?;
+                    constructor
+                        .construct(key, deps)
+                        .await
+                        .into_shared()
+                        .map(erase)
+                })
+            }))
+        });
+        let Registration { id, kind, site, .. } = &registration;
+        let make = Make::future(|resolver| resolver.member_future());
+        registration.per_key = Some(Registration::new(id.clone(), *kind, make, *site).into());
+        Recipe::read_as(KeyedResource::<T, K, N>::TYPE, registration)
+    }
+
+    /// Returns the registration of the table, which binds the arguments `A` once for all keys.
+    #[track_caller]
+    fn registration<A: Argument>(
+        maker: impl Fn(A::Bound) -> Maker<K> + Send + Sync + 'static,
+    ) -> Registration {
+        let name = type_name::<Self>();
+        let make = Make::sync(move |resolver| {
+            let make = maker(A::bind(resolver, None)?);
             let owner = resolver.as_owner().ok_or("its own node should build it")?;
             let (id, site) = (owner.recipe.id.clone(), owner.recipe.site);
             let table = Table::<T, K>::new(resolver, owner, make);
@@ -83,8 +149,8 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
         });
         let (id, kind) = (id_of::<T, N>(), ServiceKind::Keyed);
         let mut registration = Registration::new(id, kind, make, CallSite::here());
-        C::Deps::needs(None, &mut registration.dependencies);
-        Recipe::read_as(KeyedResource::<T, K, N>::TYPE, registration)
+        A::needs(None, &mut registration.dependencies);
+        registration
     }
 
     /// Returns the instance for `key`, which is built now if this is its first read.
@@ -105,7 +171,8 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
     ///
     /// # Errors
     ///
-    /// Whatever went wrong in building it. The key keeps that failure until it is reset.
+    /// Whatever went wrong in building it, which the key keeps until it is reset. `NotReady` while
+    /// an async constructor has yet to finish.
     #[inline]
     pub fn try_get(&self, key: &K) -> Result<Arc<T>, ToorError> {
         self.cached(key).map_or_else(|| self.fetch(key), Ok)
@@ -121,7 +188,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key, N: 'static> Keyed<'_, T, K, N> {
     fn fetch(&self, key: &K) -> Result<Arc<T>, ToorError> {
         let cell = &self.0.0;
         cell.try_get(maker_of)?;
-        read(cell.link().resolver(), &cell.link().id, key)
+        read(cell.link().resolver(), &cell.link().id, key, None)
     }
 }
 
@@ -143,6 +210,9 @@ pub trait HasKeys {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized, K, N> HasKeys for kind::PerKey<T, K, N> {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized, K, N> HasKeys for kind::AsyncPerKey<T, K, N> {}
 
 impl<K> Recipe<K> {
     /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
@@ -169,7 +239,27 @@ impl Services {
         let id = ServiceId::of::<T>();
         let table = maker_of::<Table<T, K>>(&self.instance(&id)?, &id)?;
         let cached = self.may_use_cache().then(|| table.cached(key)).flatten();
-        cached.map_or_else(|| read(self.resolver(), &id, key), Ok)
+        cached.map_or_else(|| read(self.resolver(), &id, key, None), Ok)
+    }
+
+    /// Like [`get_keyed`](Self::get_keyed), but waits until the key is ready, which takes the app's
+    /// updates. If it is reset meanwhile, the future gives the next instance.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`get_keyed`](Self::get_keyed), other than `NotReady`.
+    pub fn get_keyed_async<T: ?Sized + Send + Sync + 'static, K: Key>(
+        &self,
+        key: K,
+    ) -> impl Future<Output = Result<Arc<T>, ToorError>> + Send + 'static + use<T, K> {
+        let (services, id) = (self.clone(), ServiceId::of::<T>());
+        let (waiter, mut claim) = (Waiter::new(id.clone()), Claim::default());
+        poll_fn(move |context| {
+            let resolver = services.resolver();
+            waiter.poll_with(resolver, context, || {
+                read(resolver, &id, &key, Some(&mut claim))
+            })
+        })
     }
 }
 
@@ -177,11 +267,12 @@ fn read<T: ?Sized + Send + Sync + 'static, K: Key>(
     resolver: Resolver,
     id: &ServiceId,
     key: &K,
+    mut claim: Option<&mut Claim>,
 ) -> Result<Arc<T>, ToorError> {
     // A reset on another thread can take the key's slot, or the whole table, between two steps.
     loop {
         let table = maker_of::<Table<T, K>>(&resolver.require(id)?, id)?;
-        if let Some(service) = table.read(resolver, key)? {
+        if let Some(service) = table.read(resolver, key, claim.as_deref_mut())? {
             return Ok(service);
         }
     }

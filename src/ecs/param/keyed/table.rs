@@ -5,7 +5,7 @@
 //! - The table's lock is never held while the container is called or an instance is dropped.
 
 use super::Key;
-use crate::container::{Instance, Made, Member, Owner, Resolver};
+use crate::container::{BoxFuture, Instance, Made, Member, Owner, Resolver};
 use crate::container::{ServiceModifier, SlotKey, Sweeper};
 use crate::error::{ServiceId, ToorError};
 use crate::recipe::unerase;
@@ -13,7 +13,14 @@ use bevy_platform::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
 
-type Constructor<K> = Box<dyn Fn(K) -> Made + Send + Sync>;
+pub(super) enum Maker<K> {
+    Sync(Box<dyn Fn(K) -> Made + Send + Sync>),
+    Async(Box<dyn Fn(K) -> BoxFuture<'static, Made> + Send + Sync>),
+}
+
+/// Keeps a key's instance from counting as unused before the future that waits for it has woken.
+#[derive(Default)]
+pub(super) struct Claim(Option<Arc<()>>);
 
 pub(super) struct Table<T: ?Sized, K> {
     entries: RwLock<HashMap<K, Entry<T>>>,
@@ -21,7 +28,7 @@ pub(super) struct Table<T: ?Sized, K> {
     now: AtomicU32,
     frame_began_at: AtomicU32,
     owner: Owner,
-    constructor: Constructor<K>,
+    constructor: Maker<K>,
 }
 
 struct Entry<T: ?Sized> {
@@ -33,10 +40,11 @@ struct Entry<T: ?Sized> {
     is_read_by_steps: bool,
     /// How many teardowns have taken an instance from the slot.
     teardowns: u32,
+    claims: Weak<()>,
 }
 
 impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
-    pub(super) fn new(resolver: Resolver, owner: Owner, constructor: Constructor<K>) -> Arc<Self> {
+    pub(super) fn new(resolver: Resolver, owner: Owner, constructor: Maker<K>) -> Arc<Self> {
         let table = Arc::new(Self {
             entries: RwLock::default(),
             now: AtomicU32::new(0),
@@ -64,12 +72,20 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         self: &Arc<Self>,
         resolver: Resolver,
         key: &K,
+        claim: Option<&mut Claim>,
     ) -> Result<Option<Arc<T>>, ToorError> {
         let id = self.owner.recipe.id.clone();
         let id = id.with_text(Some(&format!("{key:?}")));
         let known = self.entries().get(key).map(|it| (it.slot, it.teardowns));
         let (slot, teardowns) = known.unwrap_or_else(|| self.add(resolver, key, &id));
-        let answer = resolver.read_member(slot, &id);
+        let is_awaited = claim.is_some();
+        if let Some(Claim(claim)) = claim
+            && let Some(entry) = self.entries_mut().get_mut(key)
+        {
+            let shared = claim.insert(entry.claims.upgrade().unwrap_or_default());
+            entry.claims = Arc::downgrade(shared);
+        }
+        let answer = resolver.read_member(slot, &id, is_awaited);
         let Ok(Some(instance)) = answer else {
             // The member may have been dropped before the entry was made.
             if resolver.container.version(slot).is_none() {
@@ -102,6 +118,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             read_in: AtomicU32::new(0),
             is_read_by_steps: false,
             teardowns: 0,
+            claims: Weak::new(),
         });
         let winner = (entry.slot, entry.teardowns);
         drop(entries);
@@ -169,6 +186,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Sweeper for Table<T, K> {
         let idle = entries.values_mut().filter(|entry| {
             !is_recent(entry)
                 && !entry.is_read_by_steps
+                && entry.claims.strong_count() == 0
                 && !entry.cached.as_ref().is_some_and(is_held)
         });
         let taken = Vec::from_iter(idle.map(|entry| (entry.slot, entry.cached.take())));
@@ -191,11 +209,17 @@ struct KeyMember<T: ?Sized + Send + Sync + 'static, K: Key> {
 
 impl<T: ?Sized + Send + Sync + 'static, K: Key> Member for KeyMember<T, K> {
     fn make(&self) -> Made {
-        let table = self
-            .table
-            .upgrade()
-            .ok_or("its reader should hold the table")?;
-        (table.constructor)(self.key.clone())
+        match self.table.upgrade().as_deref().map(|it| &it.constructor) {
+            Some(Maker::Sync(make)) => make(self.key.clone()),
+            _ => Err("its reader should hold a table that is not async".into()),
+        }
+    }
+
+    fn make_async(&self) -> Option<BoxFuture<'static, Made>> {
+        match &self.table.upgrade()?.constructor {
+            Maker::Async(make) => Some(make(self.key.clone())),
+            Maker::Sync(_) => None,
+        }
     }
 
     fn uncache(&self) {
