@@ -181,6 +181,16 @@ impl WorldConstructor for FromFile {
 }
 
 impl Step for FileStep {
+    fn begins_attempt(&self) -> bool {
+        true
+    }
+
+    fn put_off(&mut self, state: StepState) {
+        let open = state.get::<OpenFile>();
+        *open = OpenFile::default();
+        open.is_started = true;
+    }
+
     fn before(&mut self, state: StepState, world: &mut World, _: &Build) -> Result<Option<Wait>> {
         let (open, path) = (state.get::<OpenFile>(), &self.file.path);
         let server = world.get_resource::<AssetServer>().cloned();

@@ -1,4 +1,4 @@
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use bevy_asset::io::AssetSourceId;
 use bevy_tasks::block_on;
@@ -179,3 +179,37 @@ struct Listener(u16);
 
 #[derive(AppLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Level;
+
+#[test]
+fn file_is_read_only_once_no_other_step_waits() {
+    #[derive(Resource)]
+    struct Downloaded;
+
+    let mut rig = Rig::new(&[]);
+    let options = Options::<Game>::from_asset("game.toml").load_timeout(Duration::from_secs(3600));
+    rig.add_services(options.wait_until(resource_exists::<Downloaded>).preload());
+    (0..20).for_each(|_| rig.update());
+    assert_eq!(rig.reads(), 0);
+    rig.write("game.toml", TOML);
+    rig.insert_resource(Downloaded)
+        .update_until_ready()
+        .unwrap();
+    assert_quiet();
+}
+
+#[test]
+fn file_is_not_read_during_the_delay_of_a_retry() {
+    let mut rig = Rig::new(&[]);
+    let options = Options::<Game>::from_asset("game.toml").retry([Duration::from_secs(3600)]);
+    rig.add_services(options.preload());
+    let is_paused = |it: &ServiceInfo| {
+        let reason = it.waiting_for.as_deref();
+        reason.is_some_and(|it| it.starts_with("its next attempt"))
+    };
+    update_until(&mut rig, |app| {
+        app.services().report().iter().any(is_paused)
+    });
+    (0..20).for_each(|_| rig.update());
+    assert_eq!(rig.reads(), 1);
+    assert_quiet();
+}

@@ -13,10 +13,13 @@ pub(crate) trait Step: Any + Send {
     fn before(&mut self, _: StepState, _: &mut World, _: &Build) -> Result<Option<Wait>>;
 
     /// Whether its `before` is the start of the attempt itself, and so comes only once no other step
-    /// waits. It starts afresh if one does.
+    /// waits.
     fn begins_attempt(&self) -> bool {
         false
     }
+
+    /// Comes in place of such a `before` while another step waits.
+    fn put_off(&mut self, _: StepState) {}
 
     fn check(&mut self, _: StepState, _: &mut World, _: &Instance) -> Result<Option<Wait>> {
         Ok(None)
@@ -118,7 +121,10 @@ pub(crate) fn before_build(world: &mut World, build: &Build) -> Result<Option<Wa
     let is_clear = matches!(answer, (None, None));
     let last = gather(build, |step, state| match step.begins_attempt() {
         true if is_clear => step.before(state, world, build),
-        true => Ok(state.0.take().and(None)),
+        true => {
+            step.put_off(state);
+            Ok(None)
+        }
         false => Ok(None),
     });
     if is_clear {
