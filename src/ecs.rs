@@ -28,6 +28,7 @@ pub use constructor::{AsyncSystemConstructor, DisposeSystem, SystemConstructor};
 #[cfg(feature = "option_files")]
 pub(crate) use constructor::{ErasedConstructor, WorldConstructor};
 pub(crate) use constructor::{Step, StepState, with_step};
+pub(crate) use demand::{Source, scan_as};
 pub use frame::{ScopeClosed, ScopeOpened, ToorSettings, ToorSystems};
 pub(crate) use frame::{ask_about_loading, note_plugin};
 pub use param::*;

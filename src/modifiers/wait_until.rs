@@ -1,4 +1,5 @@
 use super::step::{BuildStep, Wait};
+use crate::ecs::{Source, scan_as};
 use crate::{Recipe, ServiceModifier, kind::CanPreload};
 use bevy_ecs::{prelude::*, schedule::BoxedCondition, system::RunSystemError};
 use disqualified::ShortName;
@@ -56,7 +57,7 @@ impl<T: ?Sized> BuildStep<T> for WaitUntil {
 
     fn before(&mut self, (): &mut (), world: &mut World) -> Result<Option<Wait>> {
         if !self.is_initialized {
-            self.condition.initialize(world);
+            scan_as(world, Source::Reader, |it| self.condition.initialize(it));
             self.is_initialized = true;
         }
         let is_met = match self.condition.run((), world) {

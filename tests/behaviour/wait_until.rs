@@ -104,3 +104,34 @@ fn override_does_not_wait() {
         .unwrap();
     assert_eq!(app.read::<Db>().0, 7);
 }
+
+#[test]
+fn condition_that_names_an_unbuilt_service_is_not_taken_for_a_late_reader() {
+    #[derive(Resource)]
+    struct Stage;
+
+    let mut app = app();
+    app.add_services((
+        ManagedResource::<Stage>::from_system(|| Stage)
+            .wait_until(|| false)
+            .preload(),
+        Singleton::<Clock>::lazy(|| Clock)
+            .wait_until(|_: Res<Stage>| true)
+            .preload(),
+    ));
+    (0..3).for_each(|_| app.update());
+    assert_none(warnings());
+}
+
+#[test]
+fn condition_makes_the_service_that_it_reads_wanted() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, connect) = journal.async_db();
+    connect.try_send(Some(1)).unwrap();
+    let clock = journal
+        .clock()
+        .wait_until(|db: Res<Singleton<Db>>| db.0 == 1);
+    app.add_services((db, clock.preload()));
+    update_until(&mut app, |_| journal.has("+Clock"));
+    assert_none(warnings());
+}

@@ -35,18 +35,20 @@ impl Container {
     }
 
     /// Says why each service that a world may miss has no resource there, and what to do about it.
-    /// `named` are those that its systems are known to read.
-    pub fn absences(&self, view: ViewScope, named: &[ServiceId]) -> Vec<String> {
+    /// `named` are those that its systems are known to read. Each comes in two parts, of which only
+    /// the second changes as the service loads.
+    pub fn absences(&self, view: ViewScope, named: &[ServiceId]) -> Vec<(String, String)> {
         let graph = &mut *self.lock();
         let types = graph.registry.ids().filter(|id| id.text().is_none());
         let mut ids: Vec<_> = types.cloned().collect();
         sort_by_key(&mut ids, |id| (!named.contains(id), id.to_string()));
         let explain = |id: &ServiceId| {
-            let reason = match graph.find_for(view, id) {
-                Ok(slot) => why_unreadable(graph, slot),
-                Err(error) => named.contains(id).then(|| why_unfound(graph, id, error)),
+            let (reason, detail) = match graph.find_for(view, id) {
+                Ok(slot) => why_unreadable(graph, slot)?,
+                Err(error) if named.contains(id) => (why_unfound(graph, id, error), String::new()),
+                Err(_) => return None,
             };
-            Some(format!("`{id}` {}", reason?))
+            Some((format!("`{id}` {reason}"), detail))
         };
         ids.iter().filter_map(explain).collect()
     }
@@ -67,7 +69,7 @@ fn why_unfound(graph: &Graph, id: &ServiceId, error: ToorError) -> String {
     }
 }
 
-fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
+fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<(String, String)> {
     // A missing input has a warning of its own.
     let is_logged = graph
         .queue
@@ -77,26 +79,27 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<String> {
     if is_logged || is_factory || readiness::is_readable(graph, slot, Demand::None) {
         return None;
     }
-    Some(
-        match (
-            own_error(graph, slot),
-            readiness::of(graph, slot, Demand::None),
-        ) {
-            (Some(error), _) | (_, Readiness::Failed(_, error)) => format!("has failed: {error}"),
-            _ if graph.is_optional(slot) => {
-                "is optional, and not there yet: take it as `If<Res<..>>` or `Option<Res<..>>`"
-                    .into()
-            }
-            _ if graph.waits(slot) && !graph.is_eager(slot) => {
-                "is not built, as nothing was known to read it: add `.preload()`".into()
-            }
-            _ => format!(
-                "is still loading, and waits for {}: take it as `If<Res<..>>`, or wait for \
-                 `services_ready` while its scope is open, with `.preload()` if nothing else wants it",
+    let reason = match (
+        own_error(graph, slot),
+        readiness::of(graph, slot, Demand::None),
+    ) {
+        (Some(error), _) | (_, Readiness::Failed(_, error)) => format!("has failed: {error}"),
+        _ if graph.is_optional(slot) => {
+            "is optional, and not there yet: take it as `If<Res<..>>` or `Option<Res<..>>`".into()
+        }
+        _ if graph.waits(slot) && !graph.is_eager(slot) => {
+            "is not built, as nothing was known to read it: add `.preload()`".into()
+        }
+        _ => {
+            let detail = format!(
+                ", and waits for {}: take it as `If<Res<..>>`, or wait for `services_ready` while \
+                 its scope is open, with `.preload()` if nothing else wants it",
                 obstacle(graph, slot)
-            ),
-        },
-    )
+            );
+            return Some(("is still loading".into(), detail));
+        }
+    };
+    Some((reason, String::new()))
 }
 
 /// Says what a pending slot waits for.

@@ -124,7 +124,7 @@ impl Explainer {
         let mut known = self.state.locked();
         let mut absences = self.container.absences(self.scope, &known.named);
         // With its `debug` feature, Bevy names the parameter.
-        let is_named = |absence: &String| {
+        let is_named = |(absence, _): &(String, String)| {
             let mut quoted = absence.split('`').skip(1);
             quoted
                 .next()
@@ -133,9 +133,10 @@ impl Explainer {
         if absences.iter().any(is_named) {
             absences.retain(is_named);
         }
-        absences.retain(|absence| !known.logged.contains(absence));
+        absences.retain(|(absence, _)| !known.logged.contains(absence));
         absences.truncate(MAX_LISTED);
-        known.logged.extend(absences.iter().cloned());
+        known.logged.extend(absences.iter().map(|it| it.0.clone()));
+        let absences = Vec::from_iter(absences.into_iter().map(|(it, detail)| it + &detail));
         if !absences.is_empty() {
             let list = Joined(&absences, "\n- or because ");
             log::warn!("a system lacks a resource, perhaps because {list}");
