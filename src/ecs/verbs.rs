@@ -1,15 +1,17 @@
-//! The verbs, as extension traits, and how one gets from its caller to the container.
+//! The verbs, as extension traits.
 
-use crate::container::{Batch, Container, Layer, ViewScope};
-use crate::ecs::param::{Key, reset_key};
-use crate::ecs::scope::{self, HeldCommands, Scope};
-use crate::ecs::{errors::report, frame, frame::lazy_init, param::service_id, view::WorldView};
-use crate::ecs::{resource, view::ResourceType};
-use crate::error::{ServiceId, ToorError};
+mod verb;
+
+use self::verb::Action;
+pub use self::verb::{Immediate, Target, Verb};
+use crate::container::Layer;
+use crate::ecs::param::{Key, reset_key, service_id};
+use crate::ecs::scope::{self, Scope};
+use crate::ecs::{frame, resource, view::ResourceType, view::WorldView};
+use crate::error::ToorError;
 use crate::recipe::{Handle, Recipe, Recipes, Services, Stash, batch, kind::Kind};
-use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
+use bevy_app::{AppLabel, prelude::*};
 use bevy_ecs::prelude::*;
-use std::{panic::Location, sync::Arc};
 
 /// Changes to the services of an [`App`] or a [`World`], at once, or through
 /// [`Commands`].
@@ -319,181 +321,5 @@ pub(crate) fn install(world: &mut World) {
         frame::install(world);
         #[cfg(feature = "state")]
         scope::state::install(world);
-    }
-}
-
-enum Action {
-    /// Its error is a mistake in the program, and not only worth a warning.
-    Register(Batch, Layer),
-    InWorld(Box<dyn FnOnce(&mut World) -> Result<(), ToorError> + Send>),
-    Other(Box<dyn FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError> + Send>),
-}
-
-/// A change to the container, and what to make of its error where no caller takes one.
-#[derive(derive_more::Debug)]
-pub struct Verb {
-    #[debug(skip)]
-    action: Action,
-    then: Option<fn(&mut World, ViewScope)>,
-    caller: &'static Location<'static>,
-}
-
-impl Verb {
-    #[track_caller]
-    pub(crate) fn lenient(
-        action: impl FnOnce(&Arc<Container>, ViewScope) -> Result<(), ToorError> + Send + 'static,
-    ) -> Self {
-        Self::reading(|_, container, view| action(container, view))
-    }
-
-    /// Like [`lenient`](Self::lenient), for an action that reads the world too.
-    #[track_caller]
-    pub(crate) fn reading(
-        action: impl FnOnce(&World, &Arc<Container>, ViewScope) -> Result<(), ToorError>
-        + Send
-        + 'static,
-    ) -> Self {
-        Self::new(Action::Other(Box::new(action)))
-    }
-
-    #[track_caller]
-    fn new(action: Action) -> Self {
-        Self {
-            action,
-            then: None,
-            caller: Location::caller(),
-        }
-    }
-
-    /// Has `step` run once the action has succeeded, before anything is rebuilt.
-    pub(crate) fn then(mut self, step: fn(&mut World, ViewScope)) -> Self {
-        self.then = Some(step);
-        self
-    }
-
-    #[track_caller]
-    pub(crate) fn register(batch: Batch, layer: Layer) -> Self {
-        Self::new(Action::Register(batch, layer))
-    }
-
-    #[track_caller]
-    fn infallible(action: impl FnOnce(&Arc<Container>) + Send + 'static) -> Self {
-        Self::lenient(|container, _| {
-            action(container);
-            Ok(())
-        })
-    }
-
-    #[track_caller]
-    fn reset(id: ServiceId) -> Self {
-        Self::lenient(move |container, scope| container.reset(scope, &id))
-    }
-
-    #[track_caller]
-    fn remove(id: ServiceId) -> Self {
-        Self::lenient(move |container, scope| container.remove(scope, &id))
-    }
-
-    #[track_caller]
-    fn reset_scope(label: InternedAppLabel) -> Self {
-        Self::lenient(move |it, _| it.labelled(label).map(|scope| it.reset_scope(scope)))
-    }
-
-    #[track_caller]
-    fn set_open(label: InternedAppLabel, open: bool) -> Self {
-        Self::lenient(move |it, _| it.labelled(label).map(|scope| it.set_open(scope, open)))
-    }
-
-    /// Applies the verb, and returns an error only if it is a registration.
-    fn apply_or_log(self, target: &mut impl Immediate) -> Result<(), ToorError> {
-        let (is_strict, caller) = (matches!(self.action, Action::Register(..)), self.caller);
-        match target.apply(self) {
-            Err(error @ ToorError::InvalidOptions { .. }) => {
-                report(target.home(), BevyError::error(error))
-            }
-            Err(error) if !is_strict => log::warn!("ignoring the call at {caller}: {error}"),
-            result => return result,
-        }
-        Ok(())
-    }
-}
-
-/// Takes verbs, now or later.
-pub trait Target: Sized {
-    #[doc(hidden)]
-    fn submit(&mut self, verb: Verb) -> &mut Self;
-}
-
-/// Applies verbs at once.
-pub trait Immediate: Target {
-    #[doc(hidden)]
-    fn home(&self) -> &World;
-
-    #[doc(hidden)]
-    fn apply(&mut self, verb: Verb) -> Result<(), ToorError>;
-}
-
-impl Immediate for World {
-    fn home(&self) -> &World {
-        self
-    }
-
-    fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
-        let Some(view) = self.get_resource::<WorldView>() else {
-            install(self);
-            return Immediate::apply(self, verb);
-        };
-        let scope = view.scope;
-        match verb.action {
-            Action::Register(batch, layer) => {
-                view.container.register(batch, layer)?;
-                frame::note_new_wiring(self);
-            }
-            Action::InWorld(action) => action(self)?,
-            Action::Other(action) => action(self, &view.container, scope)?,
-        }
-        verb.then.inspect(|step| step(self, scope));
-        lazy_init::run(self);
-        Ok(())
-    }
-}
-
-impl Immediate for App {
-    fn home(&self) -> &World {
-        self.world()
-    }
-
-    fn apply(&mut self, verb: Verb) -> Result<(), ToorError> {
-        scope::release_sub_apps(self);
-        Immediate::apply(self.world_mut(), verb)?;
-        scope::attach_sub_apps(self);
-        Ok(())
-    }
-}
-
-impl<T: Immediate> Target for T {
-    #[track_caller]
-    fn submit(&mut self, verb: Verb) -> &mut Self {
-        if let Err(error) = verb.apply_or_log(self) {
-            panic!("{error}");
-        }
-        self
-    }
-}
-
-impl Target for Commands<'_, '_> {
-    fn submit(&mut self, verb: Verb) -> &mut Self {
-        self.queue(|world: &mut World| {
-            let Some(held) = HeldCommands::of(world) else {
-                return verb.apply_or_log(world);
-            };
-            held.push(|world: &mut World| {
-                if let Err(error) = verb.apply_or_log(world) {
-                    report(world, error.into());
-                }
-            });
-            Ok(())
-        });
-        self
     }
 }

@@ -1,22 +1,5 @@
 use crate::container::ServiceModifier;
-use crate::recipe::{Recipe, kind};
-
-/// A recipe whose next instance may take time to build.
-#[diagnostic::on_unimplemented(
-    message = "only a singleton or a managed resource that has a constructor can be kept while it is rebuilt",
-    label = "this recipe has no one instance to replace",
-    note = "remove `.keep_while_rebuilding()`"
-)]
-pub trait CanKeep {}
-
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized, N> CanKeep for kind::Async<T, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized, N> CanKeep for kind::Built<T, N> {}
-#[diagnostic::do_not_recommend]
-impl<R> CanKeep for kind::Managed<R> {}
-#[diagnostic::do_not_recommend]
-impl<R> CanKeep for kind::AsyncManaged<R> {}
+use crate::recipe::{Recipe, kind::CanKeep};
 
 impl<K> Recipe<K> {
     /// Keeps the old instance readable while a new one is built, for a service that waits: for a

@@ -1,5 +1,5 @@
-//! Modifiers of your own. [`retry`](Recipe::retry), [`wait_until`](Recipe::wait_until) and
-//! `wait_for_assets` are written on what is here, and on nothing else.
+//! Modifiers of your own. [`retry`](Recipe::retry) and [`wait_until`](Recipe::wait_until) are
+//! written on what is here.
 //!
 //! ```
 //! # use {bevy_app::prelude::*, bevy_ecs::prelude::*};
@@ -61,7 +61,7 @@ pub trait BuildStep<T: ?Sized>: Send + 'static {
     type State: Default + Send + 'static;
 
     /// Returns what the constructor has to wait for. It is asked before each attempt, and again at
-    /// least once a frame until the constructor starts.
+    /// least once a frame until the constructor starts. The service's dependencies may still be loading.
     ///
     /// # Errors
     ///

@@ -10,7 +10,7 @@ mod witness;
 
 use self::step::WaitForAssets;
 use crate::container::ServiceModifier;
-use crate::recipe::{Recipe, kind, kind::CanDispose};
+use crate::recipe::{Recipe, kind::CanHoldAssets};
 use bevy_asset::{Asset, VisitAssetDependencies};
 
 impl<K> Recipe<K> {
@@ -105,28 +105,9 @@ impl<K> Recipe<K> {
 }
 
 #[diagnostic::on_unimplemented(
-    message = "only a singleton or a managed resource can wait for assets",
-    label = "this recipe keeps no instance that could wait",
-    note = "keep the handles in a `Singleton` with `.wait_for_assets()`, and take that as an argument"
-)]
-pub trait CanHoldAssets: CanDispose {}
-
-#[diagnostic::on_unimplemented(
     message = "`{Self}` does not list its assets: derive `bevy::asset::VisitAssetDependencies`, and mark each handle `#[dependency]`"
 )]
 pub trait ListsAssets: VisitAssetDependencies {}
 
 #[diagnostic::do_not_recommend]
 impl<T: VisitAssetDependencies + ?Sized> ListsAssets for T {}
-
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Built<T, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Async<T, N> {}
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized + Send + Sync + 'static, N: 'static> CanHoldAssets for kind::Value<T, N> {}
-#[diagnostic::do_not_recommend]
-impl<R: Send + Sync + 'static> CanHoldAssets for kind::Managed<R> {}
-
-#[diagnostic::do_not_recommend]
-impl<R: Send + Sync + 'static> CanHoldAssets for kind::AsyncManaged<R> {}

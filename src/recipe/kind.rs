@@ -8,8 +8,8 @@ use super::{AsyncFactoryLocator, FactoryLocator, Handle, Locator, Stash, erase, 
 use crate::container::Instance;
 pub use abilities::Kind;
 pub use abilities::{
-    CanDispose, CanLoad, CanName, CanPreload, CanRepeat, CanRetry, CanRunTasks, CanShare, IsAsync,
-    IsShared,
+    CanDispose, CanHoldAssets, CanKeep, CanLoad, CanName, CanPreload, CanRepeat, CanRetry,
+    CanRunTasks, CanShare, HasKeys, IsAsync, IsShared,
 };
 use std::marker::PhantomData;
 
@@ -143,6 +143,30 @@ mod abilities {
     )]
     pub trait IsAsync: Kind {}
 
+    /// A recipe whose next instance may take time to build, so that it takes `.keep_while_rebuilding`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "only a singleton or a managed resource that has a constructor can be kept while it is rebuilt",
+        label = "this recipe has no one instance to replace",
+        note = "remove `.keep_while_rebuilding()`"
+    )]
+    pub trait CanKeep: Kind {}
+
+    /// The recipe of a keyed service, which takes `.while_used`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "only a keyed service can be freed when nobody holds it",
+        label = "this recipe has no keys",
+        note = "remove `.while_used()`, or use `Keyed::new`"
+    )]
+    pub trait HasKeys: Kind {}
+
+    /// A recipe whose service can hold asset handles, so that it takes `.wait_for_assets`. This trait is sealed.
+    #[diagnostic::on_unimplemented(
+        message = "only a singleton or a managed resource can wait for assets",
+        label = "this recipe keeps no instance that could wait",
+        note = "keep the handles in a `Singleton` with `.wait_for_assets()`, and take that as an argument"
+    )]
+    pub trait CanHoldAssets: CanDispose {}
+
     /// A recipe that takes `.per_scope`. This trait is sealed.
     #[diagnostic::on_unimplemented(
         message = "this recipe cannot make an instance for each scope",
@@ -196,6 +220,10 @@ impl_abilities! {
     CanRetry {} for Managed<T>, AsyncManaged<T>, Config<T>;
     CanRunTasks {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
     CanRunTasks {} for PerKey<T: ?Sized, K, N>, AsyncPerKey<T: ?Sized, K, N>;
+    HasKeys {} for PerKey<T: ?Sized, K, N>, AsyncPerKey<T: ?Sized, K, N>;
+    CanKeep {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, AsyncManaged<T>;
+    CanHoldAssets {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
+    CanHoldAssets {} for Managed<T>, AsyncManaged<T>;
     CanName {} for Wrapper<T: ?Sized, N>;
     CanRepeat {} for PerKey<T: ?Sized, K, N>;
     CanName {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;

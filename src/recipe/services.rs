@@ -223,7 +223,7 @@ impl Services {
     /// Has `request_frame` called, on any thread, whenever loading or disposing needs another frame.
     ///
     /// This is for an app that runs no frame until an event comes, as with Bevy's
-    /// `WinitSettings::desktop_app()`. Call it from a system. A second call replaces the first.
+    /// `WinitSettings::desktop_app()`. A second call replaces the first.
     /// See [the guide to the render world](crate::guide::rendering).
     pub fn on_pending_work(&self, request_frame: impl Fn() + Send + Sync + 'static) {
         self.container.set_frame_waker(Arc::new(request_frame));

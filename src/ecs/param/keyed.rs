@@ -200,27 +200,13 @@ impl_service_resource!(
     id_of::<T, N>()
 );
 
-/// The kind of a [`Keyed`] recipe.
-#[diagnostic::on_unimplemented(
-    message = "only a keyed service can be freed when nobody holds it",
-    label = "this recipe has no keys",
-    note = "remove `.while_used()`, or use `Keyed::new`"
-)]
-pub trait HasKeys {}
-
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized, K, N> HasKeys for kind::PerKey<T, K, N> {}
-
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized, K, N> HasKeys for kind::AsyncPerKey<T, K, N> {}
-
 impl<K> Recipe<K> {
     /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
     /// frame in which nobody has read it. One that the last fixed step has read stays, and one from
     /// which another service was built. So does a key's failure, until it is reset.
     pub fn while_used(self) -> Self
     where
-        K: HasKeys,
+        K: kind::HasKeys,
     {
         self.with_modifier(ServiceModifier::WhileUsed)
     }
