@@ -93,7 +93,7 @@
 //! | `time` (default) | `.retry` delays that a test can drive through Bevy's `Time<Real>` |
 //! | `derive` | `#[derive(Service)]`, which writes a recipe from a type's fields |
 //! | `discover` | `discover!()`, which collects the derived services of a crate or module |
-//! | `wait_for_assets` | `.wait_for_assets`, for services that hold asset handles |
+//! | `wait_for_assets` | `.wait_for_assets`, `.follow_reloads` and `.ignore_reloads`, for services that hold asset handles |
 //! | `option_files` | `Options::from_asset`, for TOML and RON files |
 //! | `asset` | both of those |
 //! | `reflect` | `ServiceInspector` and `ResetService`, for Bevy Remote and the inspectors |
