@@ -31,6 +31,11 @@ pub(crate) use constructor::{Step, StepState, with_step};
 pub(crate) use demand::{Source, scan_as};
 pub use frame::{ScopeClosed, ScopeOpened, ToorSettings, ToorSystems};
 pub(crate) use frame::{ask_about_loading, note_plugin};
+#[cfg(all(feature = "server", not(target_family = "wasm")))]
+pub(crate) mod server {
+    pub(crate) use super::frame::missing::handlers;
+    pub(crate) use super::frame::{Phase, add_frame_hook, exit::is_exiting};
+}
 pub use param::*;
 pub(crate) use resource::{on_insert, on_remove};
 pub(crate) use scope::attach_sub_apps;

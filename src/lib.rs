@@ -97,6 +97,7 @@
 //! | `option_files` | `Options::from_asset`, for TOML and RON files |
 //! | `asset` | both of those |
 //! | `reflect` | `ServiceInspector` and `ResetService`, for Bevy Remote and the inspectors |
+//! | `server` | `ToorServerPlugin`: signals and exit codes for a dedicated server; not on the web |
 //! | `trace` | a `tracing` span for each constructor and dispose hook |
 //! | `web` | what Bevy's crates need [in a browser](guide::web) |
 //! | `multi_threaded`, `file_watcher` | Bevy's features of those names, for programs that use its sub-crates |
@@ -133,6 +134,8 @@ pub use ecs::{
 pub use error::{CallSite, Cause, Chain, ScopeName, ServiceId, ToorError, WiringErrors};
 pub use modifiers::step;
 pub use options::{LiveOptions, Options, OptionsExt};
+#[cfg(all(feature = "server", not(target_family = "wasm")))]
+pub use plugin::ToorServerPlugin;
 pub use plugin::{HostOs, Medium, Platform, ToorPlugin};
 pub use recipe::{
     AsyncConstructor, AsyncFactoryLocator, BuildProgress, ChildScope, Constructor, Dispose,
@@ -153,6 +156,9 @@ pub mod prelude {
     #[cfg(feature = "derive")]
     #[doc(no_inline)]
     pub use crate::Service;
+    #[cfg(all(feature = "server", not(target_family = "wasm")))]
+    #[doc(no_inline)]
+    pub use crate::ToorServerPlugin;
     #[cfg(feature = "discover")]
     #[doc(no_inline)]
     pub use crate::discover;

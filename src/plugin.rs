@@ -1,9 +1,13 @@
 #[cfg(feature = "state")]
 mod load_state;
 mod platform;
+#[cfg(all(feature = "server", not(target_family = "wasm")))]
+mod server;
 
 #[cfg(feature = "state")]
 pub use self::load_state::LoadStatePlugin;
+#[cfg(all(feature = "server", not(target_family = "wasm")))]
+pub use self::server::ToorServerPlugin;
 
 pub use self::platform::{HostOs, Medium, Platform};
 use crate::ecs::{self, Singleton, ToorExt};

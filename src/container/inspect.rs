@@ -1,6 +1,8 @@
 //! Describing the graph to people. Nothing here builds a service.
 
 mod explain;
+#[cfg(all(feature = "server", not(target_family = "wasm")))]
+mod server;
 mod snapshot;
 mod validate;
 

@@ -5,7 +5,7 @@
 //! whose hash ends in ones takes the last bucket if it is inserted first, and keeps it until the
 //! map grows.
 
-use super::{Runtime, lazy_init, missing, settings};
+use super::{Phase, Runtime, lazy_init, missing, run_hooks, settings};
 use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
@@ -96,6 +96,7 @@ pub(super) fn finish_update(world: &mut World, sweeps: bool) {
             break;
         }
     }
+    run_hooks(world, Phase::End);
     exit_if_asked(world);
     if let Some(runtime) = world.get_resource::<Runtime>() {
         runtime.container.frame_ended();
@@ -119,5 +120,6 @@ fn exit_if_asked(world: &mut World) {
         missing::intercept_errors(world);
         report_panic(world, lazy_init::run);
         missing::stop_intercepting(world);
+        run_hooks(world, Phase::End);
     }
 }

@@ -26,6 +26,8 @@ pub(crate) enum Phase {
     Validate,
     /// In each frame, once what it has left pending has been applied. For hooks that only read.
     Settled,
+    /// At the end of each update, after the sub-apps. If that brings the exit, again after it.
+    End,
 }
 
 #[derive(Default)]

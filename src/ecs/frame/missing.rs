@@ -4,14 +4,14 @@
 //! while the locator's worlds run, a handler of ours stands in front of the app's. It logs which
 //! services are absent and why. After the exit, when all are gone, it skips the system instead.
 
-mod handlers;
+pub(crate) mod handlers;
 
 use crate::container::{Container, ViewScope};
 use crate::ecs::errors::{catch, resume};
 use crate::ecs::{demand::Readers, view::WorldView};
 use crate::error::{Joined, ServiceId, ToorError, panic_message};
 use crate::sync::MutexExt;
-use bevy_ecs::prelude::*;
+use bevy_ecs::{error::ErrorContext, error::ErrorHandler, prelude::*};
 use bevy_platform::collections::HashSet;
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -99,7 +99,7 @@ struct Known {
 }
 
 impl handlers::Filter for Explainer {
-    fn pass(&self, mut error: BevyError) -> Option<BevyError> {
+    fn handle(&self, mut error: BevyError, context: ErrorContext, next: ErrorHandler) {
         let panic = error.take_payload();
         let is_excused = match &panic {
             Some(panic) => self.excuses(panic_message(&**panic)),
@@ -107,7 +107,12 @@ impl handlers::Filter for Explainer {
             None if matches!(error.downcast_ref(), Some(ToorError::DisposeFailed { .. })) => false,
             None => self.excuses(&error.to_string()),
         };
-        (!is_excused).then(|| panic.into_iter().fold(error, BevyError::with_payload))
+        if !is_excused {
+            next(
+                panic.into_iter().fold(error, BevyError::with_payload),
+                context,
+            );
+        }
     }
 }
 

@@ -2,7 +2,8 @@
 //!
 //! There is a fixed set of such functions. Each ends in one handler of the game's for as long as the
 //! process lives, so a game that keeps one, to call or restore it later, gets what it would have
-//! got without us. A world borrows one while its schedules run.
+//! got without us. A world borrows one while its schedules run. Beneath that one it may keep
+//! another for good, which then counts as the game's.
 
 use crate::sync::MutexExt;
 use bevy_ecs::error::{ErrorContext, ErrorHandler, FallbackErrorHandler};
@@ -10,9 +11,14 @@ use bevy_ecs::prelude::*;
 use std::ptr::{addr_eq, fn_addr_eq};
 use std::sync::{Arc, Mutex, Once, Weak};
 
-pub(super) trait Filter: Send + Sync + 'static {
-    /// Returns the error, unless the game's handler is not to get it.
-    fn pass(&self, error: BevyError) -> Option<BevyError>;
+pub(crate) trait Filter: Send + Sync + 'static {
+    /// Whether the world keeps it between frames.
+    fn lasts(&self) -> bool {
+        false
+    }
+
+    /// Calls `next`, the game's handler, unless that is not to get the error.
+    fn handle(&self, error: BevyError, context: ErrorContext, next: ErrorHandler);
 }
 
 macro_rules! handlers {
@@ -32,6 +38,7 @@ struct Use {
     /// `None` for a world that has no handler.
     next: Option<FallbackErrorHandler>,
     borrower: Option<Weak<dyn Filter>>,
+    lasts: bool,
 }
 
 impl Use {
@@ -49,12 +56,10 @@ fn handle(index: usize, error: BevyError, context: ErrorContext) {
         uses[index].borrower.as_ref().and_then(Weak::upgrade),
     );
     drop(uses);
-    let passed = match filter {
-        Some(filter) => filter.pass(error),
-        None => Some(error),
-    };
-    if let Some(error) = passed {
-        next.unwrap_or_default().0(error, context);
+    let next = next.unwrap_or_default().0;
+    match filter {
+        Some(filter) => filter.handle(error, context, next),
+        None => next(error, context),
     }
 }
 
@@ -68,20 +73,26 @@ fn installed<'a>(world: &World, uses: &'a [Use]) -> Option<&'a Use> {
 }
 
 /// Covers the schedules that start from now on.
-pub(super) fn install<F: Filter>(world: &mut World, filter: &Arc<F>) {
+pub(crate) fn install<F: Filter>(world: &mut World, filter: &Arc<F>) {
     let mut uses = USES.locked();
     let next = match installed(world, &uses) {
         Some(used) if used.is_borrowed_by(filter) => return,
-        Some(used) => used.next,
-        None => world.get_resource().copied(),
+        Some(used) if !used.lasts => used.next,
+        _ => world.get_resource().copied(),
     };
+    let is_beneath = |(it, ours): (&Use, &ErrorHandler)| {
+        it.is_borrowed_by(filter) && next.is_some_and(|next| fn_addr_eq(*ours, next.0))
+    };
+    if filter.lasts() && uses.iter().zip(HANDLERS.as_flattened()).any(is_beneath) {
+        return;
+    }
     let address = |handler: Option<FallbackErrorHandler>| handler.map(|it| it.0 as usize);
     let is_free = |it: &Use| {
         it.is_borrowed_by(filter) || it.borrower.as_ref().is_none_or(|it| it.strong_count() == 0)
     };
-    let index = uses
-        .iter()
-        .position(|it| address(it.next) == address(next) && is_free(it));
+    let index = uses.iter().position(|it| {
+        address(it.next) == address(next) && it.lasts == filter.lasts() && is_free(it)
+    });
     let index = index.unwrap_or(uses.len());
     let Some(&handler) = HANDLERS.as_flattened().get(index) else {
         static WARNING: Once = Once::new();
@@ -96,6 +107,7 @@ pub(super) fn install<F: Filter>(world: &mut World, filter: &Arc<F>) {
         uses.push(Use {
             next,
             borrower: None,
+            lasts: filter.lasts(),
         });
     }
     uses[index].borrower = Some(Arc::<F>::downgrade(filter));
@@ -106,7 +118,9 @@ pub(super) fn install<F: Filter>(world: &mut World, filter: &Arc<F>) {
 /// `App::set_error_handler` does nothing to a world that has a handler, so ours must not stay.
 pub(super) fn uninstall<F: Filter>(world: &mut World, filter: &Arc<F>) {
     let mut uses = USES.locked();
-    let next = installed(world, &uses).map(|used| used.next);
+    let next = installed(world, &uses)
+        .filter(|used| !used.lasts)
+        .map(|used| used.next);
     for used in uses.iter_mut().filter(|it| it.is_borrowed_by(filter)) {
         used.borrower = None;
     }
