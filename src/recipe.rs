@@ -186,6 +186,9 @@ impl<K: Kind> Recipe<K> {
     /// Cancels the constructor with [`TimedOut`](crate::ToorError::TimedOut) once it has run this
     /// long. Waiting for its arguments or for a thread of the task pool does not count, and the clock
     /// is read once a frame.
+    ///
+    /// On an [`AsyncFactory`](crate::AsyncFactory), each call has this long, with or without frames.
+    /// Its future is then dropped, only that caller gets the error, and there is nothing to reset.
     pub fn timeout(mut self, limit: Duration) -> Self
     where
         K: kind::IsAsync,

@@ -3,9 +3,11 @@
 pub(crate) mod explored;
 mod frame_waker;
 mod job;
+mod timer;
 
 pub(crate) use frame_waker::FrameWaker;
 pub(crate) use job::{Job, spawn_compute, tick_tasks};
+pub(crate) use timer::Timer;
 
 use bevy_tasks::ConditionalSend;
 use std::pin::Pin;

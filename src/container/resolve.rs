@@ -17,7 +17,7 @@ pub(crate) use self::{later::Waiter, members::Owner};
 use crate::container::{
     Child, NodeKey, ScopeKey, graph::Graph, lock::*, registration::*, thread::ThreadState,
 };
-use crate::error::{CallSite, ServiceId, ToorError};
+use crate::error::{ServiceId, ToorError};
 use bevy_ecs::error::BevyError;
 use bevy_platform::time::Instant;
 use slotmap::Key;
@@ -105,10 +105,10 @@ impl<'a> Resolver<'a> {
     }
 
     /// Returns the service whose constructor was given this.
-    pub(crate) fn subject(self) -> Option<(ServiceId, CallSite)> {
+    pub(crate) fn subject(self) -> Option<(ServiceId, Arc<Registration>)> {
         let graph = self.container.lock();
         let node = graph.instances.get(self.given_to?)?;
-        Some((node.id.clone(), node.recipe.site))
+        Some((node.id.clone(), node.recipe.clone()))
     }
 
     /// Returns the constructor on whose behalf this is used, which may have finished.

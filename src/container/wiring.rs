@@ -105,6 +105,18 @@ impl Container {
                 graph.drop_later(new);
                 continue;
             }
+            if new.kind == ServiceKind::Managed
+                && graph
+                    .instances
+                    .is_news_for(new.id.clone(), Warning::ManagedInChild)
+            {
+                let Registration { id, site, .. } = &new;
+                log::warn!(
+                    "the app's systems cannot read the managed resource `{id}` (see {site}), since \
+                     it is in a child scope, which has no world: make it a `Singleton` or a \
+                     component of the scope's entity, or add it with `add_services`"
+                );
+            }
             preloads.extend(new.preload.then(|| new.id.clone()));
             for recipe in with_traits(graph, new, scope) {
                 let slot = graph.slots.key_or_insert(scope, &recipe.id);

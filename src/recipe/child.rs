@@ -1,5 +1,5 @@
 use super::{Recipes, Services, batch};
-use crate::{container::Batch, error::ToorError};
+use crate::{container::Batch, container::ScopeKey, error::ToorError};
 use bevy_ecs::{component::Component, lifecycle::HookContext, world::DeferredWorld};
 use derive_more::Deref;
 
@@ -42,6 +42,9 @@ impl Services {
     /// The replacements reach factories and [`per_scope`](super::Recipe::per_scope) services. An
     /// ancestor's singleton is still built from its own scope. Pass `()` for no recipes.
     ///
+    /// A [`ManagedResource`](crate::ManagedResource) among them is a warning, since the app's systems
+    /// see no child scope's resources. Use a singleton, or a component of the scope's entity.
+    ///
     /// # Errors
     ///
     /// `ScopeClosed`, a mistake in the recipes, or the failure of one that is preloaded. Nothing is
@@ -71,6 +74,14 @@ impl Services {
 }
 
 impl Services {
+    /// Returns its scope, or the home of a standalone child, which thus need not join the graph.
+    pub(crate) fn scope_in_graph(&self) -> ScopeKey {
+        self.child
+            .as_ref()
+            .and_then(|it| it.scope())
+            .unwrap_or(self.scope)
+    }
+
     /// Disposes the child scope that this belongs to, unless that has happened.
     pub(crate) fn close_child(&self) {
         if let Some(child) = &self.child {

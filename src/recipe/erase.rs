@@ -12,6 +12,7 @@ use crate::sync::MutexExt;
 use bevy_ecs::error::BevyError;
 use std::any::{TypeId, type_name};
 use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
 /// A factory's constructor with its dependencies resolved, so that a call takes only `Args`.
 pub(crate) type Maker<T, Args> = dyn Fn(Args) -> Result<T, Box<ToorError>> + Send + Sync;
@@ -241,7 +242,8 @@ impl Registration {
                         let deps = C::Deps::lend(bound, &mut loan).map_err(unbox)?;
                         constructor.construct(args, deps).await.into_owned()
                     });
-                    let made = catch_async(&origin.id, product).await;
+                    let made = catch_async(&origin.id, product, origin.limit).await;
+                    let made = made.map_err(|limit| origin.timed_out(limit))?;
                     let made = made.map_err(|panic| *origin.panicked(panic))?;
                     made.map_err(|error| *origin.failed(error))
                 })
@@ -273,13 +275,16 @@ fn unbox(error: Box<ToorError>) -> BevyError {
 struct Origin {
     id: ServiceId,
     site: CallSite,
+    /// Its `.timeout`.
+    limit: Option<Duration>,
 }
 
 impl Origin {
     fn of(resolver: Resolver) -> Result<Self, BevyError> {
         let origin = resolver.subject();
-        let (id, site) = origin.ok_or("a factory should be bound by its own node")?;
-        Ok(Self { id, site })
+        let (id, recipe) = origin.ok_or("a factory should be bound by its own node")?;
+        let (site, limit) = (recipe.site, recipe.limits().constructor);
+        Ok(Self { id, site, limit })
     }
 
     fn empty_factory(&self) -> BoundFactory {
@@ -296,6 +301,11 @@ impl Origin {
     #[cold]
     fn failed(&self, error: BevyError) -> Box<ToorError> {
         Box::new(ToorError::from_constructor(error, &self.id, self.site))
+    }
+
+    #[cold]
+    fn timed_out(&self, limit: Duration) -> ToorError {
+        ToorError::timed_out(&self.id, self.site, limit, "waiting for this call".into())
     }
 
     #[cold]

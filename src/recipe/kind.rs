@@ -235,6 +235,7 @@ impl_abilities! {
     CanLoad {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>, Managed<T>, Config<T>;
     CanPreload {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Managed<T>, Config<T>;
     CanRepeat {} for Built<T: ?Sized, N>, Async<T: ?Sized, N>;
+    IsAsync {} for AsyncFresh<T, Args, N>;
     CanRepeat {} for Fresh<T, Args, N>, AsyncFresh<T, Args, N>, Config<T>;
     CanShare { type Name = N; } for Built<T: ?Sized, N>, Async<T: ?Sized, N>, Value<T: ?Sized, N>;
 }

@@ -68,6 +68,7 @@ mod retry;
 mod saved_games;
 mod scope_events;
 mod scope_tree;
+mod servers;
 mod singletons;
 mod slow_builds;
 #[cfg(feature = "trace")]

@@ -40,7 +40,7 @@ impl Graph {
             let (id, scope) = (node.id.clone(), self.scopes.name(node.scope));
             self.notify(match outcome {
                 Ok(()) => Notice::Ready(id, scope),
-                Err(error) => Notice::Failed(id, scope, error.clone().into()),
+                Err(error) => self.failure_notice(key, error),
             });
         }
     }

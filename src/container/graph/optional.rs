@@ -1,8 +1,8 @@
 //! Services that their readers can do without.
 
 use super::Graph;
-use crate::container::{NodeKey, ServiceModifier, SlotKey, parts::Provider};
-use crate::error::ServiceId;
+use crate::container::{NodeKey, ServiceModifier, SlotKey, parts::Notice, parts::Provider};
+use crate::error::{ServiceId, ToorError};
 
 impl Graph {
     /// An override is optional if the recipe under it is.
@@ -34,6 +34,18 @@ impl Graph {
         if matters && !self.queue.set_unavailable(slot, true) {
             self.queue.wake_all();
             self.slot_changed(slot);
+        }
+    }
+
+    /// Tells of the node's failure, and whether its readers can go on.
+    pub(super) fn failure_notice(&self, key: NodeKey, error: &ToorError) -> Notice {
+        let node = &self.instances[key];
+        Notice::Failed {
+            service: node.id.clone(),
+            scope: self.scopes.name(node.scope),
+            error: error.clone().into(),
+            is_optional: self.is_optional(node.slot),
+            keeps_old_instance: self.replaced_by(node.slot).is_some(),
         }
     }
 

@@ -1,7 +1,7 @@
 //! Saying why a service is not there.
 
 use crate::container::resolve::{readiness, readiness::Readiness};
-use crate::container::{ServiceKind, SlotKey, graph::Graph, lock::Container, parts::*};
+use crate::container::{ScopeKey, ServiceKind, SlotKey, graph::Graph, lock::Container, parts::*};
 use crate::error::{ServiceId, ToorError};
 
 impl Container {
@@ -15,6 +15,22 @@ impl Container {
         }));
         sort_by_key(&mut origins, |(order, _)| *order);
         origins.into_iter().map(|(_, error)| error).collect()
+    }
+
+    /// Returns how many services are pending, ready and failed in a scope and its ancestors. A
+    /// child scope that has gone counts as the root.
+    pub fn load_counts(&self, scope: ScopeKey) -> [usize; 3] {
+        let (graph, mut counts) = (self.lock(), [0; 3]);
+        let scope = graph.scopes.get(scope).map_or(self.root(), |_| scope);
+        // A key's slot is in no scope's list.
+        let slots = graph
+            .scopes
+            .ancestors(scope)
+            .flat_map(|it| graph.slots.in_scope(it));
+        for state in slots.filter_map(|slot| graph.queue.entry(slot).load_state) {
+            counts[state as usize] += 1;
+        }
+        counts
     }
 
     /// Returns the errors of the services that count as loading, and what each pending one waits for.

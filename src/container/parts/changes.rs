@@ -66,7 +66,13 @@ pub(crate) type Subscription = (ScopeKey, Weak<dyn Subscriber>);
 /// Something for the main world to pass on.
 pub(crate) enum Notice {
     Ready(ServiceId, ScopeName),
-    Failed(ServiceId, ScopeName, Box<ToorError>),
+    Failed {
+        service: ServiceId,
+        scope: ScopeName,
+        error: Box<ToorError>,
+        is_optional: bool,
+        keeps_old_instance: bool,
+    },
     Disposed(ServiceId, ScopeName),
     /// The tasks of this node are to start.
     Workers(NodeKey),

@@ -50,6 +50,7 @@ pub(crate) enum Warning {
     Slow,
     Overlap,
     KeptInVain,
+    ManagedInChild,
 }
 
 /// Orders constructions, in the graph and in standalone child scopes.
@@ -101,8 +102,11 @@ impl Instances {
 
     /// Returns whether the node's recipe has yet to get this warning, which it is taken to get now.
     pub fn is_news(&mut self, key: NodeKey, warning: Warning) -> bool {
-        self.warnings
-            .insert((self.nodes[key].recipe.id.clone(), warning))
+        self.is_news_for(self.nodes[key].recipe.id.clone(), warning)
+    }
+
+    pub fn is_news_for(&mut self, id: ServiceId, warning: Warning) -> bool {
+        self.warnings.insert((id, warning))
     }
 
     /// Returns how many constructors are running.

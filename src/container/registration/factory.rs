@@ -3,7 +3,8 @@
 use super::{BoxFuture, Cast, Instance, Made};
 use crate::container::thread::ThreadState;
 use crate::error::{CallSite, Cause, MAX_DEPTH, ServiceId, ToorError, short_name, span};
-use std::{future::poll_fn, sync::Arc};
+use crate::sync::Timer;
+use std::{future::poll_fn, sync::Arc, task::Poll, time::Duration};
 
 type Product = Result<Instance, ToorError>;
 
@@ -62,16 +63,29 @@ fn as_cycle(id: &ServiceId, error: &ToorError) -> Option<ToorError> {
     Some(ToorError::cycle(chain[..again + 2].to_vec()).via(id, chain.call_site()?))
 }
 
-/// Awaits the constructor of the async factory `id`, and turns its panic into a cause.
+/// Awaits the constructor of the async factory `id`, and turns its panic into a cause. Once `limit`
+/// has passed, it drops the future and returns that limit.
 pub(crate) async fn catch_async<T>(
     id: &ServiceId,
     mut future: BoxFuture<'_, T>,
-) -> Result<T, Cause> {
-    poll_fn(|context| {
+    limit: Option<Duration>,
+) -> Result<Result<T, Cause>, Duration> {
+    let mut timer = limit.and_then(Timer::after);
+    let outcome = poll_fn(|context| {
         let _span = span::constructor(id);
-        Cause::catch(|| future.as_mut().poll(context))?.map(Ok)
+        match Cause::catch(|| future.as_mut().poll(context)) {
+            Ok(Poll::Ready(product)) => Poll::Ready(Ok(Ok(product))),
+            Err(panic) => Poll::Ready(Ok(Err(panic))),
+            Ok(Poll::Pending) => match timer.as_mut().zip(limit) {
+                Some((timer, limit)) => timer.poll(context).map(|()| Err(limit)),
+                None => Poll::Pending,
+            },
+        }
     })
-    .await
+    .await;
+    // One that is given up may panic as it is dropped, which the panic hook shows.
+    _ = Cause::catch(|| drop(future));
+    outcome
 }
 
 /// Casts a shared value now, or each product of a factory as it is made.

@@ -145,7 +145,8 @@ impl Run {
         self.update_resources(world);
         let summary = self.container.summary();
         if let Some(mut old) = world.get_resource_mut::<ServiceProgress>() {
-            old.set_if_neq(ServiceProgress::of(summary));
+            let counts = [summary.pending, summary.ready, summary.failed];
+            old.set_if_neq(ServiceProgress::of(counts));
         }
         let is_behind = world.resource::<WorldView>().flags.is_behind();
         if summary.has_notifications {
@@ -243,12 +244,20 @@ impl Run {
                 log::debug!("built `{service}` in {scope}");
                 self.trigger(world, ServiceReady { service, scope })
             }
-            Notice::Failed(service, scope, error) => {
+            Notice::Failed {
+                service,
+                scope,
+                error,
+                is_optional,
+                keeps_old_instance,
+            } => {
                 log::debug!("`{service}` failed in {scope}: {error}");
                 let event = ServiceFailed {
                     service,
                     scope,
                     error: *error,
+                    is_optional,
+                    keeps_old_instance,
                 };
                 self.trigger(world, event)
             }

@@ -154,7 +154,8 @@ impl<T: Send + Sync + 'static, Args: Send + 'static, N: 'static> AsyncFactory<'_
     ///
     /// # Errors
     ///
-    /// If the constructor or one of its dependencies fails, or the scope closes first.
+    /// If the constructor or one of its dependencies fails, the constructor runs past its
+    /// [`timeout`](Recipe::timeout), or the scope closes first.
     pub fn create_with(
         &self,
         args: Args,

@@ -11,7 +11,8 @@ use std::sync::{Arc, Weak};
 /// How far loading has come, in the main world.
 ///
 /// It counts the services in open scopes that are preloaded, or that wait and are
-/// [wanted](crate::guide::loading#wanted-services).
+/// [wanted](crate::guide::loading#wanted-services). That includes child scopes, which
+/// [`Services::progress`] leaves out.
 #[derive(Resource, Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ServiceProgress {
@@ -32,12 +33,31 @@ impl ServiceProgress {
         }
     }
 
-    pub(crate) fn of(progress: Summary) -> Self {
+    pub(crate) fn of([pending, ready, failed]: [usize; 3]) -> Self {
         Self {
-            ready: progress.ready,
-            failed: progress.failed,
-            total: progress.pending + progress.ready + progress.failed,
+            ready,
+            failed,
+            total: pending + ready + failed,
         }
+    }
+}
+
+impl Services {
+    /// Returns how far loading has come in this scope and those around it, from any thread.
+    ///
+    /// Unlike `Res<ServiceProgress>`, it leaves out the scopes inside and beside this one. So one
+    /// player's profile has no say in whether the server is ready. Nor has any key of a keyed service.
+    ///
+    /// ```
+    /// # use {bevy_ecs::prelude::*, bevy_toor::prelude::*};
+    /// fn is_healthy(services: Res<Services>) -> bool {
+    ///     let progress = services.progress();
+    ///     progress.ready == progress.total
+    /// }
+    /// ```
+    #[must_use]
+    pub fn progress(&self) -> ServiceProgress {
+        ServiceProgress::of(self.container.load_counts(self.scope_in_graph()))
     }
 }
 
@@ -122,6 +142,11 @@ pub struct ServiceFailed {
     pub scope: ScopeName,
     /// Why it failed.
     pub error: ToorError,
+    /// Whether it is [optional](crate::Recipe::optional), so that its readers go on without it.
+    pub is_optional: bool,
+    /// Whether it was a rebuild that failed, and readers still get the instance that was
+    /// [kept](crate::Recipe::keep_while_rebuilding) through it.
+    pub keeps_old_instance: bool,
 }
 
 /// Triggered in the main world when an instance has been disposed.
