@@ -7,12 +7,12 @@ mod names;
 mod place;
 mod scope_name;
 pub(crate) mod span;
+mod wiring;
 
 use bevy_ecs::{entity::Entity, error::BevyError};
 pub use cause::Cause;
 pub(crate) use cause::panic_message;
 pub use chain::{CallSite, Chain};
-use derive_more::{Deref, IntoIterator};
 pub use id::ServiceId;
 pub(crate) use id::{IdMap, IdSet, Ids, Joined, TypeKey, TypeNames};
 pub(crate) use names::short_name;
@@ -20,6 +20,7 @@ pub(crate) use place::Place;
 pub use scope_name::ScopeName;
 use std::{fmt, time::Duration};
 use thiserror::Error;
+pub use wiring::WiringErrors;
 
 /// The most constructors that may run inside one another on one thread.
 pub(crate) const MAX_DEPTH: u32 = 300;
@@ -86,7 +87,7 @@ pub enum ToorError {
 
     /// An attempt ran past its `.timeout` or its `.load_timeout`.
     #[error(
-        "`{service}` was not ready after {limit:?}{chain}: reset it to try again, or raise its `.timeout` or `.load_timeout`"
+        "`{service}` was not ready after {limit:?}{chain}: {}", chain.time_out_fix()
     )]
     #[non_exhaustive]
     TimedOut {
@@ -347,6 +348,14 @@ impl ToorError {
         }
     }
 
+    pub(crate) fn call_timed_out(factory: &ServiceId, site: CallSite, limit: Duration) -> Self {
+        Self::TimedOut {
+            service: factory.clone(),
+            chain: Chain::of_call(site),
+            limit,
+        }
+    }
+
     pub(crate) fn not_registered(service: &ServiceId, hint: impl Into<String>) -> Self {
         Self::NotRegistered {
             service: service.clone(),
@@ -427,19 +436,3 @@ macro_rules! chain_of {
     };
 }
 use chain_of;
-
-/// Every mistake that [`Services::validate`](crate::Services::validate) found. Never empty.
-#[derive(Error, Clone, Debug, Deref, IntoIterator)]
-#[deref(forward)]
-#[into_iterator(owned, ref)]
-pub struct WiringErrors(pub(crate) Vec<ToorError>);
-
-impl fmt::Display for WiringErrors {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "the services are wired wrongly: {}",
-            Joined(self, "\n- ")
-        )
-    }
-}

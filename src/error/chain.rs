@@ -18,6 +18,8 @@ struct Remarks {
     context: Vec<String>,
     /// Whether this is no true cycle, but a system that the task pool ran inside a constructor.
     is_interruption: bool,
+    /// Whether the error is that of one call of a factory, so that there is nothing to reset.
+    is_call: bool,
     place: Option<Place>,
 }
 
@@ -31,6 +33,19 @@ impl Chain {
         Self {
             site: Some(site),
             ..Self::default()
+        }
+    }
+
+    pub(super) fn of_call(site: CallSite) -> Self {
+        let mut chain = Self::at(site);
+        chain.remarks.get_or_insert_default().is_call = true;
+        chain
+    }
+
+    pub(super) fn time_out_fix(&self) -> &'static str {
+        match &self.remarks {
+            Some(remarks) if remarks.is_call => "call it again, or raise its `.timeout`",
+            _ => "reset it to try again, or raise its `.timeout` or `.load_timeout`",
         }
     }
 

@@ -305,7 +305,7 @@ impl Origin {
 
     #[cold]
     fn timed_out(&self, limit: Duration) -> ToorError {
-        ToorError::timed_out(&self.id, self.site, limit, "waiting for this call".into())
+        ToorError::call_timed_out(&self.id, self.site, limit)
     }
 
     #[cold]

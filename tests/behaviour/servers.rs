@@ -65,6 +65,29 @@ fn progress_leaves_out_keys_and_optional_services() {
 }
 
 #[test]
+fn progress_leaves_out_async_keys_that_load_or_have_failed() {
+    let mut app = app();
+    let load = |In(key): In<u32>| async move {
+        if key == 0 {
+            corrupt::<Db>()
+        } else {
+            pending().await
+        }
+    };
+    app.add_services(Keyed::<Db, u32>::new_async(load)).update();
+    let services = app.services();
+    let before = counts(&services);
+    assert_error!(services.get_keyed::<Db, u32>(&1), NotReady);
+    update_until(&mut app, |_| {
+        matches!(
+            services.get_keyed::<Db, u32>(&0),
+            Err(ToorError::Failed { .. })
+        )
+    });
+    assert_eq!([before, counts(&services)], [[0; 3]; 2]);
+}
+
+#[test]
 fn failure_says_whether_readers_can_go_on() {
     for (optional, keeps) in [(false, false), (true, false), (false, true), (true, true)] {
         let (mut app, seen) = (app(), Journal::default());
@@ -143,7 +166,14 @@ fn factory_call_times_out_without_frames_and_the_next_starts_afresh() {
     let (mut app, (recipe, held)) = (app(), numbers());
     let numbers = app.register_service(recipe.timeout(Duration::from_millis(5)));
     let mut call = pin!(numbers.create_with(0));
-    assert_error!(block_on(&mut call), TimedOut, "`u32`", "5ms", "servers.rs");
+    assert_error!(
+        block_on(&mut call),
+        TimedOut,
+        "`u32`",
+        "5ms",
+        "servers.rs",
+        "call it again"
+    );
     assert_eq!(Arc::strong_count(&held), 1);
     assert_eq!(block_on(numbers.create_with(7)).unwrap(), 7);
     app.update();
