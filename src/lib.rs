@@ -191,6 +191,7 @@ pub mod prelude {
 /// 1. [Settings](guide::options)
 /// 1. [Talk to something that can be down](guide::connections)
 /// 1. [A scope for each player](guide::players)
+/// 1. [Run a dedicated server](guide::server)
 /// 1. [Group services in a scope](guide::scopes)
 /// 1. [The render world](guide::rendering)
 /// 1. [Ship to the web](guide::web)
@@ -202,7 +203,13 @@ pub mod prelude {
 /// This module exists only in the documentation.
 #[cfg(any(
     doc,
-    all(doctest, feature = "asset", feature = "derive", feature = "state")
+    all(
+        doctest,
+        feature = "asset",
+        feature = "derive",
+        feature = "server",
+        feature = "state"
+    )
 ))]
 pub mod guide {
     // A page links to another as `[text][name]`, and ends with `[name]: name.md` for readers of the
@@ -221,8 +228,8 @@ pub mod guide {
         };
     }
     pages! {
-        services wiring states assets loading options connections players scopes rendering web
-        testing inspecting troubleshooting reference
+        services wiring states assets loading options connections players server scopes rendering
+        web testing inspecting troubleshooting reference
         migrating performance architecture
     }
 }
