@@ -9,6 +9,7 @@ use std::{
     task::{Poll, Waker},
 };
 
+use async_channel::{Receiver, Sender, unbounded};
 use bevy_tasks::futures_lite::future::yield_now;
 
 use crate::script::{Holder, Script};
@@ -23,6 +24,9 @@ pub struct Drive {
     polls_at_exit: u32,
     files: Mutex<HashMap<String, Versions>>,
     clock: Mutex<Clock>,
+    /// One for each connection. Nothing is sent: dropping it cuts the line.
+    lines: Mutex<Vec<Sender<()>>>,
+    is_spoiled: AtomicBool,
 }
 
 type Versions = Vec<Coins>;
@@ -62,6 +66,18 @@ impl Drive {
         versions.any(|coins| coins.contains(&coin))
     }
 
+    pub fn cut_lines(&self) {
+        self.lines.lock().unwrap().clear();
+    }
+
+    pub fn spoil_next_map(&self) {
+        self.is_spoiled.store(true, SeqCst);
+    }
+
+    pub fn take_spoiled(&self) -> bool {
+        self.is_spoiled.swap(false, SeqCst)
+    }
+
     /// Waits out the latency. From the last frame on, there are only polls left to count.
     pub async fn seek(&self) {
         let due = self.clock.lock().unwrap().frame + self.latency;
@@ -87,16 +103,46 @@ impl Drive {
     }
 }
 
-/// The service. It takes no writes once it is disposed.
+/// The service. It takes no writes once it is disposed, or its line is cut.
 pub struct Disk {
     drive: Arc<Drive>,
     is_closed: AtomicBool,
+    line: Option<Receiver<()>>,
 }
 
 impl Disk {
     pub fn open(drive: Arc<Drive>) -> Self {
-        let is_closed = AtomicBool::new(false);
-        Self { drive, is_closed }
+        Self {
+            drive,
+            is_closed: AtomicBool::new(false),
+            line: None,
+        }
+    }
+
+    pub fn connect(drive: Arc<Drive>) -> Self {
+        let (sender, line) = unbounded();
+        drive.lines.lock().unwrap().push(sender);
+        Self {
+            line: Some(line),
+            ..Self::open(drive)
+        }
+    }
+
+    pub fn check_line(&self) -> Result<(), &'static str> {
+        let is_cut = self.line.as_ref().is_some_and(Receiver::is_closed);
+        if is_cut {
+            Err("the line is cut")
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Fails once the line is cut.
+    pub async fn watch_line(&self) -> Result<(), &'static str> {
+        if let Some(line) = &self.line {
+            _ = line.recv().await;
+        }
+        self.check_line()
     }
 
     pub fn close(&self) {
@@ -105,6 +151,7 @@ impl Disk {
 
     pub async fn write(&self, file: &str, coins: Coins) -> Result<(), &'static str> {
         self.drive.seek().await;
+        self.check_line()?;
         if self.is_closed.load(SeqCst) {
             return Err("the disk is closed");
         }

@@ -1,6 +1,8 @@
 //! Plays a script on a real `App`.
 
 use std::{
+    pin::pin,
+    sync::Arc,
     thread::{self, JoinHandle},
     time::{Duration, Instant},
 };
@@ -8,14 +10,16 @@ use std::{
 use bevy_app::{TaskPoolPlugin, prelude::*};
 use bevy_ecs::prelude::*;
 use bevy_state::{app::StatesPlugin, prelude::*};
-use bevy_tasks::{AsyncComputeTaskPool, IoTaskPool, TaskPool, block_on};
+use bevy_tasks::{AsyncComputeTaskPool, IoTaskPool, TaskPool, block_on, futures::check_ready};
 use bevy_toor::prelude::*;
 
 use crate::disk::{Disk, yield_times};
 use crate::holders::{self, *};
+use crate::levels::{Camp, Level, Stash};
 use crate::purse::Books;
 use crate::reports;
-use crate::script::{Holder, PLACES, Script, Step};
+use crate::script::{Holder, PLACES, Screen, Script, Step};
+use crate::server::{Locker, Profile, Store, Wallet};
 
 pub fn play(script: &Script) -> Result<(), String> {
     let mut game = Game::start(script);
@@ -39,6 +43,7 @@ struct Game {
     books: Books,
     is_racy: bool,
     players: [Option<Player>; PLACES],
+    lockers: [Option<Arc<Locker>>; PLACES],
     /// Counts the players and the saved games, so that each has a file of its own.
     files: u32,
     threads: Vec<JoinHandle<()>>,
@@ -58,6 +63,7 @@ impl Game {
             books,
             is_racy: script.is_racy,
             players: Default::default(),
+            lockers: Default::default(),
             files: 0,
             threads: Vec::new(),
         };
@@ -71,19 +77,31 @@ impl Game {
             Step::Frame => self.frame(),
             Step::Earn(holder, place) => return self.earn(holder, place),
             Step::Break(holder, fault) => self.books.ledger().break_next(holder, fault),
-            Step::EnterPlaying => world.insert_resource(NextState::Pending(Screen::Playing)),
-            Step::LeavePlaying => world.insert_resource(NextState::Pending(Screen::Menu)),
+            Step::Enter(screen) => world.insert_resource(NextState::Pending(screen)),
+            Step::Load(screen) => _ = world.load_state(screen),
+            Step::SpoilMap => self.books.drive.spoil_next_map(),
+            Step::CutLine => self.books.drive.cut_lines(),
+            Step::LogOut {
+                place,
+                rejoins_at_once,
+            } => self.log_out(place, rejoins_at_once),
             Step::Join {
                 place,
                 has_id,
                 on_entity,
             } => self.join(place, has_id, on_entity),
             Step::Leave { place, on_thread } => self.leave(place, on_thread),
-            Step::Reset(holder) => reset(world, holder),
+            Step::Reset(holder) => {
+                self.books.ledger().dismiss(&[holder]);
+                reset(world, holder);
+            }
             Step::ResetChest(key) => _ = world.reset_keyed_service::<Chest, _>(key),
             Step::ResetDisk => _ = world.reset_service::<Disk>(),
             Step::ResetPlaying => _ = world.try_reset_scope(Scope::label_of(Screen::Playing)),
-            Step::ResetAll => _ = world.reset_all_services(),
+            Step::ResetAll => {
+                self.books.ledger().dismiss(Holder::ALL);
+                world.reset_all_services();
+            }
             Step::ResetDependentsOfSave => _ = world.reset_dependents::<Save>(),
             Step::LoadGame => self.load_game(),
         }
@@ -109,6 +127,9 @@ impl Game {
     }
 
     fn quit(&mut self) {
+        let store = self.app.services().get::<Store>();
+        self.books.ledger().quits_offline = !store.is_ok_and(|it| it.0.check_line().is_ok());
+        self.books.ledger().dismiss(Holder::ALL);
         self.app.world_mut().write_message(AppExit::Success);
         self.books.drive.begin_frame(true);
         self.app.update();
@@ -116,7 +137,7 @@ impl Game {
 
     /// Lets frames pass until the holder is there.
     fn earn(&mut self, holder: Holder, place: usize) -> Result<(), String> {
-        if holder == Holder::Inventory && self.players[place].is_none() {
+        if matches!(holder, Holder::Inventory | Holder::Profile) && self.players[place].is_none() {
             self.join(place, true, true);
         }
         let deadline = Instant::now() + PATIENCE;
@@ -126,33 +147,52 @@ impl Game {
                 return Err(format!("{holder:?} never came\nreports: {reports:#?}"));
             }
             let world = self.app.world_mut();
-            let is_in_menu = *world.resource::<State<Screen>>() == Screen::Menu;
-            if is_in_menu && matches!(holder, Holder::Loot | Holder::Pocket) {
-                world.insert_resource(NextState::Pending(Screen::Playing));
+            match (holder, **world.resource::<State<Screen>>()) {
+                (_, Screen::Loading) | (Holder::Camp | Holder::Stash, Screen::Level(_)) => {}
+                (Holder::Camp | Holder::Stash, _) => _ = world.load_state(Screen::Level(place)),
+                (Holder::Loot | Holder::Pocket, screen) if screen != Screen::Playing => {
+                    world.insert_resource(NextState::Pending(Screen::Playing));
+                }
+                _ => {}
+            }
+            // A read between frames does not keep a locker, but a future that waits for it does.
+            let mut claim = pin!(self.app.services().get_keyed_async::<Locker, _>(place));
+            if holder == Holder::Locker {
+                _ = check_ready(&mut claim);
             }
             self.frame();
         }
         Ok(())
     }
 
-    fn try_earn(&self, holder: Holder, place: usize) -> Option<()> {
+    fn try_earn(&mut self, holder: Holder, place: usize) -> Option<()> {
         let (world, services) = (self.app.world(), self.app.services());
         match holder {
             Holder::Bank => services.get::<Bank>().ok()?.0.earn(None),
             Holder::Guild => services.get::<Guild>().ok()?.0.earn(None),
             Holder::Chest => services.get_keyed::<Chest, _>(&place).ok()?.0.earn(None),
-            Holder::Inventory => {
+            Holder::Inventory | Holder::Profile => {
                 let (scope, entity) = match self.players[place].as_ref()? {
                     Player::OnEntity(entity) => (world.get(*entity)?, Some(*entity)),
                     Player::Loose(scope) => (scope, None),
                 };
-                scope.get::<Inventory>().ok()?.0.earn(entity);
+                match holder {
+                    Holder::Profile => scope.get::<Profile>().ok()?.0.earn(entity),
+                    _ => scope.get::<Inventory>().ok()?.0.earn(entity),
+                }
             }
             Holder::Loot => world.get_resource::<Singleton<Loot>>()?.0.earn(None),
             Holder::Pocket => world.get_resource::<Pocket>()?.0.earn(None),
             Holder::Save => world.get_resource::<Save>()?.0.earn(None),
             Holder::Quest => world.get_resource::<Quest>()?.0.earn(None),
             Holder::Pet => services.get::<Pet>().ok()?.0.earn(None),
+            Holder::Camp => services.scope(Level).ok()?.get::<Camp>().ok()?.0.earn(None),
+            Holder::Stash => world.get_resource::<Stash>()?.0.earn(None),
+            Holder::Wallet => services.get_keyed::<Wallet, _>(&place).ok()?.0.earn(None),
+            Holder::Locker => {
+                let locker = services.get_keyed::<Locker, _>(&place).ok()?;
+                self.lockers[place].insert(locker).0.earn(None);
+            }
         }
         Some(())
     }
@@ -173,12 +213,24 @@ impl Game {
     }
 
     fn leave(&mut self, place: usize, on_thread: bool) {
+        self.books.ledger().dismiss(&[Holder::Profile]);
         match self.players[place].take() {
             Some(Player::OnEntity(entity)) => _ = self.app.world_mut().despawn(entity),
             Some(Player::Loose(scope)) if on_thread => {
                 self.threads.push(thread::spawn(|| drop(scope)));
             }
             player => drop(player),
+        }
+    }
+
+    fn log_out(&mut self, place: usize, rejoins_at_once: bool) {
+        self.books.ledger().dismiss(&[Holder::Wallet]);
+        self.app.reset_keyed_service::<Wallet, _>(place);
+        self.lockers[place] = None;
+        if rejoins_at_once {
+            let services = self.app.services();
+            _ = services.get_keyed::<Wallet, _>(&place);
+            self.lockers[place] = services.get_keyed::<Locker, _>(&place).ok();
         }
     }
 
@@ -203,5 +255,10 @@ fn reset(world: &mut World, holder: Holder) {
         Holder::Save => world.try_reset_service::<Save>(),
         Holder::Quest => world.try_reset_service::<Quest>(),
         Holder::Pet => world.try_reset_service::<Pet>(),
+        Holder::Camp => world.try_reset_service::<Camp>(),
+        Holder::Stash => world.try_reset_service::<Stash>(),
+        Holder::Profile => world.try_reset_service::<Profile>(),
+        Holder::Wallet => world.try_reset_service::<Wallet>(),
+        Holder::Locker => world.try_reset_service::<Locker>(),
     };
 }

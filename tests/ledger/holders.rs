@@ -13,20 +13,14 @@ use bevy_toor::prelude::*;
 
 use crate::disk::Disk;
 use crate::purse::{Books, Purse};
-use crate::script::{Holder, Script};
+use crate::script::{Holder, Screen, Script};
+use crate::{levels, server};
 
 /// Only turns a hang of the test into a failure.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
 /// The limit of a recipe whose hook the script hangs.
 const SHORT: Duration = Duration::from_millis(2);
-
-#[derive(States, Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub enum Screen {
-    Menu,
-    #[default]
-    Playing,
-}
 
 /// An async singleton.
 pub struct Bank(pub Purse, Arc<Disk>);
@@ -61,6 +55,16 @@ pub struct Pet(pub Purse, Arc<Disk>);
 /// A player without one is a guest, who gets a new file each time.
 pub struct PlayerId(pub u32);
 
+impl PlayerId {
+    pub fn name(id: Option<Arc<Self>>) -> String {
+        static GUESTS: AtomicU32 = AtomicU32::new(0);
+        match id {
+            Some(id) => format!("player {}", id.0),
+            None => format!("guest {}", GUESTS.fetch_add(1, SeqCst)),
+        }
+    }
+}
+
 /// The file of the game that is being played.
 #[derive(Resource)]
 pub struct SaveFile(pub String);
@@ -81,11 +85,14 @@ pub fn add_to(app: &mut App, books: &Books, script: &Script) {
     let drive = books.drive.clone();
     let disk = Singleton::<Disk>::lazy(move || Disk::open(drive.clone()));
     app.insert_resource(books.clone())
+        .add_services(Singleton::<Books>::value(books.clone()))
         .add_services(disk.on_dispose(Disk::close));
     add_shared(app, books, limit);
     add_players(app, books, limit);
     add_playing(app, books, limit);
     add_saved_game(app, limit);
+    levels::add_to(app, limit);
+    server::add_to(app, limit);
 }
 
 fn add_shared(app: &mut App, books: &Books, limit: impl Fn(Holder) -> Duration) {
@@ -116,13 +123,10 @@ fn add_shared(app: &mut App, books: &Books, limit: impl Fn(Holder) -> Duration) 
 }
 
 fn add_players(app: &mut App, books: &Books, limit: impl Fn(Holder) -> Duration) {
-    let (books, guests) = (books.clone(), AtomicU32::new(0));
+    let books = books.clone();
     let load = move |id: Option<Arc<PlayerId>>, disk: Locator<Disk>| {
         disk.get()?;
-        let file = match id {
-            Some(id) => format!("player {}", id.0),
-            None => format!("guest {}", guests.fetch_add(1, SeqCst)),
-        };
+        let file = PlayerId::name(id);
         Ok::<_, ToorError>(Inventory(books.load(Holder::Inventory, file), disk))
     };
     let save = |it: Arc<Inventory>| async move {
@@ -191,6 +195,6 @@ fn add_saved_game(app: &mut App, limit: impl Fn(Holder) -> Duration) {
         ));
 }
 
-async fn save(purse: &Purse, disk: &Arc<Disk>) -> Result {
+pub async fn save(purse: &Purse, disk: &Arc<Disk>) -> Result {
     purse.save(async { Ok(disk.clone()) }).await
 }

@@ -30,10 +30,14 @@ pub struct Ledger {
     coins: Vec<Coin>,
     purses: usize,
     next_faults: HashMap<Holder, Fault>,
-    /// The instances whose hook met a fault.
+    /// The instances whose hook met a fault, or a line that was down.
     broken: HashSet<PurseId>,
     /// The holders of which any instance may fail to save, through the game's own doing.
     unreliable: HashSet<Holder>,
+    /// For each holder, the newest purse there was when the script last ended one of its instances.
+    dismissed: HashMap<Holder, usize>,
+    /// Whether the store was down when the game quit, so that a hook may get no connection.
+    pub quits_offline: bool,
 }
 
 impl Ledger {
@@ -71,6 +75,18 @@ impl Ledger {
         self.unreliable.insert(holder);
     }
 
+    pub fn dismiss(&mut self, holders: &[Holder]) {
+        self.dismissed
+            .extend(holders.iter().map(|&it| (it, self.purses)));
+    }
+
+    /// Excuses only an instance that had to go. A connection that drops must take none with it.
+    pub fn blame_the_line(&mut self, purse: PurseId) {
+        if self.dismissed.get(&purse.holder) >= Some(&purse.number) {
+            self.broken.insert(purse);
+        }
+    }
+
     /// Fails for the first coin that is gone without an excuse.
     pub fn audit(&self, drive: &Drive) -> Result<(), String> {
         let reports = reports::so_far();
@@ -93,6 +109,9 @@ impl Ledger {
         if drive.read(&coin.file).contains(&number) {
             None
         } else if drive.ever_had(&coin.file, number) {
+            if holder.loads_after_saving() && !self.unreliable.contains(&holder) {
+                return Some("an instance did not load what the one before it had saved");
+            }
             // Two instances had the file at once. That is a flaw of the recipe, which is told once,
             // perhaps before the coin was earned or in another player's scope.
             let is_told = reports.iter().any(names_holder);

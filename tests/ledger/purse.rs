@@ -12,7 +12,7 @@ use crate::disk::{Coins, Disk, Drive};
 use crate::ledger::{Ledger, PurseId};
 use crate::script::{Fault, Holder, Script};
 
-/// What the test shares with the game. It is no service, so nothing that a script does can reach it.
+/// What the test shares with the game. As a service it is a plain value, which no reset disposes.
 #[derive(Clone, Resource)]
 pub struct Books {
     pub drive: Arc<Drive>,
@@ -39,6 +39,13 @@ impl Books {
         purse
     }
 
+    /// Reads the file at once, so that a load which starts too early gets stale data.
+    pub async fn load_slowly(&self, holder: Holder, file: String) -> Purse {
+        let purse = self.load(holder, file);
+        self.drive.seek().await;
+        purse
+    }
+
     pub fn empty(&self, holder: Holder, file: impl Into<String>) -> Purse {
         Purse {
             id: self.ledger().new_purse(holder),
@@ -51,9 +58,9 @@ impl Books {
 
 pub struct Purse {
     pub file: String,
-    id: PurseId,
+    pub id: PurseId,
+    pub books: Books,
     coins: Mutex<Coins>,
-    books: Books,
 }
 
 impl Purse {
