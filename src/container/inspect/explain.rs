@@ -107,9 +107,14 @@ fn why_unreadable(graph: &mut Graph, slot: SlotKey) -> Option<(String, String)> 
             "is not built, as nothing was known to read it: add `.preload()`".into()
         }
         _ => {
+            let is_in_root = graph.slots[slot].scope == graph.scopes.root();
+            let hint = match is_in_root || !cfg!(feature = "state") {
+                true => "",
+                false => "; a state that is entered with `load_state` waits for its services",
+            };
             let detail = format!(
                 ", and waits for {}: take it as `If<Res<..>>`, or wait for `services_ready` while \
-                 its scope is open, with `.preload()` if nothing else wants it",
+                 its scope is open, with `.preload()` if nothing else wants it{hint}",
                 obstacle(graph, slot)
             );
             return Some(("is still loading".into(), detail));

@@ -105,7 +105,7 @@ impl<S: States> StateLoad<S> {
         }
         if gained > 0.0 {
             let moved = self.fraction + (1.0 - self.fraction) * gained / (gained + left);
-            self.fraction = moved.min(0.999).max(self.fraction);
+            self.fraction = moved.min(0.99).max(self.fraction);
         }
     }
 
