@@ -234,3 +234,30 @@ fn key_whose_task_fails_is_retried() {
     assert_eq!(journal.take(), "load1 save load1");
     assert_none(errors());
 }
+
+#[test]
+fn unused_key_waits_for_a_reader_that_skips_frames() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (purses, gold) = remote_purses(&journal);
+    gold.try_send(Some(1)).unwrap();
+    app.add_services(purses.while_used());
+    update_until(&mut app, |app| {
+        (0..3).for_each(|_| app.update());
+        app.services().get_keyed::<Purse, u8>(&1).is_ok()
+    });
+    assert_eq!(journal.take(), "?");
+}
+
+#[test]
+fn abandoned_key_is_not_retried_for_ever() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (purses, gold) = remote_purses(&journal);
+    gold.try_send(None).unwrap();
+    app.add_services(purses.while_used().retry([Duration::from_secs(3600)]));
+    assert_error!(app.services().get_keyed::<Purse, u8>(&1), NotReady);
+    let is_paused = |line: &String| line.starts_with("trying again");
+    update_until(&mut app, |_| logs(log::Level::Debug).iter().any(is_paused));
+    (0..1002).for_each(|_| app.update());
+    gold.try_send(Some(2)).unwrap();
+    assert_eq!(join(&mut app, 1).unwrap().0.load(SeqCst), 2);
+}

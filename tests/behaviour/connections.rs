@@ -337,3 +337,97 @@ fn request_reset_takes_only_the_instance_that_its_scope_sees() {
     assert_eq!(numbers(), [4, 2, 5]);
     assert_error!(all[0].request_reset::<Repo>(), NotRegistered, "Repo");
 }
+
+#[test]
+fn exit_waits_for_a_connection_that_a_hook_needs() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, connect) = journal.async_db();
+    connect.try_send(Some(1)).unwrap();
+    let db = db.retry(repeat(Duration::ZERO));
+    app.insert_resource(ToorSettings::default().with_exit_timeout(Duration::from_secs(60)));
+    app.add_services((db, profile(&journal, open_gate()).preload()));
+    app.update_until_ready().unwrap();
+    [None, None, None, None, Some(2)]
+        .into_iter()
+        .for_each(|it| connect.try_send(it).unwrap());
+    app.reset_service::<Db>().exit();
+    assert_says(journal.take(), &["+Db save2 -Db"]);
+    assert_none(errors());
+}
+
+#[test]
+fn exit_names_a_connection_that_does_not_come_back() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, connect) = journal.async_db();
+    connect.try_send(Some(1)).unwrap();
+    app.insert_resource(ToorSettings::default().with_exit_timeout(Duration::ZERO));
+    app.add_services((db, profile(&journal, open_gate()).preload()));
+    app.update_until_ready().unwrap();
+    app.reset_service::<Db>().exit();
+    assert_one_says(warnings(), &["the exit goes on without `Db`"]);
+    assert_one_says(errors(), &["disposing `Profile` failed"]);
+}
+
+#[test]
+fn hook_can_use_a_trait_that_nobody_has_read() {
+    struct Saver(Live<dyn Store>);
+
+    let (mut app, journal) = (app(), Journal::default());
+    let noted = journal.clone();
+    let save = move |it: &Saver| {
+        it.0.get()
+            .map(|db| noted.note(format!("save{}", db.number())))
+    };
+    let saver = Singleton::<Saver>::lazy(Saver).on_dispose(save);
+    app.add_services((journal.db().expose::<dyn Store>(|it| it), saver.preload()));
+    app.update();
+    app.reset_service::<Db>().exit();
+    assert_eq!(journal.take(), "+Db -Db +Db save2 -Db");
+    assert_none(errors());
+}
+
+#[test]
+fn hook_keeps_the_old_connection_if_the_next_could_not_come_first() {
+    let ends: [fn(&mut App) -> &mut App; 2] = [App::reset_service::<Clock>, App::clear_services];
+    for end in ends {
+        let (mut app, journal) = (app(), Journal::default());
+        let db = Singleton::<Db>::lazy(|_: Arc<Clock>| Db(1)).on_dispose(journal.hook("-Db"));
+        let profile = profile(&journal, open_gate()).depends_on::<Clock>();
+        let clock = Singleton::<Clock>::lazy_async(|| async { Clock });
+        app.add_services((clock, db, profile.preload()));
+        app.update_until_ready().unwrap();
+        end(&mut app);
+        update_until(&mut app, |_| journal.has("-Db"));
+        assert_says(journal.take(), &["load1 save1 -Db"]);
+        assert_none(errors());
+    }
+}
+
+#[test]
+fn service_for_each_scope_has_a_task_in_a_bare_child() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, _line) = with_line(Singleton::<Db>::lazy(|| Db(1)).per_scope(), &journal);
+    app.add_services(db).update();
+    let child = app.services().child(()).unwrap();
+    child.get::<Db>().unwrap();
+    update_until(&mut app, |_| journal.has("+task"));
+    drop(child);
+    assert_eq!(journal.take(), "+task -task");
+}
+
+#[test]
+fn kept_dependent_stays_through_a_failed_task() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (db, connect) = journal.async_db();
+    let (db, line) = with_line(db.retry([Duration::ZERO]), &journal);
+    connect.try_send(Some(1)).unwrap();
+    app.add_services((db, journal.repo().keep_while_rebuilding().preload()));
+    app.update_until_ready().unwrap();
+    line.try_send(Err("dropped")).unwrap();
+    update_until(&mut app, |app| !app.shows::<Db>());
+    app.update();
+    assert_eq!(app.read::<Repo>().0.0, 1);
+    connect.try_send(Some(2)).unwrap();
+    update_until(&mut app, |app| app.read::<Repo>().0.0 == 2);
+    assert_none(errors());
+}

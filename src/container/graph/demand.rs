@@ -67,7 +67,8 @@ impl Graph {
     /// Whether the slot is preloaded, or waits and is wanted.
     fn is_due(&self, slot: SlotKey) -> bool {
         let scope = &self.scopes[self.slots[slot].scope];
-        let is_wanted = self.queue.entry(slot).demand > Demand::None && self.waits(slot);
+        let entry = self.queue.entry(slot);
+        let is_wanted = entry.demand > Demand::None && (entry.is_live || self.waits(slot));
         // A child scope preloads once, when it is opened.
         let preloads = || !scope.is_child() && self.is_preloaded(slot) && !self.is_superseded(slot);
         scope.is_open && (is_wanted || preloads())

@@ -1,7 +1,7 @@
 //! The graph as plain data.
 
 use super::explain::obstacle;
-use crate::container::{DependencyKind, ScopeKey, ServiceKind, ServiceModifier, SlotKey};
+use crate::container::{ScopeKey, ServiceKind, ServiceModifier, SlotKey};
 use crate::container::{graph::Graph, lock::Container, parts::*};
 use crate::error::{CallSite, ScopeName, ServiceId, ToorError};
 use std::{fmt, time::Duration};
@@ -135,7 +135,7 @@ fn describe(graph: &mut Graph, key: SlotKey) -> Option<ServiceInfo> {
     for (scope, dependency) in graph.dependencies(key) {
         match providers(graph, scope, &dependency.id) {
             Some(found) => dependencies.extend(found),
-            None if dependency.kind == DependencyKind::Optional => {}
+            None if dependency.kind.is_optional() => {}
             None => missing.push(dependency.id),
         }
     }

@@ -123,8 +123,8 @@ impl Walk {
                 continue;
             };
             match (graph.find_as(Some(slot), scope, &id), kind) {
-                (None, DependencyKind::Optional | DependencyKind::Live { is_optional: true })
-                | (Some(_), DependencyKind::Later) => {}
+                (None, _) if kind.is_optional() => {}
+                (Some(_), DependencyKind::Later) => {}
                 (None, _) => self.missing(graph, graph.missing_dependency(scope, &id)),
                 (Some(next), _) => {
                     let problem = why_unshareable(graph, next);

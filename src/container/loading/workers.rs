@@ -77,7 +77,7 @@ impl Container {
         graph.uncache_slot(slot);
         graph.detach(key);
         graph.instances.mark_disposing(key, None);
-        graph.request_reset([key]);
+        graph.request_refresh([key]);
         graph.want(slot, demand);
         states
             .into_iter()

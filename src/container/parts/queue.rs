@@ -34,6 +34,8 @@ pub(crate) struct QueueEntry {
     pub is_unavailable: bool,
     /// Whether its constructor reads more of a world than its services.
     pub reads_world: bool,
+    /// Whether a `Live` leads to it, so that it is built without a reader even if it need not wait.
+    pub is_live: bool,
     /// `None` if it does not count towards loading.
     pub load_state: Option<LoadState>,
 }
@@ -89,6 +91,10 @@ impl BuildQueue {
 
     pub fn set_demand(&mut self, slot: SlotKey, demand: Demand) {
         self.entry_mut(slot).demand = demand;
+    }
+
+    pub fn mark_live(&mut self, slot: SlotKey) {
+        self.entry_mut(slot).is_live = true;
     }
 
     pub fn set_reads_world(&mut self, slot: SlotKey, reads_world: bool) {

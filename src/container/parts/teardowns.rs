@@ -274,10 +274,11 @@ impl Teardowns {
 
     /// Returns when the exit began to dispose, and how long it waits for each hook.
     pub fn exit(&self) -> Option<(Instant, Duration)> {
-        Some((
-            self.exit_began?,
-            self.exit_timeout.unwrap_or(DEFAULT_EXIT_TIMEOUT),
-        ))
+        Some((self.exit_began?, self.exit_timeout()))
+    }
+
+    pub fn exit_timeout(&self) -> Duration {
+        self.exit_timeout.unwrap_or(DEFAULT_EXIT_TIMEOUT)
     }
 
     pub fn set_exit_timeout(&mut self, limit: Duration) {

@@ -54,6 +54,9 @@ pub(crate) enum DependencyKind {
 }
 
 impl DependencyKind {
+    pub(crate) fn is_optional(self) -> bool {
+        matches!(self, Self::Optional | Self::Live { is_optional: true })
+    }
     /// Whether the constructor gets a handle, and so can start without the service.
     pub(crate) fn is_handle(self) -> bool {
         matches!(self, Self::Later | Self::Live { .. })

@@ -142,7 +142,8 @@ fn template_parts(
         }
     );
     let is_idle = graph.scopes.is_open(home) && !graph.teardowns.is_running();
-    if !is_plain || !is_idle || recipe.waits() || !recipe.checks.is_empty() {
+    let needs_node = recipe.waits() || recipe.has(ServiceModifier::WithTask);
+    if !is_plain || !is_idle || needs_node || !recipe.checks.is_empty() {
         return None;
     }
     let is_wrapped = |id| graph.registry.is_wrapped(id);

@@ -94,14 +94,19 @@ impl Resolver<'_> {
         answer
     }
 
-    /// Has what a read of `id` would wait for loaded, as much as the running constructor is wanted.
+    /// Has `id` built from now on whenever it is missing, since nothing is built for a hook once
+    /// the scope closes. What it waits for is wanted as much as the running constructor is.
     pub(crate) fn want(self, id: &ServiceId) {
         let graph = &mut *self.container.lock();
         let taker = self.dependent(graph).map(|it| graph.instances[it].slot);
         let taker = taker.filter(|&it| graph.slots.contains_key(it));
         let demand = taker.map_or(Demand::Wanted, |it| graph.demand(it));
         if let Some(slot) = graph.find(self.scope, id) {
+            graph.queue.mark_live(slot);
             readiness::is_readable(graph, slot, demand);
+            if demand > Demand::Guessed {
+                graph.want(slot, Demand::Optional);
+            }
         }
     }
 

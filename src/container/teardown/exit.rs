@@ -1,7 +1,9 @@
 //! The one teardown that waits, since there may be no later: for other threads, and for async hooks.
 
-use super::{MainWorld, run_requested};
+use super::{MainWorld, plan, run_requested};
+use crate::container::{Dependency, DependencyKind};
 use crate::container::{NodeKey, graph::Graph, lock::*, parts::*, thread::Thread};
+use crate::error::ServiceId;
 use crate::sync::tick_tasks;
 use bevy_platform::time::Instant;
 use std::time::Duration;
@@ -11,6 +13,46 @@ const THREAD_WAIT_LIMIT: Duration = Duration::from_secs(1);
 
 /// How often the exit reads the hooks' clocks.
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
+
+impl Container {
+    /// Waits a moment if an async hook will need a `Live` service that is on its way, and returns
+    /// whether it did. Nothing is built once the exit has begun, so this comes before it.
+    pub fn wait_for_live_services(&self, since: Instant) -> bool {
+        let mut graph = self.lock();
+        let Some(id) = missing_live_service(&mut graph).filter(|_| CAN_WAIT) else {
+            return false;
+        };
+        let limit = graph.teardowns.exit_timeout();
+        if since.elapsed() >= limit {
+            log::warn!(
+                "the exit goes on without `{id}`, which was not ready within {limit:?}, so the hooks \
+                 that need it fail: `ToorSettings::with_exit_timeout` gives it longer"
+            );
+            return false;
+        }
+        graph.wait(POLL_INTERVAL);
+        true
+    }
+}
+
+fn missing_live_service(graph: &mut Graph) -> Option<ServiceId> {
+    let nodes = graph
+        .instances
+        .iter()
+        .filter(|_| graph.registry.usage().handles);
+    let savers = nodes.filter(|&(key, node)| {
+        node.is_owned && node.failure().is_none() && plan::has_async_hook(graph, key)
+    });
+    let handles = Vec::from_iter(savers.flat_map(|(key, _)| plan::handles_of(graph, key)));
+    let mut live = handles
+        .into_iter()
+        .filter(|(_, it)| it.kind != DependencyKind::Later);
+    live.find_map(|(scope, Dependency { id, .. })| {
+        let slot = graph.find(scope, &id)?;
+        let is_coming = graph.node_in(slot).is_none_or(Node::is_unfinished) && graph.is_eager(slot);
+        is_coming.then_some(id)
+    })
+}
 
 /// Gives the worlds that are running on other threads time to finish their frame.
 pub(super) fn begin(graph: &mut Locked) {

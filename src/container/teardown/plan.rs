@@ -131,7 +131,11 @@ pub(super) fn link_handles(
     let (going, mut has_linked) = (HashSet::<_>::from_iter(nodes), false);
     for taker in takers {
         for (scope, Dependency { id, kind, .. }) in handles_of(graph, taker) {
-            if let Some(slot) = graph.find(scope, &id)
+            // Its recipe may have been removed just now.
+            let found = graph.find(scope, &id);
+            let left_over =
+                || (graph.scopes.ancestors(scope)).find_map(|it| graph.slots.key(it, &id));
+            if let Some(slot) = found.or_else(left_over)
                 && let Some(target) = graph.slots[slot].node.filter(|it| going.contains(it))
                 && graph.instances[target].is_ready()
                 && !graph.instances[target].dependents.contains(&taker)
@@ -140,9 +144,11 @@ pub(super) fn link_handles(
                 graph.instances.link(taker, target);
                 graph.instances.reorder(taker);
                 has_linked = true;
-                // An async hook is better off with the next instance, if there will be one.
-                let comes_back = teardown.kind != TeardownKind::Exit
-                    && !teardown.scopes.contains(&graph.instances[target].scope);
+                // An async hook is better off with the next instance, if nothing else keeps that away.
+                let comes_back = found.is_some()
+                    && teardown.kind != TeardownKind::Exit
+                    && !teardown.scopes.contains(&graph.instances[target].scope)
+                    && !loses_dependency(graph, target, &going);
                 if comes_back && kind != DependencyKind::Later && has_async_hook(graph, taker) {
                     loose.push((taker, target));
                 }
@@ -152,20 +158,30 @@ pub(super) fn link_handles(
     has_linked
 }
 
+/// Whether the node was built from another service that goes too. A trait's owner is no other.
+fn loses_dependency(graph: &Graph, key: NodeKey, going: &HashSet<&NodeKey>) -> bool {
+    let service = |key: NodeKey| {
+        let recipe = &graph.instances[key].recipe;
+        recipe.wraps().unwrap_or(&recipe.owner().id)
+    };
+    let mut sources = graph.instances.built_from(key);
+    sources.any(|it| going.contains(&it) && service(it) != service(key))
+}
+
 pub(super) fn unlink(graph: &mut Graph, edges: Vec<(NodeKey, NodeKey)>) {
     for (taker, target) in edges {
         graph.instances.unlink(taker, target);
     }
 }
 
-fn has_async_hook(graph: &Graph, key: NodeKey) -> bool {
+pub(super) fn has_async_hook(graph: &Graph, key: NodeKey) -> bool {
     let recipe = &graph.instances[key].recipe;
     recipe.has(ServiceModifier::OnDisposeAsync)
 }
 
 /// Returns the handles that have to last as long as the node, each after its scope. A `Locator` is
 /// one only for an async hook, which may use it after an await.
-fn handles_of(graph: &Graph, key: NodeKey) -> Vec<(ScopeKey, Dependency)> {
+pub(super) fn handles_of(graph: &Graph, key: NodeKey) -> Vec<(ScopeKey, Dependency)> {
     let is_async = has_async_hook(graph, key);
     let counts = |it: &&Dependency| match it.kind {
         DependencyKind::Later => is_async,

@@ -142,6 +142,11 @@ impl Container {
     pub fn sweep(&self, sweeper: &dyn Sweeper) -> bool {
         let slots = sweeper.end_frame();
         let mut graph = self.lock();
+        for &slot in &slots {
+            if graph.queue.entry(slot).demand > Demand::None {
+                graph.forget_unbuilt_member(slot);
+            }
+        }
         let is_unused = |&key: &_| {
             let node = &graph.instances[key];
             node.dependents.is_empty() && node.instance().is_some_and(|it| sweeper.is_unused(it))

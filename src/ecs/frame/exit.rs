@@ -9,7 +9,7 @@ use super::{Phase, Runtime, lazy_init, missing, run_hooks, settings};
 use crate::ecs::{errors::report_panic, liveness::Liveness, resource, view::WorldView};
 use bevy_app::{AppLabel, InternedAppLabel, prelude::*};
 use bevy_ecs::prelude::*;
-use bevy_platform::hash::FixedHasher;
+use bevy_platform::{hash::FixedHasher, time::Instant};
 use std::{hash::BuildHasher, mem, sync::OnceLock};
 
 /// The label takes the last bucket of any map with up to `1 << BUCKET_BITS` of them.
@@ -113,7 +113,12 @@ fn exit_if_asked(world: &mut World) {
         settings::apply(world);
         let view = world.resource::<WorldView>();
         if view.flags.is_open() {
-            view.container.exit();
+            let (container, since) = (view.container.clone(), Instant::now());
+            while container.wait_for_live_services(since) {
+                lazy_init::drive_tasks(&container, &container.summary());
+                report_panic(world, lazy_init::retry);
+            }
+            container.exit();
         }
         resource::complete_removals(world, |_| true);
         // Observers of the teardown may read services that are gone already.

@@ -203,7 +203,8 @@ impl_service_resource!(
 impl<K> Recipe<K> {
     /// Disposes an instance of the [`Keyed`] service once nobody holds its `Arc`, at the end of a
     /// frame in which nobody has read it. One that the last fixed step has read stays, and one from
-    /// which another service was built. So does a key's failure, until it is reset.
+    /// which another service was built. So does a key's failure, until it is reset. A key that has
+    /// answered `NotReady` waits 1,000 frames for its reader to come back.
     pub fn while_used(self) -> Self
     where
         K: kind::HasKeys,

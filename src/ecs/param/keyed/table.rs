@@ -13,6 +13,9 @@ use bevy_platform::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
 
+/// For how many frames and fixed steps a key is kept for a reader that was told to come back.
+const GRACE: u32 = 1000;
+
 pub(super) enum Maker<K> {
     Sync(Box<dyn Fn(K) -> Made + Send + Sync>),
     Async(Box<dyn Fn(K) -> BoxFuture<'static, Made> + Send + Sync>),
@@ -41,6 +44,8 @@ struct Entry<T: ?Sized> {
     /// How many teardowns have taken an instance from the slot.
     teardowns: u32,
     claims: Weak<()>,
+    /// Whether its last reader got `NotReady`.
+    is_expected: bool,
 }
 
 impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
@@ -86,6 +91,12 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             entry.claims = Arc::downgrade(shared);
         }
         let answer = resolver.read_member(slot, &id, is_awaited);
+        if self.owner.recipe.per_key.is_some()
+            && let Some(entry) = self.entries_mut().get_mut(key)
+        {
+            entry.is_expected = matches!(answer, Err(ToorError::NotReady { .. }));
+            entry.read_in = self.now.load(Relaxed).into();
+        }
         let Ok(Some(instance)) = answer else {
             // The member may have been dropped before the entry was made.
             if resolver.container.version(slot).is_none() {
@@ -115,8 +126,9 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         let entry = entries.entry(key.clone()).or_insert(Entry {
             slot,
             cached: None,
-            read_in: AtomicU32::new(0),
+            read_in: self.now.load(Relaxed).into(),
             is_read_by_steps: false,
+            is_expected: self.owner.recipe.per_key.is_some(),
             teardowns: 0,
             claims: Weak::new(),
         });
@@ -178,7 +190,8 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Sweeper for Table<T, K> {
     fn end_frame(&self) -> Vec<SlotKey> {
         let (now, began) = (self.now.load(Relaxed), self.frame_began_at.load(Relaxed));
         let is_recent = |entry: &Entry<T>| {
-            now.wrapping_sub(entry.read_in.load(Relaxed)) <= now.wrapping_sub(began)
+            let age = now.wrapping_sub(entry.read_in.load(Relaxed));
+            age <= now.wrapping_sub(began) || entry.is_expected && age <= GRACE
         };
         // The container has one reference, and the cache may have another.
         let is_held = |service: &Arc<T>| Arc::strong_count(service) > 2;
