@@ -59,7 +59,7 @@ fn long_tasks_of_the_game_cost_no_service_its_turn() {
         .update_until_ready_within(20 * limit)
         .unwrap_err()
         .to_string();
-    assert!(waiting.contains("waits for a free thread"), "{waiting}");
+    assert!(waiting.contains("to get a free thread"), "{waiting}");
     assert_eq!(heard(), "");
     drop(compute);
 

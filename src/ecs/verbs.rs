@@ -6,7 +6,7 @@ use self::verb::Action;
 pub use self::verb::{Immediate, Target, Verb};
 use crate::container::Layer;
 use crate::ecs::param::{Key, reset_key, service_id};
-use crate::ecs::scope::{self, Scope};
+use crate::ecs::scope::Scope;
 use crate::ecs::{frame, resource, view::ResourceType, view::WorldView};
 use crate::error::ToorError;
 use crate::recipe::{Handle, Recipe, Recipes, Services, Stash, batch, kind::Kind};
@@ -190,7 +190,7 @@ pub trait ToorExt: Target {
     #[track_caller]
     fn load_state<S: bevy_state::state::FreelyMutableState>(&mut self, target: S) -> &mut Self {
         self.submit(Verb::new(Action::InWorld(Box::new(|world| {
-            scope::state::load_state(world, target);
+            super::scope::state::load_state(world, target);
             Ok(())
         }))))
     }
@@ -320,6 +320,6 @@ pub(crate) fn install(world: &mut World) {
     if !world.contains_resource::<WorldView>() {
         frame::install(world);
         #[cfg(feature = "state")]
-        scope::state::install(world);
+        super::scope::state::install(world);
     }
 }

@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Duration};
 struct Db;
 
 fn main() {
-    let _ = Singleton::<Db>::lazy(|| Db).keep_while_rebuilding();
+    let _ = Singleton::<Db>::value(Db).keep_while_rebuilding();
     let _ = Singleton::<Db>::value(Db).optional();
     let _ = Factory::<Db>::new(|| Db).retry([Duration::ZERO]);
     let _ = Singleton::<Db>::lazy(|| Db).retry(3);

@@ -45,7 +45,7 @@ pub(super) fn new(
         let slot = graph.instances[construction.node].slot;
         graph.set_wait(
             slot,
-            Wait::new("a free thread of the task pool"),
+            Wait::new("its constructor to get a free thread of the task pool"),
             Until::Told,
         );
     }
