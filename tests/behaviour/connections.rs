@@ -431,3 +431,15 @@ fn kept_dependent_stays_through_a_failed_task() {
     update_until(&mut app, |app| app.read::<Repo>().0.0 == 2);
     assert_none(errors());
 }
+
+#[test]
+fn hook_that_is_under_way_keeps_its_connection_through_a_reset_of_everything() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (release, gate) = unbounded();
+    app.add_services((journal.db(), profile(&journal, gate).preload()));
+    app.update_until_ready().unwrap();
+    app.reset_service::<Profile>().reset_all_services();
+    drop(release);
+    update_until(&mut app, |_| journal.has("-Db"));
+    assert_says(journal.take(), &["save1 -Db"]);
+}

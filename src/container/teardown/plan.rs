@@ -122,8 +122,10 @@ pub(super) fn link_handles(
             .get(scope)
             .is_some_and(|it| !it.children.is_empty())
     };
-    // A service whose hooks began earlier gets the next instance, unless there will be none.
-    if teardown.kind != TeardownKind::Reset
+    // A service whose hooks began earlier gets the next instance of a service that is reset by
+    // itself, and keeps one that goes with its scope.
+    let is_reset = teardown.kind == TeardownKind::Reset;
+    if !teardown.scopes.is_empty()
         && (teardown.kind != TeardownKind::Remove || teardown.scopes.iter().any(has_inner))
     {
         takers.extend(graph.instances.all_outgoing());
@@ -136,6 +138,7 @@ pub(super) fn link_handles(
             let left_over =
                 || (graph.scopes.ancestors(scope)).find_map(|it| graph.slots.key(it, &id));
             if let Some(slot) = found.or_else(left_over)
+                && (kind != DependencyKind::Later || !is_reset || going.contains(&taker))
                 && let Some(target) = graph.slots[slot].node.filter(|it| going.contains(it))
                 && graph.instances[target].is_ready()
                 && !graph.instances[target].dependents.contains(&taker)
