@@ -70,6 +70,10 @@ fn first_read_starts_the_key_and_no_loading_screen_waits() {
     app.add_services(purses).add_systems(Update, read);
     update_until(&mut app, |_| journal.has("?"));
     assert_eq!(app.world().resource::<ServiceProgress>().total, 0);
+    assert_says(
+        app.services().report(),
+        &["Purse \"1\"`, which waits for its constructor"],
+    );
     gold.try_send(Some(5)).unwrap();
     update_until(&mut app, |_| journal.has("5"));
     assert_eq!(journal.count("?"), 1);

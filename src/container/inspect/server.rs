@@ -2,9 +2,10 @@
 
 use crate::container::{lock::Container, parts::*, thread::Thread};
 use crate::error::{Place, ServiceId, ToorError};
+use bevy_platform::collections::HashSet;
 
 impl Container {
-    /// Returns the services that are preloaded in the root and have failed. Like any count of
+    /// Returns the services that are preloaded in the root and have failed, one for each cause. Like any count of
     /// loading, it leaves out those that are optional, are still retried or keep an old instance.
     pub fn failed_preloads(&self) -> Vec<(ServiceId, ToorError)> {
         let graph = &*self.lock();
@@ -15,10 +16,15 @@ impl Container {
                 && graph.slots[slot].recipes().any(|it| it.preload)
         });
         let nodes = slots.filter_map(|slot| graph.node_in(slot));
-        let failure = |node: &Node| Some((node.id.clone(), node.failure()?.error.clone()));
-        let mut failures = Vec::from_iter(nodes.filter_map(failure));
-        sort_by_key(&mut failures, |(_, error)| error.chain().len());
-        failures
+        let mut failures = Vec::from_iter(nodes.filter_map(|it| Some((it, it.failure()?))));
+        sort_by_key(&mut failures, |(_, it)| it.error.chain().len());
+        let mut causes = HashSet::new();
+        failures.retain(|(_, it)| causes.insert(it.origin));
+        Vec::from_iter(
+            failures
+                .iter()
+                .map(|(node, it)| (node.id.clone(), it.error.clone())),
+        )
     }
 
     /// Returns the services whose hooks another thread was still running when the exit went on.

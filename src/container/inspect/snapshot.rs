@@ -109,11 +109,25 @@ fn is_own_instance(graph: &Graph, slot: SlotKey) -> bool {
     is_per_scope && graph.slots[slot].provider.is_none()
 }
 
+/// Says what the key of a keyed service waits for that has waited longest.
+fn waiting_key(graph: &mut Graph, key: SlotKey) -> Option<String> {
+    graph.node_in(key)?.recipe.per_key.as_ref()?;
+    let waits = graph.queue.waits();
+    let own = waits.filter(|&(slot, _)| graph.slots[slot].owner == graph.slots[key].node);
+    let (slot, _) = own.min_by_key(|(_, it)| it.since)?;
+    let reason = obstacle(graph, slot);
+    Some(format!(
+        "`{}`, which waits for {reason}",
+        graph.slots[slot].id
+    ))
+}
+
 fn describe(graph: &mut Graph, key: SlotKey) -> Option<ServiceInfo> {
     let has_failed = |slot| graph.node_in(slot).and_then(Node::failure).is_some();
     let rebuild = graph.slots[key].rebuild.filter(|&it| !has_failed(it));
     let waiting = Some(rebuild.unwrap_or(key)).filter(|&it| graph.queue.wait(it).is_some());
     let waiting_for = waiting.map(|slot| obstacle(graph, slot));
+    let waiting_for = waiting_for.or_else(|| waiting_key(graph, key));
     let graph = &*graph;
     let (slot, node) = (&graph.slots[key], graph.node_in(key));
     let (_, provider) = graph.provider(slot.scope, &slot.id)?;
