@@ -109,6 +109,36 @@ pub async fn constructor_times_out() {
     assert!(matches!(error.failed[..], [ToorError::TimedOut { .. }]));
 }
 
+pub async fn factory_times_out() {
+    let mut app = app();
+    let motd = AsyncFactory::<Motd>::new(never_answer).timeout(Duration::from_millis(20));
+    app.add_services(motd).update();
+    let motd = app.services().create_async::<Motd, ()>(()).await;
+    assert!(matches!(motd, Err(ToorError::TimedOut { .. })));
+}
+
+pub async fn failed_task_is_followed_by_another_attempt() {
+    let (mut app, tasks) = (app(), Arc::new(AtomicU32::new(0)));
+    let started = tasks.clone();
+    let pump = move |_| {
+        let is_first = started.fetch_add(1, Ordering::Relaxed) == 0;
+        async move {
+            browser::next_turn().await;
+            if !is_first {
+                browser::forever().await;
+            }
+            Err::<(), _>("the line is dead")
+        }
+    };
+    let url = Singleton::<Url>::lazy(|| Url("motd.txt")).with_task(pump);
+    app.add_services(url.retry([Duration::ZERO]).preload());
+    while tasks.load(Ordering::Relaxed) < 2 {
+        app.update();
+        browser::next_turn().await;
+    }
+    assert!(app.services().get::<Url>().is_ok());
+}
+
 pub async fn until_ready_times_out() {
     let mut app = app();
     app.add_services(Singleton::<Motd>::lazy_async(never_answer).preload());

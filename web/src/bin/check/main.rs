@@ -25,6 +25,8 @@ fn main() {
             loading::retry_follows_a_503,
             loading::reset_drops_a_request_that_is_under_way,
             loading::constructor_times_out,
+            loading::factory_times_out,
+            loading::failed_task_is_followed_by_another_attempt,
             loading::until_ready_times_out,
             loading::options_load_with_and_without_an_overlay,
             lifecycle::discover_finds_services,
