@@ -60,3 +60,20 @@ fn chain(length: u32) -> (App, Services) {
         .services();
     (app, services)
 }
+
+#[test]
+fn keys_that_are_built_from_each_other_fit_a_small_stack_or_are_refused() {
+    let run = || {
+        let mut app = app();
+        app.add_services(Keyed::<u32, u32>::new(
+            |In(key): In<u32>, services: Services| match key.checked_sub(1) {
+                Some(before) => services.get_keyed::<u32, u32>(&before).map(|it| *it + 1),
+                None => Ok(0),
+            },
+        ));
+        assert_error!(app.services().get_keyed::<u32, u32>(&999), TooDeep, "300");
+        assert_eq!(*app.services().get_keyed::<u32, u32>(&298).unwrap(), 298);
+    };
+    let thread = thread::Builder::new().stack_size(2 << 20).spawn(run);
+    thread.unwrap().join().unwrap();
+}

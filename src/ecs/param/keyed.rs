@@ -224,9 +224,22 @@ impl Services {
         key: &K,
     ) -> Result<Arc<T>, ToorError> {
         let id = ServiceId::of::<T>();
-        let table = maker_of::<Table<T, K>>(&self.instance(&id)?, &id)?;
-        let cached = self.may_use_cache().then(|| table.cached(key)).flatten();
-        cached.map_or_else(|| read(self.resolver(), &id, key, None), Ok)
+        match self.cached_key(&id, key) {
+            Some(answer) => answer,
+            None => read(self.resolver(), &id, key, None),
+        }
+    }
+
+    fn cached_key<T: ?Sized + Send + Sync + 'static, K: Key>(
+        &self,
+        id: &ServiceId,
+        key: &K,
+    ) -> Option<Result<Arc<T>, ToorError>> {
+        let table = self
+            .instance(id)
+            .and_then(|it| maker_of::<Table<T, K>>(&it, id));
+        let cached = table.map(|it| self.may_use_cache().then(|| it.cached(key)).flatten());
+        cached.transpose()
     }
 
     /// Like [`get_keyed`](Self::get_keyed), but waits until the key is ready, which takes the app's
@@ -258,11 +271,18 @@ fn read<T: ?Sized + Send + Sync + 'static, K: Key>(
 ) -> Result<Arc<T>, ToorError> {
     // A reset on another thread can take the key's slot, or the whole table, between two steps.
     loop {
-        let table = maker_of::<Table<T, K>>(&resolver.require(id)?, id)?;
-        if let Some(service) = table.read(resolver, key, claim.as_deref_mut())? {
-            return Ok(service);
+        let table = table_of::<T, K>(resolver, id)?;
+        if let Some(answer) = table.read(resolver, key, claim.as_deref_mut()).transpose() {
+            return answer;
         }
     }
+}
+
+fn table_of<T: ?Sized + Send + Sync + 'static, K: Key>(
+    resolver: Resolver,
+    id: &ServiceId,
+) -> Result<Arc<Table<T, K>>, ToorError> {
+    maker_of(&resolver.require(id)?, id)
 }
 
 /// Has the main world dispose the instance for `key`, in the service that a world means by `T`.

@@ -79,18 +79,40 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         key: &K,
         claim: Option<&mut Claim>,
     ) -> Result<Option<Arc<T>>, ToorError> {
+        // Keys can be built from each other, so little of this is on the stack meanwhile.
+        let is_awaited = claim.is_some();
+        let (id, slot, teardowns) = self.before_read(resolver, key, claim);
+        let answer = resolver.read_member(slot, &id, is_awaited);
+        self.after_read(resolver, key, (slot, teardowns), answer)
+    }
+
+    /// Returns the key's id, its slot, and how many teardowns that has had.
+    fn before_read(
+        self: &Arc<Self>,
+        resolver: Resolver,
+        key: &K,
+        claim: Option<&mut Claim>,
+    ) -> (ServiceId, SlotKey, u32) {
         let id = self.owner.recipe.id.clone();
         let id = id.with_text(Some(&format!("{key:?}")));
         let known = self.entries().get(key).map(|it| (it.slot, it.teardowns));
         let (slot, teardowns) = known.unwrap_or_else(|| self.add(resolver, key, &id));
-        let is_awaited = claim.is_some();
         if let Some(Claim(claim)) = claim
             && let Some(entry) = self.entries_mut().get_mut(key)
         {
             let shared = claim.insert(entry.claims.upgrade().unwrap_or_default());
             entry.claims = Arc::downgrade(shared);
         }
-        let answer = resolver.read_member(slot, &id, is_awaited);
+        (id, slot, teardowns)
+    }
+
+    fn after_read(
+        &self,
+        resolver: Resolver,
+        key: &K,
+        (slot, teardowns): (SlotKey, u32),
+        answer: Result<Option<Instance>, ToorError>,
+    ) -> Result<Option<Arc<T>>, ToorError> {
         if self.owner.recipe.per_key.is_some()
             && let Some(entry) = self.entries_mut().get_mut(key)
         {
