@@ -194,12 +194,11 @@ impl Graph {
             self.steps.get_or_insert(slot);
         }
         // One that is tried at each chance waits for the next, and no reset makes that come sooner.
-        let until = self.queue.wait(slot).map(|it| it.until);
-        self.queue.end_wait(slot);
-        if let Some(Until::Tried | Until::NextFrame) = until
-            && self.slots[slot].node.is_none()
-        {
-            self.postpone(slot);
+        if let Some(until) = self.queue.wait(slot).map(|it| it.until) {
+            self.queue.end_wait(slot);
+            if matches!(until, Until::Tried | Until::NextFrame) && self.slots[slot].node.is_none() {
+                self.postpone(slot);
+            }
         }
         self.slots.next_version(slot);
         if self.queue.set_unavailable(slot, false) {
@@ -209,6 +208,7 @@ impl Graph {
     }
 
     /// Returns whether the slot's steps had a state.
+    #[inline]
     pub fn forget_steps(&mut self, slot: SlotKey) -> bool {
         let states = self.steps.remove(slot);
         states.map(|states| self.drop_later(states)).is_some()
@@ -363,6 +363,7 @@ impl Graph {
     }
 
     /// Takes a node out, and adds to `unused` the nodes that only it kept from being disposed.
+    #[inline(always)] // A node is large, and most callers take a few fields.
     pub fn remove_node(&mut self, key: NodeKey, unused: &mut NodeKeys) -> Option<Node> {
         let node = self.instances.remove(key, unused)?;
         self.teardowns.forget(key);
@@ -377,6 +378,7 @@ impl Graph {
         self.remove_if_empty(scope);
     }
 
+    #[inline]
     fn remove_if_empty(&mut self, mut key: ScopeKey) {
         while let Some(scope) = self.scopes.get(key)
             && scope.has_ended

@@ -13,7 +13,7 @@ mod reset;
 pub(crate) use self::reset::When;
 pub(super) use self::reset::scopes_meant_by;
 use crate::container::{Hook, Instance, NodeKey, Readable, Registration, ScopeKey, SlotKey};
-use crate::container::{graph::Graph, lock::*, parts::*, thread::*};
+use crate::container::{ServiceModifier, graph::Graph, lock::*, parts::*, thread::*};
 use crate::error::{Cause, IdSet, Place, ScopeName, ServiceId, ToorError, span};
 use std::{mem, sync::Arc};
 
@@ -86,9 +86,10 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
     let mut loose = Vec::new();
     loop {
         let (nodes, kept) = plan::nodes(graph, &teardown);
+        let usage = graph.registry.usage();
         if plan::add_standalone(graph, &nodes)
-            || plan::link_handles(graph, &teardown, &nodes, &mut loose)
-            || plan::link_keys(graph, &nodes)
+            || usage.handles && plan::link_handles(graph, &teardown, &nodes, &mut loose)
+            || usage.scope_keys && plan::link_keys(graph, &nodes)
         {
             continue;
         }
@@ -126,14 +127,17 @@ fn run_in(graph: &mut Locked, mut teardown: Teardown, mut world: MainWorld) {
 fn dispose_all(graph: &mut Locked, mut nodes: NodeKeys, mut world: MainWorld) -> NodeKeys {
     let task_of = |key| graph.queue.tasks().get(key).cloned();
     let tasks: Vec<_> = nodes.iter().filter_map(task_of).collect();
-    for &key in &nodes {
+    let is_any_building = graph.instances.building() > 0;
+    for &key in nodes.iter().take_while(|_| is_any_building) {
         // A rebuild may be in the middle of a poll, and has no use for the instance that it replaces.
         let node = &graph.instances[key];
         if let Some(old) = graph.replaced_by(node.slot).filter(|_| node.is_building()) {
             graph.instances.unlink(key, old);
         }
     }
-    nodes.retain(|key| !graph.instances[*key].is_building());
+    if is_any_building {
+        nodes.retain(|key| !graph.instances[*key].is_building());
+    }
     if !tasks.is_empty() {
         graph.unlocked(|| tasks.into_iter().for_each(|task| task.cancel()));
     }
@@ -196,12 +200,16 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
     // The node stays in the graph meanwhile, which keeps what it was built from alive.
     let state = graph.instances.set_state(key, State::RunningHooks);
     let (address, mut task) = (graph.address(), None);
-    let container = with_hooks.as_ref().map(|_| graph.container());
+    let is_async = |it: &&Arc<Registration>| it.has(ServiceModifier::OnDisposeAsync);
+    let container = with_hooks
+        .as_ref()
+        .filter(is_async)
+        .map(|_| graph.container());
     graph.unlocked(|| {
         if is_owned {
             log::debug!("disposing `{id}` in {scope}");
         }
-        if let Some((recipe, container)) = with_hooks.zip(container)
+        if let Some(recipe) = with_hooks
             && let State::Ready(it) | State::Finished(Ok(it)) = &state
         {
             let entered = ThreadState::enter_hook(address, key);
@@ -212,12 +220,14 @@ fn dispose(graph: &mut Locked, key: NodeKey, world: MainWorld, unused: &mut Node
                     .filter_map(|hook| run_hook(hook, &id, it)),
             );
             drop(entered);
-            task = async_hooks::spawn(container, (key, id.clone()), recipe, it);
+            task = container.and_then(|to| async_hooks::spawn(to, (key, id.clone()), recipe, it));
         }
         failures.extend(Cause::catch(|| drop(state)).err());
     });
 
-    report_failures(graph, key, failures);
+    if !failures.is_empty() {
+        report_failures(graph, key, failures);
+    }
     match task {
         Some(task) => {
             graph.instances.mark_disposing(key, Some(Thread::POOL));

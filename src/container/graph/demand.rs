@@ -90,9 +90,10 @@ impl Graph {
     pub fn update_queue(&mut self, slot: SlotKey) {
         let (own, entry) = (&self.slots[slot], self.queue.entry(slot));
         let is_lazy = |it: &Arc<Registration>| !it.preload && it.kind != ServiceKind::Value;
+        let scope = &self.scopes[own.scope];
         let stays_out =
-            entry.load_state.is_none() && own.recipes().all(is_lazy) && !self.is_preloaded(slot);
-        if entry.demand == Demand::None && (stays_out || self.scopes[own.scope].is_child()) {
+            || entry.load_state.is_none() && scope.loading.is_none() && own.recipes().all(is_lazy);
+        if entry.demand == Demand::None && (scope.is_child() || stays_out()) {
             return;
         }
         self.update_load_state(slot);

@@ -5,7 +5,7 @@ use crate::container::{
     Cast, Dependency, DependencyKind, Registration, ScopeKey, SlotKey, parts::*,
 };
 use crate::error::{Ids, ServiceId, ToorError};
-use std::{iter, sync::Arc};
+use std::sync::Arc;
 
 impl Graph {
     /// Returns the nearest scope that has a recipe for `id`, and the recipe.
@@ -113,16 +113,16 @@ impl Graph {
         let old = self
             .replaced_by(key)
             .and_then(|old| self.slots.get(self.instances.get(old)?.slot));
-        let learned = slot
-            .learned
-            .iter()
-            .chain(old.iter().flat_map(|it| &it.learned));
-        let declared = self.recipe(key).into_iter().flat_map(|it| &it.dependencies);
-        let own = iter::repeat(slot.scope).zip(declared.chain(learned).map(Dependency::current));
+        let declared = self.recipe(key).map_or(&[][..], |it| &it.dependencies);
+        let mut all = Vec::with_capacity(declared.len());
+        for list in [declared, &slot.learned, old.map_or(&[], |it| &it.learned)] {
+            all.extend(list.iter().map(|it| (slot.scope, it.current())));
+        }
         // A tag does without a member that is optional and has failed.
-        let member = |(scope, id, _)| (scope, Dependency::new(id, DependencyKind::Optional));
-        let members = self.members(slot.scope, &slot.id).into_iter();
-        own.chain(members.map(member)).collect()
+        for (scope, id, _) in self.members(slot.scope, &slot.id) {
+            all.push((scope, Dependency::new(id, DependencyKind::Optional)));
+        }
+        all
     }
 
     /// Returns the members of a tag as `from` sees them, each with the scope to ask for it.

@@ -337,6 +337,7 @@ impl Instances {
     }
 
     /// Takes a node out, and adds to `unused` the nodes that only it kept from being disposed.
+    #[inline]
     pub fn remove(&mut self, key: NodeKey, unused: &mut NodeKeys) -> Option<Node> {
         let node = self.nodes.remove(key)?;
         if let Some(count) = self.counts.get_mut(node.scope) {

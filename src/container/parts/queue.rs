@@ -129,8 +129,9 @@ impl BuildQueue {
         is_new
     }
 
+    #[inline]
     pub fn wait(&self, slot: SlotKey) -> Option<&Waiting> {
-        self.waits.get(&slot)
+        Some(&self.waits).filter(|it| !it.is_empty())?.get(&slot)
     }
 
     pub fn waits(&self) -> impl Iterator<Item = (SlotKey, &Waiting)> {

@@ -43,6 +43,8 @@ pub(crate) struct Usage {
     pub kept: bool,
     /// Services that take a handle to another.
     pub handles: bool,
+    /// Whether any gives out the key of its scope.
+    pub scope_keys: bool,
     pub world_hooks: bool,
     pub while_used: bool,
 }
@@ -165,6 +167,7 @@ impl Registry {
         self.usage.waiting |= new.per_key.is_some();
         self.usage.optional |= new.has(ServiceModifier::Optional);
         self.usage.handles |= new.dependencies.iter().any(|it| it.kind.is_handle());
+        self.usage.scope_keys |= new.is_scope_key;
         self.usage.world_hooks |= new.hooks.iter().any(|it| matches!(it, Hook::InWorld(_)));
         self.usage.while_used |= new.has(ServiceModifier::WhileUsed);
         self.usage.kept |= new.has(ServiceModifier::KeepWhileRebuilding);

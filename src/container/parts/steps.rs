@@ -32,6 +32,7 @@ impl Steps {
         self.watched.insert(slot);
     }
 
+    #[inline]
     pub fn remove(&mut self, slot: SlotKey) -> Option<StepStates> {
         let (states, _) = Some(&mut self.by_slot)
             .filter(|it| !it.is_empty())?

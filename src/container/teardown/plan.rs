@@ -112,9 +112,6 @@ pub(super) fn link_handles(
     nodes: &[NodeKey],
     loose: &mut Vec<(NodeKey, NodeKey)>,
 ) -> bool {
-    if !graph.registry.usage().handles {
-        return false;
-    }
     let mut takers = nodes.to_vec();
     let has_inner = |&scope: &_| {
         graph

@@ -8,10 +8,10 @@ use super::Key;
 use crate::container::{BoxFuture, Instance, Made, Member, Owner, Resolver};
 use crate::container::{ServiceModifier, SlotKey, Sweeper};
 use crate::error::{ServiceId, ToorError};
-use crate::recipe::unerase;
+use crate::{recipe::unerase, sync::MutexExt};
 use bevy_platform::collections::HashMap;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard, Weak};
 
 /// For how many frames and fixed steps a key is kept for a reader that was told to come back.
 const GRACE: u32 = 1000;
@@ -32,6 +32,8 @@ pub(super) struct Table<T: ?Sized, K> {
     frame_began_at: AtomicU32,
     owner: Owner,
     constructor: Maker<K>,
+    /// Apart from the entries, which each frame goes through.
+    claims: Mutex<HashMap<SlotKey, Weak<()>>>,
 }
 
 struct Entry<T: ?Sized> {
@@ -42,8 +44,7 @@ struct Entry<T: ?Sized> {
     /// Whether the last fixed step has read it, so that the next is likely to.
     is_read_by_steps: bool,
     /// How many teardowns have taken an instance from the slot.
-    teardowns: u32,
-    claims: Weak<()>,
+    teardowns: u16,
     /// Whether its last reader got `NotReady`.
     is_expected: bool,
 }
@@ -56,6 +57,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             frame_began_at: AtomicU32::new(0),
             owner,
             constructor,
+            claims: Mutex::default(),
         });
         if table.owner.recipe.has(ServiceModifier::WhileUsed) {
             let sweeper: Weak<Self> = Arc::downgrade(&table);
@@ -92,16 +94,16 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         resolver: Resolver,
         key: &K,
         claim: Option<&mut Claim>,
-    ) -> (ServiceId, SlotKey, u32) {
+    ) -> (ServiceId, SlotKey, u16) {
         let id = self.owner.recipe.id.clone();
         let id = id.with_text(Some(&format!("{key:?}")));
         let known = self.entries().get(key).map(|it| (it.slot, it.teardowns));
         let (slot, teardowns) = known.unwrap_or_else(|| self.add(resolver, key, &id));
-        if let Some(Claim(claim)) = claim
-            && let Some(entry) = self.entries_mut().get_mut(key)
-        {
-            let shared = claim.insert(entry.claims.upgrade().unwrap_or_default());
-            entry.claims = Arc::downgrade(shared);
+        let is_swept = self.owner.recipe.has(ServiceModifier::WhileUsed);
+        if let Some(Claim(claim)) = claim.filter(|_| is_swept) {
+            let mut claims = self.claims.locked();
+            let known = claims.entry(slot).or_default();
+            *known = Arc::downgrade(claim.insert(known.upgrade().unwrap_or_default()));
         }
         (id, slot, teardowns)
     }
@@ -110,7 +112,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
         &self,
         resolver: Resolver,
         key: &K,
-        (slot, teardowns): (SlotKey, u32),
+        (slot, teardowns): (SlotKey, u16),
         answer: Result<Option<Instance>, ToorError>,
     ) -> Result<Option<Arc<T>>, ToorError> {
         if self.owner.recipe.per_key.is_some()
@@ -138,7 +140,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
     }
 
     /// Gives the key a slot, unless another thread is first.
-    fn add(self: &Arc<Self>, resolver: Resolver, key: &K, id: &ServiceId) -> (SlotKey, u32) {
+    fn add(self: &Arc<Self>, resolver: Resolver, key: &K, id: &ServiceId) -> (SlotKey, u16) {
         let (table, own_key) = (Arc::downgrade(self), key.clone());
         let slot = resolver.add_member(&self.owner, id.clone(), |slot| {
             let key = own_key;
@@ -152,7 +154,6 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Table<T, K> {
             is_read_by_steps: false,
             is_expected: self.owner.recipe.per_key.is_some(),
             teardowns: 0,
-            claims: Weak::new(),
         });
         let winner = (entry.slot, entry.teardowns);
         drop(entries);
@@ -217,15 +218,20 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Sweeper for Table<T, K> {
         };
         // The container has one reference, and the cache may have another.
         let is_held = |service: &Arc<T>| Arc::strong_count(service) > 2;
+        let mut claims = self.claims.locked();
+        claims.retain(|_, claim| claim.strong_count() > 0);
         let mut entries = self.entries_mut();
-        let idle = entries.values_mut().filter(|entry| {
-            !is_recent(entry)
-                && !entry.is_read_by_steps
-                && entry.claims.strong_count() == 0
-                && !entry.cached.as_ref().is_some_and(is_held)
-        });
-        let taken = Vec::from_iter(idle.map(|entry| (entry.slot, entry.cached.take())));
-        drop(entries);
+        let mut taken = Vec::new();
+        for entry in entries.values_mut() {
+            let is_used = entry.cached.as_ref().is_some_and(is_held)
+                || is_recent(entry)
+                || entry.is_read_by_steps
+                || claims.contains_key(&entry.slot);
+            if !is_used {
+                taken.push((entry.slot, entry.cached.take()));
+            }
+        }
+        drop((entries, claims));
         taken.into_iter().map(|(slot, _)| slot).collect()
     }
 
@@ -264,7 +270,7 @@ impl<T: ?Sized + Send + Sync + 'static, K: Key> Member for KeyMember<T, K> {
         let mut entries = table.entries_mut();
         let entry = entries.get_mut(&self.key).filter(|it| it.slot == self.slot);
         let cached = entry.map(|entry| {
-            entry.teardowns += 1;
+            entry.teardowns = entry.teardowns.wrapping_add(1);
             entry.cached.take()
         });
         drop(entries);
