@@ -265,3 +265,17 @@ fn abandoned_key_is_not_retried_for_ever() {
     gold.try_send(Some(2)).unwrap();
     assert_eq!(join(&mut app, 1).unwrap().0.load(SeqCst), 2);
 }
+
+#[test]
+fn exit_drops_a_key_that_is_loading_and_answers_its_future() {
+    let (mut app, journal) = (app(), Journal::default());
+    let (purses, gold) = remote_purses(&journal);
+    app.add_services(purses);
+    let mut future = pin!(app.services().get_keyed_async::<Purse, u8>(1));
+    assert!(check_ready(&mut future).is_none());
+    update_until(&mut app, |_| journal.has("?"));
+    app.exit();
+    assert_error!(check_ready(&mut future).unwrap(), ScopeClosed);
+    update_until(&mut app, |_| gold.receiver_count() == 1);
+    assert_none(errors());
+}

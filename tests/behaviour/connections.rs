@@ -443,3 +443,20 @@ fn hook_that_is_under_way_keeps_its_connection_through_a_reset_of_everything() {
     update_until(&mut app, |_| journal.has("-Db"));
     assert_says(journal.take(), &["save1 -Db"]);
 }
+
+#[test]
+fn closing_scope_keeps_the_connection_and_its_task_until_the_save_is_done() {
+    let (mut app, journal) = (app(), Journal::default());
+    let ((db, _line), (release, gate)) = (with_line(journal.db(), &journal), unbounded());
+    app.add_scope(Scope::new(Session));
+    app.add_services((db, profile(&journal, gate).preload()).in_scope(Session));
+    update_until(&mut app, |app| {
+        journal.has("+task") && app.shows::<Profile>()
+    });
+    journal.take();
+    app.close_scope(Session).update();
+    drop(release);
+    update_until(&mut app, |_| journal.has("-Db"));
+    assert_eq!(journal.take(), "save1 -task -Db");
+    assert_none(errors());
+}
